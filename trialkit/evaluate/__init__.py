@@ -1,0 +1,1 @@
+"""Operating characteristics, calibration and sample size."""

@@ -1,0 +1,1 @@
+"""Blocks of trials: what to simulate, where it runs and where it is kept."""

@@ -1,0 +1,1 @@
+"""The parameter format: typed, frozen and validated once. Nothing here imports JAX."""

@@ -1,0 +1,186 @@
+"""One complete design: a parameter file with one entry of `designs` applied."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from trialkit.spec.conduct import Allocation, Covariate, Outcome, Recruitment, SimpleAllocation
+from trialkit.spec.decisions import (
+    EACH,
+    Best,
+    Comparison,
+    Multiplicity,
+    Predictive,
+    Quantity,
+    Rule,
+)
+from trialkit.spec.fields import Count, Name, Positive, Probability, Section
+from trialkit.spec.models import ModelSpec
+from trialkit.spec.scenarios import Configuration, Scenario, configurations
+from trialkit.spec.searches import Assurance, Calibrate, SampleSize
+
+
+class DataFormat(Section):
+    """How a real data set names things, where it differs from trialkit's names."""
+
+    columns: dict[Name, Name] = {}
+    """From trialkit's name for a column, such as `arm` or `outcome`, to the file's."""
+    levels: dict[Name, float] = {}
+    """From a label in the outcome's columns to its number."""
+    arms: dict[Name, Name] = {}
+    """From a label in the arm column to the arm."""
+    subgroups: dict[Name, Name] = {}
+    """From a label in the subgroup column to the subgroup."""
+
+
+class Design(Section):
+    """The top level of a parameter file."""
+
+    title: str = "Trial design"
+    """The report's heading."""
+    report: Name | None = None
+    """The notebook in `book/` that renders it. Absent: the general chapter."""
+    labels: dict[Name, str] = {}
+    """What readers see for an arm, subgroup, quantity, rule, scenario or design."""
+    descriptions: dict[Name, str] = {}
+    """A sentence on why a scenario or a design is there."""
+    chapter: dict[str, Any] = {}
+    """Settings that only the notebook reads."""
+    seed: Annotated[int, Field(ge=0)] = 1
+    """Fixes every random draw."""
+    n_sims: Count = 10_000
+    """Trials per configuration."""
+    share_of_sims: Annotated[float, Field(gt=0, le=1)] = 1
+    """The share of `n_sims` that a costly design runs."""
+
+    arms: tuple[Name, ...]
+    """The arms that are open at the start."""
+    control: Name | None = None
+    """The control arm, if there is one."""
+    queue: tuple[Name, ...] = ()
+    """Arms that wait, in order; the next one opens at the look where another closes."""
+    cap: Count | None = None
+    """The most participants in an arm other than the control. It closes once their outcomes are in."""
+    subgroups: dict[Name, Probability] = {}
+    """Subgroups or centres, each with its prevalence."""
+    covariates: dict[Name, Covariate] = {}
+    """What is measured at baseline."""
+    outcome: Outcome
+    """What is measured at the endpoint."""
+    allocation: Allocation = SimpleAllocation(type="simple")
+    """How participants get their arm."""
+    looks: tuple[Count, ...] | None = None
+    """At each look, the participants whose endpoint is due, dropouts included."""
+    look_weeks: tuple[Positive, ...] | None = None
+    """In place of `looks`: the calendar week of each look."""
+    max_n: Count | None = None
+    """The most participants. Absent: the last of `looks`."""
+    recruitment: Recruitment | None = None
+    """Absent: outcomes are known at once."""
+    dropout: Probability | dict[Name, Probability] = 0
+    """The share whose endpoint is missing at random, in all or by arm."""
+
+    model: ModelSpec | None = None
+    """The analysis model. A design that only has tests needs none."""
+    quantities: dict[Name, Quantity]
+    """Named numbers, computed at each look."""
+    multiplicity: Multiplicity | None = None
+    """An adjustment of the p-values."""
+    rules: dict[Name, Rule] = {}
+    """Named decisions."""
+    final_analysis: Name | None = None
+    """A rule to check again when everyone enrolled at the trial's end has been followed up."""
+
+    scenarios: dict[Name, Scenario] = {}
+    """The truths to simulate."""
+    examples: dict[Name, Scenario] = {}
+    """Truths for single worked trials."""
+    sweep: dict[str, tuple[Any, ...]] = {}
+    """Dotted paths with lists of values; every combination is reported beside the design as written."""
+    calibrate: Calibrate | None = None
+    """Find a threshold."""
+    sample_size: SampleSize | None = None
+    """Find a sample size."""
+    assurance: Assurance | None = None
+    """Average the power over a prior."""
+    data: DataFormat = DataFormat()
+    """Names in a real data set."""
+
+    @property
+    def all_arms(self) -> tuple[str, ...]:
+        """The order of every axis over arms."""
+        return self.arms + self.queue
+
+    @property
+    def control_index(self) -> int | None:
+        return None if self.control is None else self.arms.index(self.control)
+
+    @property
+    def size(self) -> int:
+        """The most participants."""
+        return self.max_n or (self.looks or (0,))[-1]
+
+    @property
+    def n_looks(self) -> int:
+        return len(self.looks or self.look_weeks or ())
+
+    @property
+    def n_trials(self) -> int:
+        return max(1, round(self.n_sims * self.share_of_sims))
+
+    @property
+    def per_week(self) -> float | None:
+        if self.recruitment is None:
+            return None
+        return self.recruitment.per_week or self.size / (self.recruitment.weeks or 1)
+
+    def configurations(self) -> list[Configuration]:
+        return [found for name, given in self.scenarios.items() for found in configurations(name, given)]
+
+    def scale(self, quantity: Quantity) -> str:
+        """`mean` or `log_odds`: what the effect behind a quantity is a difference in."""
+        default = "log_odds" if self.outcome.type == "ordinal" else "mean"
+        return getattr(quantity, "scale", "mean") or default
+
+    def per_arm(self, name: str) -> bool:
+        """Whether a quantity or rule has one value per arm."""
+        if name in self.rules:
+            rule = self.rules[name]
+            return rule.closes_arm or any(self.per_arm(part) for part in self.inputs(name))
+        quantity = self.quantities[name]
+        if isinstance(quantity, Predictive):
+            return any(self.per_arm(part) for part in self.predicted_parts(quantity))
+        return isinstance(quantity, Best) or (isinstance(quantity, Comparison) and quantity.arm == EACH)
+
+    def predicted_parts(self, quantity: Predictive) -> tuple[str, ...]:
+        return (quantity.of,) if quantity.of else self.inputs(quantity.rule)
+
+    def inputs(self, rule: str) -> tuple[str, ...]:
+        """The quantities and rules that a rule names."""
+        named = self.rules[rule]
+        return named.parts + ((named.unless,) if named.unless else ())
+
+    def behind(self, *names: str) -> list[str]:
+        """These quantities and rules, after all that their rules name, directly or not."""
+        found: dict[str, None] = {}
+
+        def visit(name: str) -> None:
+            if name not in found:
+                for part in self.inputs(name) if name in self.rules else ():
+                    visit(part)
+                found[name] = None
+
+        for name in names:
+            visit(name)
+        return list(found)
+
+    def closed_by(self, rule: str) -> str | None:
+        """The one arm that a `drop` or `graduate` rule closes; None if it is checked for each arm."""
+        if self.rules[rule].arm or any(self.per_arm(part) for part in self.inputs(rule)):
+            return self.rules[rule].arm
+        named = self.behind(*self.rules[rule].parts)
+        for quantity in [self.quantities.get(name) for name in named]:
+            if isinstance(quantity, Predictive):
+                named += self.behind(*self.predicted_parts(quantity))
+        arms = {q.arm for name in named if isinstance(q := self.quantities.get(name), Comparison)}
+        return arms.pop() if len(arms) == 1 else None

@@ -1,0 +1,1 @@
+"""One block of trials: recruit, allocate, observe, fit and decide, look by look."""
