@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
+from math import prod
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
@@ -15,6 +16,8 @@ Probabilities = Probability | tuple[Probability, ...]
 NumbersByArm = Numbers | dict[Name, Numbers | dict[Name, Numbers]]
 PositivesByArm = Positives | dict[Name, Positives | dict[Name, Positives]]
 ProbabilitiesByArm = Probabilities | dict[Name, Probabilities | dict[Name, Probabilities]]
+
+BY_ARM = ("mean", "sd", "risk", "odds_ratio", "distributions", "dropout")
 
 
 class Levels(Section):
@@ -78,6 +81,17 @@ class Scenario(Section):
     dropout: ProbabilitiesByArm | None = None
     """The true share whose endpoint is missing, where it is not the `dropout` that the design expects."""
 
+    @property
+    def by_arm(self) -> dict[tuple[str, ...], Any]:
+        """The values that may differ between arms, by their path within the scenario."""
+        found: dict[tuple[str, ...], Any] = {(key,): getattr(self, key) for key in BY_ARM}
+        found |= {("parameters", name): value for name, value in self.parameters.items()}
+        return {path: value for path, value in found.items() if value is not None}
+
+    @property
+    def arms_named(self) -> set[str]:
+        return {arm for value in self.by_arm.values() if isinstance(value, dict) for arm in value}
+
 
 class Configuration(NamedTuple):
     """One truth: a scenario with a single value in place of each list."""
@@ -103,6 +117,16 @@ def configurations(name: str, scenario: Scenario) -> list[Configuration]:
         varied = {".".join(path): value for path, value in zip(lists, chosen, strict=True)}
         found.append(Configuration(name, number, varied, Scenario.model_validate(values)))
     return found
+
+
+def lists_in(scenario: Scenario) -> dict[tuple[str, ...], tuple[float, ...]]:
+    """The lists that stand in place of a number, by their path within the scenario."""
+    return dict(_lists(scenario.model_dump(exclude_unset=True), ()))
+
+
+def count(scenario: Scenario) -> int:
+    """The number of configurations, without making them."""
+    return prod(map(len, lists_in(scenario).values()))
 
 
 def _lists(values: dict[str, Any], path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:

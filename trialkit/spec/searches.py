@@ -23,6 +23,17 @@ class Calibrate(Section):
     def scenarios(self) -> tuple[str, ...]:
         return (self.scenario,) if isinstance(self.scenario, str) else self.scenario
 
+    @property
+    def rule(self) -> str:
+        """The rule that `threshold` names, whose own name may have dots."""
+        name = self.threshold.removeprefix("rules.").rpartition(".")[0]
+        return name[1:-1] if name[:1] in ("'", '"') and name[-1] == name[0] else name
+
+    @property
+    def side(self) -> str:
+        """`above` or `below`."""
+        return self.threshold.rpartition(".")[2]
+
 
 class SampleSize(Section):
     """Finds the smallest `max_n` that reaches a power. Looks keep their share of it."""

@@ -1,13 +1,22 @@
 """A validated parameter file, with all its designs."""
 
-from collections.abc import Callable, Mapping
-from copy import deepcopy
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from trialkit.errors import InputError
 from trialkit.spec.design import Design
+from trialkit.spec.origin import Origin
+from trialkit.spec.paths import leaves, merge_patch, put
+from trialkit.spec.problems import Problem, show, suggest
+from trialkit.spec.scenarios import BY_ARM
+from trialkit.spec.tidy import names_in, plain, tidy
+from trialkit.spec.validation import validated
+from trialkit.spec.variants import changed, sweep_points, written
+from trialkit.spec.writing import to_yaml
+
+__all__ = ["Plugins", "Trial", "changed", "merge_patch", "sweep_points"]
 
 
 class Plugins(NamedTuple):
@@ -22,20 +31,46 @@ class Plugins(NamedTuple):
 class Trial:
     """Made by `trialkit.load`."""
 
-    parameters: dict[str, Any]
-    """The file's contents, with any overrides applied."""
+    parameters: dict[str, Any] = field(repr=False)
+    """The whole file's contents, with any overrides applied. `select` leaves them as they are."""
     designs: dict[str, Design]
     plugins: Plugins = field(default_factory=Plugins)
+    source: Path | None = None
+    """The file, as it was named to `load`."""
+    overrides: tuple[str, ...] = ()
+    """Each override, as it would be given to `--set`."""
+    chosen_scenarios: tuple[str, ...] = ()
+    """The scenarios to report; empty for all. The others stay in the designs, for calibration and the like."""
+
+    def __repr__(self) -> str:
+        return f"<Trial {self.title!r} with designs {', '.join(self.designs)}>"
 
     @property
     def title(self) -> str:
-        return next(iter(self.designs.values())).title
+        return str(self.parameters.get("title") or self.design().title)
 
     def design(self, name: str | None = None) -> Design:
         """The design of that name, or the first."""
-        if name is not None and name not in self.designs:
-            raise InputError(f"There is no design {name!r}. Choose from: {', '.join(self.designs)}.")
-        return self.designs[name or next(iter(self.designs))]
+        (name,) = _chosen("design", next(iter(self.designs)) if name is None else name, self.designs)
+        return self.designs[name]
+
+    def select(
+        self, designs: str | Iterable[str] | None = (), scenarios: str | Iterable[str] | None = ()
+    ) -> "Trial":
+        """This trial with only these designs and scenarios; none named means all.
+
+        A design that has none of the scenarios is left out.
+        """
+        kept = {name: self.designs[name] for name in _chosen("design", designs, self.designs) or self.designs}
+        available = [name for design in kept.values() for name in design.scenarios]
+        if self.chosen_scenarios:
+            available = [name for name in self.chosen_scenarios if name in available]
+        chosen = _chosen("scenario", scenarios, available) or tuple(
+            available if self.chosen_scenarios else ()
+        )
+        if chosen:
+            kept = {name: design for name, design in kept.items() if design.scenarios.keys() & set(chosen)}
+        return replace(self, designs=kept, chosen_scenarios=chosen)
 
     def using(
         self,
@@ -45,53 +80,49 @@ class Trial:
         allocation: Callable[..., Any] | None = None,
     ) -> "Trial":
         """This trial with Python functions for its custom model, outcome or allocation."""
-        old = self.plugins
-        return replace(
-            self, plugins=Plugins(model or old.model, outcome or old.outcome, allocation or old.allocation)
-        )
+        given = {"model": model, "outcome": outcome, "allocation": allocation}
+        functions = {part: function for part, function in given.items() if function is not None}
+        for part, function in functions.items():
+            if not callable(function):
+                raise InputError(f"using({part}=...) needs a function, but got {show(function)}.")
+        return replace(self, plugins=self.plugins._replace(**functions))
 
     def with_designs(self, designs: Mapping[str, Mapping[str, Any]], *, base: str | None = None) -> "Trial":
         """A trial whose designs are these merge patches on the design `base` (the first, by default)."""
-        written = self.design(base).model_dump(mode="json", exclude_unset=True, exclude_none=True)
-        return replace(build({**written, "designs": dict(designs)}), plugins=self.plugins)
+        start = self.design(base)
+        try:
+            parameters = tidy({**written(start), "designs": plain(designs, ("designs",))}, {})
+        except Problem as problem:
+            raise InputError(str(problem)) from None
+        named = {arm for truth in (start.scenarios | start.examples).values() for arm in truth.arms_named}
+        spare = (named | names_in(self.parameters, {})["arm"]) - names_in(parameters, {})["arm"]
+        _forget_arms(parameters, spare)
+        made = validated(parameters, Origin(), spare)
+        present = dict.fromkeys(name for design in made.values() for name in design.scenarios)
+        chosen = [name for name in present if name in self.chosen_scenarios or name not in start.scenarios]
+        trial = replace(self, parameters=parameters, designs=made, chosen_scenarios=())
+        return trial.select(scenarios=chosen if self.chosen_scenarios else ())
+
+    def to_yaml(self) -> str:
+        """`parameters` as a file that loads to the same designs."""
+        return to_yaml(self.parameters)
 
 
-def build(parameters: dict[str, Any]) -> Trial:
-    common = {key: value for key, value in parameters.items() if key != "designs"}
-    patches = parameters.get("designs") or {"main": {}}
-    return Trial(
-        parameters, {name: Design.model_validate(merge_patch(common, patch)) for name, patch in patches.items()}
-    )
+def _chosen(kind: str, names: str | Iterable[str] | None, choices: Collection[str]) -> tuple[str, ...]:
+    given = [names] if isinstance(names, str | int) else names or ()
+    chosen = tuple(dict.fromkeys(map(str, given)))
+    for name in chosen:
+        if name not in choices:
+            raise InputError(f"There is no {kind} {show(name)}. {suggest(name, choices)}")
+    return chosen
 
 
-def merge_patch(target: Any, patch: Any) -> Any:
-    """JSON Merge Patch (RFC 7396)."""
-    if not isinstance(patch, Mapping):
-        return deepcopy(patch)
-    merged = dict(target) if isinstance(target, Mapping) else {}
-    for key, value in patch.items():
-        if value is None:
-            merged.pop(key, None)
-        else:
-            merged[key] = merge_patch(merged.get(key), value)
-    return merged
-
-
-def changed(design: Design, values: Mapping[str, Any]) -> Design:
-    """The design with the value at each dotted path replaced; None removes a key."""
-    written = design.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-    for path, value in values.items():
-        *parents, key = path.split(".")
-        place = written
-        for parent in parents:
-            place = place.setdefault(parent, {})
-        place.pop(key, None) if value is None else place.update({key: value})
-    return Design.model_validate(written)
-
-
-def sweep_points(design: Design) -> list[tuple[dict[str, Any], Design]]:
-    """Every combination of the swept values, with the design that it gives."""
-    if not design.sweep:
-        return []
-    points = [dict(zip(design.sweep, values, strict=True)) for values in product(*design.sweep.values())]
-    return [(point, changed(design, {**point, "sweep": None})) for point in points]
+def _forget_arms(parameters: dict[str, Any], arms: Collection[str]) -> None:
+    """Drop the truth of arms that no design has any more. Lists stay, so configurations keep their numbers."""
+    for group in ("scenarios", "examples"):
+        for truth in parameters.get(group, {}).values():
+            for by_arm in [truth.get(key) for key in BY_ARM] + list(truth.get("parameters", {}).values()):
+                for arm in arms if isinstance(by_arm, dict) else ():
+                    found = leaves(by_arm.get(arm))
+                    if not any(isinstance(v, list) and path[-1:] != ("probabilities",) for path, v in found):
+                        put(by_arm, (arm,), None)

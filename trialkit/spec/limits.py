@@ -1,0 +1,34 @@
+"""How large a parameter file, and what it asks for, may be. Each is far above real use."""
+
+from typing import NamedTuple
+
+
+class Limit(NamedTuple):
+    most: int
+    what: str
+
+    def __str__(self) -> str:
+        return f"the limit is {self.most:,} {self.what}"
+
+
+FILE_BYTES = Limit(250_000, "bytes in a file")
+NESTING = Limit(20, "levels of nesting")
+VALUES = Limit(20_000, "values in a file, with aliases expanded")
+TRIALS = Limit(10_000_000, "trials per configuration")
+PARTICIPANTS = Limit(200_000, "participants in a trial")
+ARMS = Limit(50, "arms, the queue included")
+SUBGROUPS = Limit(200, "subgroups")
+COVARIATES = Limit(20, "covariates")
+LEVELS = Limit(1_001, "levels of an ordinal outcome")
+VISITS = Limit(60, "visits or measurements")
+SPLINE_TERMS = Limit(60, "spline terms (knots plus degree)")
+LOOKS = Limit(200, "looks")
+DRAWS = Limit(100_000, "draws for a predictive probability")
+QUANTITIES = Limit(100, "quantities")
+RULES = Limit(100, "rules")
+CONFIGURATIONS = Limit(1_000, "configurations in a design")
+DESIGNS = Limit(100, "designs")
+SWEEP_POINTS = Limit(1_000, "sweep points in a file")
+RUNS = Limit(20_000, "pairs of a configuration and a design or sweep point")
+
+ALL = tuple(value for value in dict(globals()).values() if isinstance(value, Limit))

@@ -1,0 +1,192 @@
+"""From a file's values to its designs, with every design and sweep point checked."""
+
+from collections.abc import Collection, Iterator
+from math import prod
+from typing import Any
+
+from trialkit.errors import InputError
+from trialkit.spec import limits
+from trialkit.spec.checks import Checker, count_configurations
+from trialkit.spec.design import Design
+from trialkit.spec.explain import parse
+from trialkit.spec.origin import Origin
+from trialkit.spec.overrides import misplaced
+from trialkit.spec.paths import ABSENT, get, merge_patch
+from trialkit.spec.problems import Path, Problem, nearest, show, suggest
+from trialkit.spec.shape import inside, keys, shape_at
+from trialkit.spec.tidy import names_in
+from trialkit.spec.variants import path_in, sweep_values, with_values, written
+
+_NOT_SWEPT = ("title", "report", "labels", "descriptions", "chapter", "examples", "sweep", "data", "designs")
+
+
+def validated(
+    parameters: dict[str, Any], origin: Origin, spare_arms: Collection[str] = ()
+) -> dict[str, Design]:
+    """The designs of tidied parameters. Scenarios may name `spare_arms` although no design has them."""
+    file = _File(parameters, origin)
+    designs = {name: file.design(name) for name in file.patches}
+    file.check_size(designs)
+    arms = {*spare_arms, *(arm for design in designs.values() for arm in design.all_arms)}
+    points = {name: list(file.sweep(name, design)) for name, design in designs.items()}
+    arms |= {arm for found in points.values() for _, design in found for arm in design.all_arms}
+    checker = Checker(arms, designs.values())
+    for name, design in designs.items():
+        for point, variant in [({}, design), *points[name]]:
+            try:
+                checker.check(variant)
+            except Problem as problem:
+                raise file.error(problem, name, design, point) from None
+    return designs
+
+
+def idle_settings(parameters: dict[str, Any], designs: dict[str, Design], origin: Origin) -> Iterator[str]:
+    """Warnings of values that are valid but change nothing."""
+    names = set(designs).union(*names_in(parameters, {}).values())
+    for key in ("labels", "descriptions"):
+        for name in parameters.get(key) or {}:
+            if name not in names:
+                yield origin.say(Problem((key, name), f"names nothing. {suggest(name, sorted(names))}"))
+    file = _File(parameters, origin)
+    for name, design in designs.items():
+        predicts = any(quantity.type == "predictive" for quantity in design.quantities.values())
+        if design.looks and design.size > design.looks[-1] and not (design.recruitment or predicts):
+            message = (
+                f"is {design.size}, but the trial ends at its last look, {design.looks[-1]}. Change `looks`."
+            )
+            yield origin.say(Problem(("max_n",), message), file.written_at(("max_n",), name))
+
+
+class _File:
+    """Knows which of the top level, a design's patch and a sweep each value came from."""
+
+    def __init__(self, parameters: dict[str, Any], origin: Origin) -> None:
+        self.parameters, self.origin = parameters, origin
+        self.common = {key: value for key, value in parameters.items() if key != "designs"}
+        given = parameters.get("designs", {})
+        if not isinstance(given, dict):
+            raise origin.error(Problem(("designs",), f"is {show(given)}, but it must map names to patches."))
+        if len(given) > limits.DESIGNS.most:
+            raise origin.error(Problem(("designs",), f"has {len(given):,} designs, but {limits.DESIGNS}."))
+        self.patches = {name: {} if patch is None else patch for name, patch in given.items()} or {"main": {}}
+
+    def design(self, name: str) -> Design:
+        patch = self.patches[name]
+        if not 0 < len(name) <= 200:
+            raise self.origin.error(Problem(("designs", name), "needs a name of 1 to 200 characters."))
+        if not isinstance(patch, dict):
+            message = f"is {show(patch)}, but a design is a mapping of the keys that it changes, or {{}}."
+            raise self.origin.error(Problem(("designs", name), message))
+        try:
+            design = parse(merge_patch(self.common, patch))
+            _check_removals(patch, self.common, ())
+        except Problem as problem:
+            raise self.error(problem, name) from None
+        return design
+
+    def check_size(self, designs: dict[str, Design]) -> None:
+        points = runs = 0
+        for name, design in designs.items():
+            own = prod(map(len, design.sweep.values())) if design.sweep else 0
+            try:
+                points += own
+                if points > limits.SWEEP_POINTS.most:
+                    raise Problem(
+                        ("sweep",), f"brings the file to {points:,} points, but {limits.SWEEP_POINTS}."
+                    )
+                runs += (own + 1) * count_configurations(design)
+                if runs > limits.RUNS.most:
+                    key = "sweep" if own else "scenarios"
+                    raise Problem(
+                        (key,), f"brings the file to {runs:,} things to simulate, but {limits.RUNS}."
+                    )
+            except Problem as problem:
+                raise self.error(problem, name) from None
+
+    def sweep(self, name: str, design: Design) -> Iterator[tuple[dict[str, Any], Design]]:
+        point: dict[str, Any] = {}
+        try:
+            for text in design.sweep:
+                _check_swept(design, text)
+            for point in sweep_values(design):
+                yield point, with_values(design, {**point, "sweep": None})
+        except Problem as problem:
+            raise self.error(problem, name, design, point) from None
+
+    def written_at(self, path: Path, name: str) -> Path:
+        """Where in the file a design's value at `path` was written, or the closest thing to it."""
+        for length in range(len(path), 0, -1):
+            if get(self.patches[name], path[:length]) is not ABSENT:
+                return ("designs", name, *path)
+            if get(self.common, path[:length]) is not ABSENT:
+                return path
+        return ("designs", name, *path) if "designs" in self.parameters and self.patches[name] else path
+
+    def error(
+        self, problem: Problem, name: str, design: Design | None = None, point: dict[str, Any] | None = None
+    ) -> InputError:
+        at = self.written_at(problem.path, name)
+        context = [f"design {name}"] if len(self.patches) > 1 and self.patches[name] else []
+        if point and design:
+            at = self.written_at(_blame(problem.path, design, point), name)
+            context.append(
+                "sweep point " + ", ".join(f"{text}={show(value)}" for text, value in point.items())
+            )
+        advice = ""
+        if override := self.origin.override_of(at):
+            advice = misplaced(override, self.parameters)
+        elif at[0] != "designs" and self.patches[name] and "does not go with" in problem.message:
+            advice = "A design keeps the top level's keys unless it sets them to null."
+        elif self.origin.overrides:
+            context.append(f"with {', '.join(override.text for override in self.origin.overrides)}")
+        return self.origin.error(Problem(problem.path, f"{problem.message} {advice}".strip()), at, *context)
+
+
+def _check_removals(patch: dict[str, Any], common: Any, path: Path) -> None:
+    """A null in a patch that names nothing would leave in place what its author meant to remove."""
+    shape = shape_at(path)
+    present = list(common) if isinstance(common, dict) else []
+    for key, value in patch.items():
+        if isinstance(value, dict):
+            _check_removals(value, get(common, (key,)), (*path, key))
+        elif value is None and key not in (choices := present + keys(shape)):
+            close = nearest(key, choices)
+            if close is not None and close not in patch or not inside(shape, key):
+                raise Problem(
+                    (*path, key), f"is null, but there is no such key to remove. {suggest(key, choices)}"
+                )
+
+
+def _check_swept(design: Design, text: str) -> None:
+    values = written(design)
+    path = path_in(design, text, values)
+    if path[0] in _NOT_SWEPT:
+        raise Problem(("sweep", text), f"cannot be swept, because `{path[0]}` changes no simulated result.")
+    for depth, key in enumerate(path):
+        here = get(values, path[:depth])
+        named = path[:depth] in (("rules",), ("quantities",), ("scenarios",), ("covariates",))
+        if named and depth < len(path) - 1 and (here is ABSENT or key not in here):
+            choices = [] if here is ABSENT else list(here)
+        elif not shape_at(path[: depth + 1]):
+            choices = keys(shape_at(path[:depth], values))
+        else:
+            continue
+        hint = suggest(key, choices) if choices else "Sweep the whole value above it."
+        raise Problem(("sweep", text), f"is not a path in the design: it has no {show(key)}. {hint}")
+    swept = design.sweep[text]
+    if not swept:
+        raise Problem(("sweep", text), "is an empty list. Give at least one value, or remove it.")
+    if len(swept) > len({repr(float(value) if type(value) is int else value) for value in swept}):
+        raise Problem(("sweep", text), f"is {show(swept)}, which has a value twice. Keep one.")
+
+
+def _blame(path: Path, design: Design, point: dict[str, Any]) -> Path:
+    """The swept value that is closest to a problem's path."""
+    values = written(design)
+
+    def shared(text: str) -> int:
+        swept = path_in(design, text, values)
+        return sum(swept[:length] == path[:length] for length in range(1, len(swept) + 1))
+
+    text = max(point, key=shared)
+    return ("sweep", text, design.sweep[text].index(point[text]))
