@@ -139,12 +139,23 @@ class Model(ABC):
         self.spec = spec
         self.setting = setting
 
+    # Equal models share compiled code, however often they are rebuilt.
+    def __eq__(self, other: Any) -> bool:
+        return type(self) is type(other) and (self.spec, self.setting) == (other.spec, other.setting)
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.setting))
+
     @abstractmethod
     def definition(self, stats: Stats) -> None:
         """The NumPyro model of one trial's statistics (no trial axis).
 
         It records each arm's value as the deterministic sites `mean` and, if ordinal, `log_odds`.
         """
+
+    def start(self, stats: Stats) -> dict[str, Any]:
+        """Values of sample sites near which NUTS starts, where the origin would be far out. It is traced."""
+        return {}
 
     @abstractmethod
     def fit(self, stats: Stats) -> Posterior: ...

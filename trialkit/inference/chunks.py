@@ -1,0 +1,58 @@
+"""Run a compiled kernel on any number of trials without compiling it again."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+import numpy as np
+
+from trialkit.models.base import Array
+
+
+def in_chunks(kernel: Callable[..., Any], batched: Any, *shared: Any, size: int = 512) -> Any:
+    """`kernel(chunk, *shared)` on `size` trials at a time, joined up as NumPy arrays.
+
+    `batched` and the kernel's result are arrays, or pytrees of them, with trials on the last axis. A short
+    chunk is padded with copies of its last trial, so the kernel only ever sees one shape and real data.
+    """
+    leaves, structure = jax.tree.flatten(batched)
+    leaves = [np.asarray(leaf) for leaf in leaves]
+    n_trials = leaves[0].shape[-1]
+    parts = [
+        jax.tree.map(np.asarray, kernel(structure.unflatten([_cut(x, start, size) for x in leaves]), *shared))
+        for start in range(0, n_trials, size)
+    ]
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces, axis=-1)[..., :n_trials], *parts)
+
+
+@cache
+def quick_to_compile() -> dict[str, Any]:
+    """`compiler_options` that choose XLA's older, quicker code generator, in releases that have it."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda x: x).lower(0.0).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
+def distinct(table: Array) -> tuple[Array, Array]:
+    """For whole numbers (..., trials): one trial of each kind, and each trial's index among those."""
+    columns = table.reshape(-1, table.shape[-1]).astype(np.int64)
+    key, span = np.zeros(table.shape[-1], np.int64), 1
+    for row in columns - columns.min(axis=1, keepdims=True):
+        base = int(row.max()) + 1
+        if span * base >= 2**62:
+            key, span = np.unique(key, return_inverse=True)[1], len(key)
+        key, span = key * base + row, span * base
+    kinds, index = np.unique(key, return_inverse=True)
+    examples = np.empty(len(kinds), np.intp)
+    examples[index] = np.arange(len(index))
+    return examples, index
+
+
+def _cut(values: Array, start: int, size: int) -> Array:
+    part = values[..., start : start + size]
+    missing = size - part.shape[-1]
+    return np.concatenate([part, part[..., -1:].repeat(missing, axis=-1)], axis=-1) if missing else part

@@ -1,0 +1,143 @@
+"""Joint probabilities of normal variables, from `mean` (k, trials) and `covariance` (k, k, trials).
+
+One or two dimensions are exact. More use Genz's separation of variables (1992) on fixed points.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri, owens_t
+
+from trialkit.models.base import Array, Contrast
+
+_FAR = 9.0  # Standard deviations that stand for infinity.
+_TINY = 1e-12
+
+
+def exceeds(mean: Array, covariance: Array, contrast: Contrast, sign: int, bound: float) -> Array:
+    """(trials,): the probability that the benefit is above `bound`, from the moments of the arms' values."""
+    arm, than = contrast.arm, contrast.than
+    if not isinstance(than, tuple):
+        return ndtr((sign * (mean[arm] - than) - bound) / np.sqrt(covariance[arm, arm]))
+    gap, spread = differences(mean, covariance, arm, list(than))
+    return orthant(sign * gap - bound, spread)
+
+
+def best(mean: Array, covariance: Array, open_arms: Array, sign: int = 1) -> Array:
+    """(arms, trials): each open arm's probability of having the highest `sign` times its value."""
+    result = np.zeros(mean.shape)
+    for arms, trials in open_sets(open_arms, mean.shape[1]):
+        for arm in arms:
+            others = [other for other in arms if other != arm]
+            gap, spread = differences(mean[:, trials], covariance[..., trials], arm, others)
+            result[arm, trials] = orthant(sign * gap, spread)
+    return result / np.maximum(result.sum(axis=0), _TINY)
+
+
+def equivalent(mean: Array, covariance: Array, open_arms: Array, margin: float) -> Array:
+    """(trials,): the probability that the open arms' values span less than `margin`."""
+    result = np.zeros(mean.shape[1])
+    for arms, trials in open_sets(open_arms, mean.shape[1]):
+        for highest in arms:
+            others = [other for other in arms if other != highest]
+            gap, spread = differences(mean[:, trials], covariance[..., trials], highest, others)
+            result[trials] += rectangle(gap, spread, 0, margin)
+    return np.where(open_arms.sum(axis=0) < 2, 1, np.minimum(result, 1))
+
+
+def orthant(mean: Array, covariance: Array) -> Array:
+    """(trials,): the probability that every variable is positive."""
+    return rectangle(mean, covariance, 0, np.inf)
+
+
+def rectangle(mean: Array, covariance: Array, lower: float, upper: float) -> Array:
+    """(trials,): the probability that every variable lies between `lower` and `upper`."""
+    if len(mean) == 0:
+        return np.ones(mean.shape[1])
+    sd = np.sqrt(np.maximum(np.einsum("iit->it", covariance), 1e-300))
+    low, high = (np.clip((limit - mean) / sd, -_FAR, _FAR) for limit in (lower, upper))
+    if len(mean) == 1:
+        return ndtr(-low[0]) - ndtr(-high[0])
+    correlation = covariance / sd / sd[:, None]
+    if len(mean) == 2:
+        rho = correlation[0, 1]
+        result = _both_above(low[0], low[1], rho)
+        if np.isfinite(upper):
+            result += _both_above(high[0], high[1], rho)
+            result -= _both_above(low[0], high[1], rho) + _both_above(high[0], low[1], rho)
+        return np.clip(result, 0, 1)
+    step = max(1, 2**16 // len(_points(len(mean) - 1)[1]))
+    parts = [slice(start, start + step) for start in range(0, mean.shape[1], step)]
+    return np.concatenate([_separated(low[:, p], high[:, p], correlation[..., p]) for p in parts])
+
+
+def differences(mean: Array, covariance: Array, arm: int, others: list[int]) -> tuple[Array, Array]:
+    """The mean and covariance of one arm's value less each of the others'."""
+    cross = covariance[arm, others]
+    among = covariance[others][:, others]
+    return mean[arm] - mean[others], covariance[arm, arm] - cross - cross[:, None] + among
+
+
+def open_sets(open_arms: Array, n_trials: int) -> Iterator[tuple[list[int], Array]]:
+    """Each set of open arms that occurs in (arms, trials), with the trials that have it."""
+    open_arms = np.broadcast_to(open_arms, (len(open_arms), n_trials))
+    left = np.arange(n_trials)
+    while len(left):
+        pattern = open_arms[:, left[0]]
+        same = (open_arms[:, left] == pattern[:, None]).all(axis=0)
+        yield np.flatnonzero(pattern).tolist(), left[same]
+        left = left[~same]
+
+
+def _both_above(a: Array, b: Array, rho: Array) -> Array:
+    """For standard normal variables, by Owen's T function (1956)."""
+    h, k = (np.where(np.abs(x) < _TINY, _TINY, -x) for x in (a, b))
+    root = np.sqrt(np.maximum(1 - rho**2, _TINY**2))
+    wedges = owens_t(h, (k / h - rho) / root) + owens_t(k, (h / k - rho) / root)
+    return (ndtr(h) + ndtr(k) - (h * k < 0)) / 2 - wedges
+
+
+def _separated(low: Array, high: Array, correlation: Array) -> Array:
+    # The tightest limits go first, which flattens the integrand.
+    order = np.argsort(np.round(ndtr(high) - ndtr(low), 12), axis=0, kind="stable")
+    trials = np.arange(low.shape[1])
+    low, high = low[order, trials, None], high[order, trials, None]
+    factor = cholesky(correlation[order[:, None], order, trials], _TINY)[..., None]
+    points, weights = _points(len(low) - 1)
+    product, normals = weights, []
+    for row in range(len(low)):
+        centre = sum(factor[row, column] * normal for column, normal in enumerate(normals))
+        below = ndtr((low[row] - centre) / factor[row, row])
+        bounded = high[row] < _FAR
+        top = np.where(bounded, ndtr((high[row] - centre) / factor[row, row]), 1) if bounded.any() else 1
+        inside = np.maximum(top - below, 0)
+        product = product * inside
+        if row < len(points):
+            normals.append(ndtri(np.clip(below + points[row] * inside, 1e-15, 1 - 1e-15)))
+    return np.minimum(product.sum(axis=-1), 1)
+
+
+def cholesky(matrix: Array, floor: float) -> Array:
+    """The lower factor of (k, k, trials), with no pivot under `floor`."""
+    factor = np.zeros(matrix.shape)
+    for j in range(len(matrix)):
+        column = matrix[j:, j] - (factor[j:, :j] * factor[j, :j]).sum(axis=1)
+        column[0] = np.maximum(column[0], floor)
+        factor[j:, j] = column / np.sqrt(column[0])
+    return factor
+
+
+@cache
+def _points(dimensions: int) -> tuple[Array, Array]:
+    """Points (dimensions, n) in the unit cube, and their weights."""
+    if dimensions == 2:
+        nodes, weights = np.polynomial.legendre.leggauss(10)
+        angle = np.pi / 2 * nodes
+        nodes, weights = (1 + np.sin(angle)) / 2, weights * np.cos(angle)
+        weights /= weights.sum()
+        return np.stack([nodes.repeat(10), np.tile(nodes, 10)]), np.outer(weights, weights).ravel()
+    from scipy.stats import qmc
+
+    n = 512 if dimensions < 5 else 2048
+    return qmc.Sobol(dimensions, seed=0).random(n).T, np.full(n, 1 / n)
