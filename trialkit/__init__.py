@@ -13,6 +13,7 @@ _PUBLIC = {
     "Trial": "trialkit.spec.trial",
     "load": "trialkit.spec.load",
     "load_results": "trialkit.evaluate.saved",
+    "notebook_trial": "trialkit.publish.parameters",
     "simulate": "trialkit.evaluate.simulate",
 }
 __all__ = sorted(_PUBLIC)

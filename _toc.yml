@@ -1,0 +1,11 @@
+format: jb-book
+root: book/index
+options:
+  numbered: 3
+chapters:
+  - file: book/asthma
+  - file: book/air_copd
+  - file: book/clarity
+  - file: book/vaccine
+  - file: book/subgroup
+  - file: book/methods

@@ -1,0 +1,215 @@
+"""The Sphinx extension: execute, flatten, write offline HTML, then the PDF.
+
+The book is built beside the last good one, and replaces it only if nothing failed or warned.
+"""
+
+import html
+import os
+import posixpath
+import re
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import distribution, version
+from pathlib import Path
+from typing import Any
+
+import vl_convert
+from docutils import nodes
+from filelock import FileLock
+from sphinx.util import logging
+
+from trialkit import __version__
+from trialkit.errors import InputError, TrialkitError
+from trialkit.publish.chapters import run_chapters
+from trialkit.publish.directives import DIRECTIVES, captioned_table, slug
+from trialkit.publish.execute import read_executed
+from trialkit.publish.files import packaged_book
+from trialkit.publish.flatten import flatten
+from trialkit.publish.pdf import write_pdf
+
+logger = logging.getLogger(__name__)
+
+_STATIC = Path(__file__).parent / "static"
+_MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
+_PAGE_LINK = re.compile(r"\[([^\[\]]+)\]\(([\w./-]+)\.md(?:#[\w-]*)?\)")
+
+
+def setup(app: Any) -> dict[str, Any]:
+    app.add_config_value("trialkit_pdf", "book.pdf", "html")
+    app.add_config_value("trialkit_pages_at_once", 2, "")
+    app.add_config_value("trialkit_executed", "", "")  # The one notebook of a standalone report.
+    for name, directive in DIRECTIVES.items():
+        app.add_directive(name, directive)
+    app.add_enumerable_node(captioned_table, "table")
+    app.add_css_file("trialkit.css")
+    app.set_html_assets_policy("always")  # Sphinx cannot see the maths in a table's cells.
+    app.connect("config-inited", _configure, priority=100)
+    app.connect("builder-inited", _stage, priority=1)
+    app.connect("env-get-outdated", lambda _app, env, *_: sorted(env.found_docs))
+    app.connect("env-before-read-docs", _run)
+    app.connect("source-read", _replace_source)
+    app.connect("doctree-resolved", _number_report_sections)
+    app.connect("html-page-context", _prepare_page, priority=900)
+    app.connect("build-finished", _publish, priority=900)
+    return {"version": __version__, "parallel_read_safe": False}
+
+
+def _configure(_app: Any, config: Any) -> None:
+    mathjax = distribution("sphinx-mathjax-offline").locate_file(_MATHJAX)
+    config.html_static_path = [*config.html_static_path, str(_STATIC), str(mathjax)]
+    config.mathjax_path = "tex-svg-full.js"
+    config.mathjax3_config = {
+        "options": {"enableMenu": False},  # Its entries fetch code from the network.
+        "startup": {"elements": [".math"]},
+        **(config.mathjax3_config or {}),
+    }
+    # MyST's own curly quotes leave escaped text alone; Sphinx's do not.
+    config.smartquotes = False
+    wanted = {
+        *config.myst_enable_extensions,
+        "amsmath",
+        "colon_fence",
+        "deflist",
+        "dollarmath",
+        "smartquotes",
+    }
+    config.myst_enable_extensions = wanted - {"linkify", "substitution"}
+    config.myst_heading_anchors = 4
+    config.numfig = True
+    config.numfig_format = {**config.numfig_format, "figure": "Figure %s", "table": "Table %s"}
+    config.html_copy_source = config.html_use_index = False
+    config.html_theme_options = {
+        "navbar_persistent": [],
+        "use_download_button": False,
+        "use_fullscreen_button": False,
+        **config.html_theme_options,
+    }
+
+
+def _store(app: Any) -> Path:
+    return Path(app.doctreedir).parent / ".trialkit"
+
+
+def _stage(app: Any) -> None:
+    _store(app).mkdir(parents=True, exist_ok=True)
+    app.trialkit_lock = FileLock(_store(app) / "lock")
+    app.trialkit_lock.acquire()
+    app.trialkit_destination = Path(app.outdir)
+    if app.builder.name == "html":
+        staging = _store(app) / "staging"
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir()
+        app.outdir = app.builder.outdir = type(app.outdir)(staging)
+
+
+@contextmanager
+def _without_traceback(app: Any) -> Iterator[None]:
+    """jupyter-book buries any exception's message under two tracebacks, so leave by the exit."""
+    try:
+        yield
+    except (TrialkitError, OSError) as error:
+        app.trialkit_lock.release()
+        if app.config.trialkit_executed:
+            raise
+        print(f"\n{error}\n\nThe book was not built; any earlier one is untouched.", file=sys.stderr)
+        raise SystemExit(2 if isinstance(error, InputError) else 1) from None
+
+
+def _reading_order(app: Any) -> list[str]:
+    site = getattr(app.config, "external_site_map", None)
+
+    def below(name: str) -> Iterator[str]:
+        yield name
+        for child in site[name].child_files() if site and name in site else ():
+            yield from below(child)
+
+    listed = [name.removesuffix(".md") for name in below(site.root.docname if site else app.config.root_doc)]
+    return [
+        name for name in dict.fromkeys([*listed, *sorted(app.env.found_docs)]) if name in app.env.found_docs
+    ]
+
+
+def _run(app: Any, _env: Any, _docnames: list[str]) -> None:
+    with _without_traceback(app):
+        if app.config.trialkit_executed:
+            notebook: Any = read_executed(Path(app.config.trialkit_executed))
+            app.trialkit_chapters = {app.config.root_doc: flatten(notebook, slug(app.config.root_doc))}
+            return
+        cores = 1 if os.environ.get("TRIALKIT_WORKERS") == "1" else os.cpu_count() or 1
+        at_once = max(1, min(app.config.trialkit_pages_at_once, cores))
+        app.trialkit_chapters = run_chapters(
+            Path(app.srcdir), _reading_order(app), _store(app) / "pages", at_once, logger.info
+        )
+
+
+def _replace_source(app: Any, docname: str, source: list[str]) -> None:
+    def link_or_text(link: re.Match[str]) -> str:
+        """A link to one of trialkit's pages that is not in this book keeps only its words."""
+        target = posixpath.normpath(posixpath.join(posixpath.dirname(docname), link[2]))
+        is_optional = app.config.trialkit_executed or (packaged_book() / f"{target}.md").is_file()
+        return link[1] if is_optional and target not in app.env.found_docs else link[0]
+
+    myst = app.trialkit_chapters[docname].myst if docname in app.trialkit_chapters else source[0]
+    source[0] = _PAGE_LINK.sub(link_or_text, myst)
+
+
+def _number_report_sections(app: Any, doctree: nodes.document, _docname: str) -> None:
+    """Sphinx numbers only the pages in a table of contents, and a standalone report has none."""
+
+    def number(parent: nodes.Element, above: tuple[int, ...]) -> None:
+        sections = [child for child in parent.children if isinstance(child, nodes.section)]
+        for count, section in enumerate(sections, start=1):
+            section[0]["secnumber"] = (*above, count)  # type: ignore[index]
+            number(section, (*above, count))
+
+    if app.config.trialkit_executed:
+        number(next(doctree.findall(nodes.section)), ())
+
+
+def _prepare_page(app: Any, pagename: str, _template: str, context: dict[str, Any], _doctree: Any) -> None:
+    if "pagetitle" in context:  # The theme writes this into the page as it stands.
+        context["pagetitle"] = html.escape(context["pagetitle"])
+    if pagename in app.trialkit_chapters:
+        app.add_js_file("vega.js", loading_method="defer")
+        app.add_js_file("trialkit.js", loading_method="defer")
+
+
+def _publish(app: Any, error: Exception | None) -> None:
+    if error is None and app.builder.name == "html":
+        with _without_traceback(app):
+            if app._warncount:
+                raise TrialkitError("Sphinx gave the warnings above, and a warning counts as an error.")
+            site = Path(app.outdir)
+            shutil.copyfile(_vega_bundle(_store(app)), site / "_static" / "vega.js")
+            logger.info("typesetting %s", app.config.trialkit_pdf)
+            write_pdf(
+                site,
+                _reading_order(app),
+                site / app.config.trialkit_pdf,
+                title=None if app.config.trialkit_executed else app.config.html_title,
+                author=app.config.author,
+                store=_store(app) / "pdf",
+            )
+            _swap(site, app.trialkit_destination, _store(app) / "previous")
+            app.outdir = app.builder.outdir = type(app.outdir)(app.trialkit_destination)
+    app.trialkit_lock.release()
+
+
+def _vega_bundle(store: Path) -> Path:
+    path = store / f"vega-{version('vl-convert-python')}.js"
+    if not path.is_file():
+        partial = path.with_suffix(".part")
+        # Its top-level names would clash with the theme's.
+        partial.write_text(f"(()=>{{{vl_convert.javascript_bundle()}\n}})();", encoding="utf-8")  # type: ignore[call-arg]
+        partial.replace(path)
+    return path
+
+
+def _swap(new: Path, destination: Path, previous: Path) -> None:
+    shutil.rmtree(previous, ignore_errors=True)
+    if destination.exists():
+        shutil.move(destination, previous)
+    shutil.move(new, destination)
+    shutil.rmtree(previous, ignore_errors=True)

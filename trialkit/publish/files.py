@@ -1,0 +1,50 @@
+"""Where the notebooks, parameter files and their data are."""
+
+import os
+from pathlib import Path
+
+from trialkit.errors import InputError
+
+PACKAGE = Path(__file__).resolve().parent.parent
+NOTEBOOK_FOLDER = "TRIALKIT_NOTEBOOK_FOLDER"
+
+
+def packaged_book() -> Path:
+    """The folder with `book/` and `params/`: inside a wheel, or else the checkout."""
+    carried = PACKAGE / "_book"
+    return carried if carried.is_dir() else PACKAGE.parent
+
+
+def book_file(relative: str) -> Path:
+    """A file beside the running notebook, such as `published/table.csv`, from any working folder."""
+    beside = Path(os.environ.get(NOTEBOOK_FOLDER, ".")) / relative
+    packaged = packaged_book() / "book" / relative
+    return packaged if packaged.exists() and not beside.exists() else beside
+
+
+def find_notebook(name: str, parameters_file: Path, *also: Path) -> Path:
+    """The notebook `name`: in `also`, in `book/` beside the file's folder or its parent, or packaged."""
+    above = parameters_file.absolute().parents[:3]
+    folders = [*also, *(folder / "book" for folder in above), packaged_book() / "book"]
+    known = {
+        path.stem: path for folder in reversed(folders) for path in folder.glob("*.md") if is_report(path)
+    }
+    if name not in known:
+        raise InputError(
+            f"{parameters_file}: report is {name!r}, but there is no such notebook in book/. "
+            f"Choose from: {', '.join(sorted(known))}; or remove `report` for the general chapter."
+        )
+    return known[name]
+
+
+def is_report(path: str | Path) -> bool:
+    """Whether this is a notebook that takes its trial from trialkit."""
+    try:
+        if Path(path).suffix not in {".md", ".ipynb"} or not Path(path).is_file():
+            return False
+        text = Path(path).read_text(encoding="utf-8-sig")
+    except (OSError, ValueError):
+        return False
+    return text.startswith(("---", "{")) and all(
+        mark in text for mark in ("kernelspec", "trialkit", "notebook_trial(")
+    )

@@ -1,0 +1,78 @@
+"""Running a notebook in this interpreter, with the expressions in its prose evaluated as it goes."""
+
+import ast
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from papermill.clientwrap import PapermillNotebookClient
+from papermill.engines import Engine
+from papermill.log import logger
+
+from trialkit.errors import InputError, TrialkitError
+from trialkit.publish.files import NOTEBOOK_FOLDER
+
+_EXPRESSION = re.compile(r"\{eval\}`([^`]+)`")
+_INLINE = "__import__('importlib').import_module('trialkit.report.text').inline"
+_LONGEST_SOCKET_FOLDER = 80
+
+
+@contextmanager
+def this_interpreter(notebook_folder: Path) -> Iterator[type[AsyncKernelManager]]:
+    """A kernel manager that ignores the user's kernelspecs, which may name another environment."""
+    search_path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(notebook_folder)]))
+    variables = {NOTEBOOK_FOLDER: str(notebook_folder), "PYTHONPATH": search_path}
+    spec = KernelSpec(
+        argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
+        env={name: value.replace("$", "$$") for name, value in variables.items()},
+        language="python",
+    )
+    with TemporaryDirectory(prefix="trialkit-") as sockets:
+
+        class Manager(AsyncKernelManager):
+            def __init__(self, **kwargs: Any) -> None:
+                # Two kernels that start together can pick the same TCP port.
+                if os.name == "posix" and len(sockets) < _LONGEST_SOCKET_FOLDER:
+                    kwargs.update(transport="ipc", ip=f"{sockets}/kernel")
+                super().__init__(**kwargs)
+
+            @property
+            def kernel_spec(self) -> KernelSpec:
+                return spec
+
+        yield Manager
+
+
+class _Client(PapermillNotebookClient):
+    def execute_cell(self, cell: Any, cell_index: int, *args: Any, **kwargs: Any) -> Any:
+        if cell.cell_type == "markdown":
+            template = cell.metadata.get("trialkit", {}).get("template", cell.source)
+            myst = _EXPRESSION.sub(lambda match: self._evaluate(match[1]), template)
+            cell.metadata["trialkit"] = {"template": template, "myst": myst}
+        return super().execute_cell(cell, cell_index, *args, **kwargs)
+
+    def _evaluate(self, expression: str) -> str:
+        code = f"{_INLINE}(({' '.join(expression.splitlines())}))"
+        reply = self.wait_for_reply(self.kc.execute("", silent=True, user_expressions={"value": code}))
+        result = reply["content"]["user_expressions"]["value"]
+        if result["status"] == "ok":
+            return ast.literal_eval(result["data"]["text/plain"])
+        if result["ename"] == "InputError":
+            raise InputError(result["evalue"])
+        raise TrialkitError(f"{{eval}}`{expression}` failed with {result['ename']}: {result['evalue']}")
+
+
+class ProseEngine(Engine):
+    @classmethod
+    def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> Any:
+        options.pop("input_path", None)
+        options["startup_timeout"] = options.pop("start_timeout", 60)
+        options["timeout"] = options.pop("execution_timeout", None) or options.get("timeout")
+        return _Client(nb_man, kernel_name=kernel_name, log=logger, **options).execute()

@@ -1,0 +1,118 @@
+"""A chart as a specification and SVG; a data frame as HTML and CSV."""
+
+import csv
+import html
+import io
+import re
+from functools import cache
+from typing import Any
+
+import altair as alt
+import pandas as pd
+import vl_convert
+from markdown_it import MarkdownIt
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+
+from trialkit.report import theme as _registers_the_theme  # noqa: F401
+from trialkit.report.text import Markdown, one_line
+
+_NUMBER = re.compile(r"[-+−]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?%?")
+_LOOKS_NUMERIC = re.compile(r"[<>≤≥≈~±(\[ ]*[-+−]?\.?\d(?:[-+−–±\d.,%()\[\]<>*†/×;:e\s]|to)*")
+_BLANK = {"", "-", "–", "—"}
+
+
+def chart_spec(chart: alt.TopLevelMixin) -> dict[str, Any]:
+    """The chart's Vega-Lite specification, themed and with its data inside."""
+    with alt.theme.enable("trialkit"), alt.data_transformers.enable("default", max_rows=None):
+        spec = chart.to_dict(validate=False)
+    if "datasets" in spec:
+        spec["datasets"] = _rounded(spec["datasets"])
+    return spec
+
+
+def chart_svg(spec: dict[str, Any]) -> str:
+    return vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
+
+
+def _rounded(value: Any) -> Any:
+    """Seven digits are more than a screen can show, and halve the page."""
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    return float(f"{value:.7g}") if isinstance(value, float) else value
+
+
+def with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """A named index becomes the first columns; an unnamed one is left out."""
+    named = any(name is not None for name in frame.index.names)
+    return frame.reset_index(allow_duplicates=True) if named else frame
+
+
+def table_html(frame: pd.DataFrame) -> str:
+    rows = [[_shown(cell) for cell in row] for row in frame.itertuples(index=False, name=None)]
+    kinds = [_kind([str(row[column]) for row in rows]) for column in range(frame.shape[1])]
+
+    def line(tag: str, cells: list[Any]) -> str:
+        joined = "".join(
+            f"<{tag}{kind}>{_html(cell)}</{tag}>" for kind, cell in zip(kinds, cells, strict=True)
+        )
+        return f"<tr>{joined}</tr>"
+
+    head = line("th", [_heading(column) for column in frame.columns])
+    return f"<table><thead>{head}</thead><tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+
+
+def table_csv(frame: pd.DataFrame) -> str:
+    """CSV at full precision, in which no cell is a spreadsheet formula."""
+    output = io.StringIO()
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerow(_defused(_heading(column)) for column in frame.columns)
+    writer.writerows(map(_defused, row) for row in frame.itertuples(index=False, name=None))
+    return output.getvalue()
+
+
+def _defused(cell: object) -> str:
+    text = "" if _is_missing(cell) else one_line(cell)
+    is_formula = text.startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula and not isinstance(cell, float) else text
+
+
+def _heading(column: object) -> object:
+    return ", ".join(str(part) for part in column if part != "") if isinstance(column, tuple) else column
+
+
+def _is_missing(cell: object) -> bool:
+    return pd.api.types.is_scalar(cell) and bool(pd.isna(cell))
+
+
+def _shown(cell: object) -> object:
+    if _is_missing(cell):
+        return "–"
+    if isinstance(cell, float):
+        return f"{cell:.0f}" if abs(cell) >= 1000 else f"{cell:.4g}"
+    return cell
+
+
+def _kind(cells: list[str]) -> str:
+    """A column's class attribute: numbers are set to the right, and prose keeps a readable width."""
+    filled = [cell for cell in cells if cell not in _BLANK]
+    if filled and all(len(cell) <= 32 and _LOOKS_NUMERIC.fullmatch(cell) for cell in filled):
+        return ' class="tk-number"'
+    return ' class="tk-prose"' if any(len(cell) > 40 for cell in filled) else ""
+
+
+def _html(cell: object) -> str:
+    if isinstance(cell, Markdown):
+        return _markdown().renderInline(cell.text)
+    return html.escape(one_line(cell))
+
+
+@cache
+def _markdown() -> MarkdownIt:
+    parser = MarkdownIt("commonmark", {"html": False}).use(dollarmath_plugin)
+    parser.add_render_rule(
+        "math_inline",
+        lambda _, tokens, index, *__: rf'<span class="math">\({html.escape(tokens[index].content)}\)</span>',
+    )
+    return parser
