@@ -7,6 +7,7 @@ from pydantic import Field
 from trialkit.spec.fields import Count, Name, NonNegative, Positive, Probability, Section
 
 EACH = "each"
+RESERVED_RULES = ("last_look", "no_open_arms")
 
 
 class Comparison(Section):

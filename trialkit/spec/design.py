@@ -145,8 +145,14 @@ class Design(Section):
     def per_arm(self, name: str) -> bool:
         """Whether a quantity or rule has one value per arm."""
         if name in self.rules:
-            rule = self.rules[name]
-            return rule.closes_arm or any(self.per_arm(part) for part in self.inputs(name))
+            # In order, so that a rule which many others name is looked at once.
+            found: dict[str, bool] = {}
+            for part in self.behind(name):
+                if part in self.rules:
+                    found[part] = self.rules[part].arm is None and any(found[p] for p in self.inputs(part))
+                else:
+                    found[part] = self.per_arm(part)
+            return found[name]
         quantity = self.quantities[name]
         if isinstance(quantity, Predictive):
             return any(self.per_arm(part) for part in self.predicted_parts(quantity))

@@ -13,6 +13,7 @@ class Section(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
+        validate_default=True,
         use_attribute_docstrings=True,
     )
 

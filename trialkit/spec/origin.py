@@ -23,7 +23,7 @@ class Origin:
 
     def override_of(self, path: Path) -> Override | None:
         """The last override that wrote the value at a path."""
-        for override in sorted(reversed(self.overrides), key=lambda one: path[: len(one.path)] != one.path):
+        for override in sorted(self.overrides[::-1], key=lambda one: path[: len(one.path)] != one.path):
             if path[: len(override.created)] == override.created:
                 return override
         return None

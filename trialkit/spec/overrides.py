@@ -34,14 +34,7 @@ def apply(overrides: Overrides, document: Document, origin: Origin) -> None:
             del document.spellings[stale]
         document.spellings.update({(*path, *place): word for place, word in new.spellings.items()})
         _check_target(path, new.values, values)
-        # A null in a design's patch stays there to remove the key; elsewhere `tidy` must first see
-        # whether it is a name.
-        put(
-            values,
-            path,
-            new.values,
-            keep_null=len(path) > 2 and path[0] == "designs" or _is_named(path, values),
-        )
+        put(values, path, new.values, keep_null=_keeps_null(path, values))
 
 
 def drop_nulls(values: dict[str, Any], origin: Origin) -> None:
@@ -51,7 +44,11 @@ def drop_nulls(values: dict[str, Any], origin: Origin) -> None:
             put(values, override.path, None)
 
 
-def _is_named(path: Path, values: dict[str, Any]) -> bool:
+def _keeps_null(path: Path, values: dict[str, Any]) -> bool:
+    """Whether a null is written down, and not at once acted on."""
+    if path[0] == "designs":
+        return len(path) > 2 and get(values, path[2:]) is not ABSENT
+    # It may yet turn out to be a name.
     return str in shape_at(path) and isinstance(get(values, path[:-1]), dict)
 
 

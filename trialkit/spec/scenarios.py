@@ -75,7 +75,7 @@ class Scenario(Section):
     subgroup_effects: dict[Name, Numbers] = {}
     """The rise in the mean, or in the log odds of a higher outcome, in a subgroup, in every arm."""
     drift: Numbers = 0
-    """The rise in the mean, or in the log odds of a higher outcome, from the first participant to the last."""
+    """The rise in the mean, or in the log odds of a higher outcome, from the first to the last to enrol."""
     effect_from_week: NonNegative | tuple[NonNegative, ...] = 0
     """For a binary outcome: until this week of follow-up, every arm has the control's rate of events."""
     dropout: ProbabilitiesByArm | None = None

@@ -40,7 +40,7 @@ class Trial:
     overrides: tuple[str, ...] = ()
     """Each override, as it would be given to `--set`."""
     chosen_scenarios: tuple[str, ...] = ()
-    """The scenarios to report; empty for all. The others stay in the designs, for calibration and the like."""
+    """The scenarios to report; empty for all. The others stay in the designs, for searches to use."""
 
     def __repr__(self) -> str:
         return f"<Trial {self.title!r} with designs {', '.join(self.designs)}>"
@@ -118,7 +118,7 @@ def _chosen(kind: str, names: str | Iterable[str] | None, choices: Collection[st
 
 
 def _forget_arms(parameters: dict[str, Any], arms: Collection[str]) -> None:
-    """Drop the truth of arms that no design has any more. Lists stay, so configurations keep their numbers."""
+    """Drop the truth of arms that no design has any more. Lists stay, to keep configurations' numbers."""
     for group in ("scenarios", "examples"):
         for truth in parameters.get(group, {}).values():
             for by_arm in [truth.get(key) for key in BY_ARM] + list(truth.get("parameters", {}).values()):

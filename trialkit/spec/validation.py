@@ -1,12 +1,13 @@
 """From a file's values to its designs, with every design and sweep point checked."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from math import prod
-from typing import Any
+from typing import Any, TypeVar
 
 from trialkit.errors import InputError
 from trialkit.spec import limits
-from trialkit.spec.checks import Checker, count_configurations
+from trialkit.spec.checks import Checker
+from trialkit.spec.checks.size import count_configurations
 from trialkit.spec.design import Design
 from trialkit.spec.explain import parse
 from trialkit.spec.origin import Origin
@@ -17,6 +18,7 @@ from trialkit.spec.shape import inside, keys, shape_at
 from trialkit.spec.tidy import names_in
 from trialkit.spec.variants import path_in, sweep_values, with_values, written
 
+T = TypeVar("T")
 _NOT_SWEPT = ("title", "report", "labels", "descriptions", "chapter", "examples", "sweep", "data", "designs")
 
 
@@ -25,14 +27,14 @@ def validated(
 ) -> dict[str, Design]:
     """The designs of tidied parameters. Scenarios may name `spare_arms` although no design has them."""
     file = _File(parameters, origin)
-    designs = {name: file.design(name) for name in file.patches}
+    designs = file.each(file.design)
     file.check_size(designs)
-    arms = {*spare_arms, *(arm for design in designs.values() for arm in design.all_arms)}
     points = {name: list(file.sweep(name, design)) for name, design in designs.items()}
-    arms |= {arm for found in points.values() for _, design in found for arm in design.all_arms}
-    checker = Checker(arms, designs.values())
+    variants = [*designs.values(), *(variant for found in points.values() for _, variant in found)]
+    checker = Checker({*spare_arms, *(arm for design in variants for arm in design.all_arms)})
+    file.each(lambda name: checker.check(designs[name]))
     for name, design in designs.items():
-        for point, variant in [({}, design), *points[name]]:
+        for point, variant in points[name]:
             try:
                 checker.check(variant)
             except Problem as problem:
@@ -77,12 +79,26 @@ class _File:
         if not isinstance(patch, dict):
             message = f"is {show(patch)}, but a design is a mapping of the keys that it changes, or {{}}."
             raise self.origin.error(Problem(("designs", name), message))
-        try:
-            design = parse(merge_patch(self.common, patch))
-            _check_removals(patch, self.common, ())
-        except Problem as problem:
-            raise self.error(problem, name) from None
+        design = parse(merge_patch(self.common, patch))
+        for problem in _idle_removals(patch, self.common, ()):
+            if self.origin.override_of(problem.path) is None:
+                raise problem
         return design
+
+    def each(self, step: Callable[[str], T]) -> dict[str, T]:
+        """A step's result for each design. An error names its design unless the top level is at fault."""
+        results, problems = {}, {}
+        for name in self.patches:
+            try:
+                results[name] = step(name)
+            except Problem as problem:
+                problems[name] = problem
+        for name, problem in problems.items():
+            escaped = all(get(self.patches[other], problem.path) is not ABSENT for other in results)
+            own = bool(results) and self.written_at(problem.path, name)[0] == "designs"
+            shared = escaped and not own and all(other.args == problem.args for other in problems.values())
+            raise self.error(problem, name, shared=shared) from None
+        return results
 
     def check_size(self, designs: dict[str, Design]) -> None:
         points = runs = 0
@@ -123,36 +139,43 @@ class _File:
         return ("designs", name, *path) if "designs" in self.parameters and self.patches[name] else path
 
     def error(
-        self, problem: Problem, name: str, design: Design | None = None, point: dict[str, Any] | None = None
+        self,
+        problem: Problem,
+        name: str,
+        design: Design | None = None,
+        point: dict[str, Any] | None = None,
+        shared: bool = False,
     ) -> InputError:
         at = self.written_at(problem.path, name)
-        context = [f"design {name}"] if len(self.patches) > 1 and self.patches[name] else []
+        if shared and get(self.parameters, at) is ABSENT:
+            at = problem.path if get(self.common, problem.path[:1]) is not ABSENT else at
+        context = [f"design {name}"] if len(self.patches) > 1 and not shared else []
         if point and design:
             at = self.written_at(_blame(problem.path, design, point), name)
             context.append(
                 "sweep point " + ", ".join(f"{text}={show(value)}" for text, value in point.items())
             )
-        advice = ""
+        retyped = any(get(self.patches[name], (*problem.path[:-up], "type")) is not ABSENT for up in (1, 2))
+        inherited = retyped and at[0] != "designs" and "does not go with" in problem.message
+        advice = "A design keeps the top level's keys unless it sets them to null." if inherited else ""
         if override := self.origin.override_of(at):
             advice = misplaced(override, self.parameters)
-        elif at[0] != "designs" and self.patches[name] and "does not go with" in problem.message:
-            advice = "A design keeps the top level's keys unless it sets them to null."
         elif self.origin.overrides:
             context.append(f"with {', '.join(override.text for override in self.origin.overrides)}")
         return self.origin.error(Problem(problem.path, f"{problem.message} {advice}".strip()), at, *context)
 
 
-def _check_removals(patch: dict[str, Any], common: Any, path: Path) -> None:
+def _idle_removals(patch: dict[str, Any], common: Any, path: Path) -> Iterator[Problem]:
     """A null in a patch that names nothing would leave in place what its author meant to remove."""
     shape = shape_at(path)
     present = list(common) if isinstance(common, dict) else []
     for key, value in patch.items():
         if isinstance(value, dict):
-            _check_removals(value, get(common, (key,)), (*path, key))
+            yield from _idle_removals(value, get(common, (key,)), (*path, key))
         elif value is None and key not in (choices := present + keys(shape)):
             close = nearest(key, choices)
             if close is not None and close not in patch or not inside(shape, key):
-                raise Problem(
+                yield Problem(
                     (*path, key), f"is null, but there is no such key to remove. {suggest(key, choices)}"
                 )
 

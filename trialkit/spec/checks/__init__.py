@@ -1,18 +1,41 @@
 """Checks that the pieces of a design fit together. Each raises Problem with the reason."""
 
-from collections.abc import Collection, Iterable
-
-from trialkit.spec.checks.size import check_size, count_configurations
+from trialkit.spec.checks import conduct, quantities, rules, searches, size, truths
 from trialkit.spec.design import Design
 
-__all__ = ["Checker", "count_configurations"]
+# In order: each may rely on those before it.
+_CHECKS = (
+    size.check_size,
+    conduct.check_arms,
+    conduct.check_participants,
+    conduct.check_outcome,
+    conduct.check_looks,
+    conduct.check_model,
+    quantities.check_quantities,
+    rules.check_rules,
+    quantities.check_multiplicity,
+    quantities.check_predictions,
+    conduct.check_allocation,
+)
+_TRUTH_DEPENDS_ON = {"arms", "queue", "control", "subgroups", "covariates", "outcome", "dropout"}
 
 
 class Checker:
     """Checks the designs of one file, whose scenarios may name any of `arms`."""
 
-    def __init__(self, arms: Collection[str], designs: Iterable[Design]) -> None:
+    def __init__(self, arms: set[str]) -> None:
         self.arms = arms
+        # Solving a truth is the slow part, and most designs and sweep points share theirs.
+        self.sound_truths: set[tuple[str, str, str]] = set()
 
     def check(self, design: Design) -> None:
-        check_size(design)
+        for check in _CHECKS:
+            check(design)
+        conduct.check_data_format(design, self.arms)
+        setting = design.model_dump_json(include=_TRUTH_DEPENDS_ON)
+        for group in ("scenarios", "examples"):
+            for name, scenario in getattr(design, group).items():
+                if (key := (setting, group, scenario.model_dump_json())) not in self.sound_truths:
+                    truths.check_truth(design, scenario, (group, name), self.arms)
+                    self.sound_truths.add(key)
+        searches.check_searches(design)

@@ -1,0 +1,212 @@
+"""Checks of the arms, outcome, looks, recruitment, allocation and model."""
+
+from fractions import Fraction
+from math import lcm
+
+from trialkit.spec.checks.common import (
+    TOLERANCE,
+    distinct,
+    each_one_of,
+    increasing,
+    keys_of,
+    one_of,
+    sums_to_one,
+)
+from trialkit.spec.conduct import AdaptiveAllocation, BlockAllocation
+from trialkit.spec.decisions import EACH, P_VALUES
+from trialkit.spec.design import Design
+from trialkit.spec.problems import Problem, listing, show
+
+MODELS_FOR = {
+    "normal": ("normal", "custom"),
+    "binary": ("beta_binomial", "logistic", "conditional_logistic", "custom"),
+    "ordinal": ("proportional_odds", "smooth_ordinal", "custom"),
+    "custom": ("custom", "normal"),
+}
+
+
+def check_arms(design: Design) -> None:
+    distinct(("arms",), design.arms)
+    for key in ("arms", "queue"):
+        for index, arm in enumerate(getattr(design, key)):
+            if arm == EACH:
+                raise Problem(
+                    (key, index), "is 'each', which in a quantity means every arm. Rename this arm."
+                )
+            if key == "queue" and arm in design.arms + design.queue[:index]:
+                raise Problem((key, index), f"is {show(arm)}, which is already an arm. List each arm once.")
+    if design.control is None:
+        for key in ("queue", "cap"):
+            if getattr(design, key):
+                raise Problem((key,), "needs a `control`: an arm that stays open as others come and go.")
+        return
+    one_of(("control",), design.control, design.arms, "one of the `arms`")
+    if len(design.arms) == 1:
+        raise Problem(
+            ("control",), f"is {show(design.control)}, the only arm. Add an arm or remove `control`."
+        )
+
+
+def check_participants(design: Design) -> None:
+    for name, prevalence in design.subgroups.items():
+        if prevalence == 0:
+            raise Problem(("subgroups", name), "is 0, so nobody would be in it. Remove it or raise it.")
+    if design.subgroups:
+        sums_to_one(("subgroups",), design.subgroups.values())
+    for name in design.covariates.keys() & {"arm", "outcome", "subgroup"}:
+        raise Problem(("covariates", name), "has the name of another column in the data. Rename it.")
+    baselines = [name for name, covariate in design.covariates.items() if covariate.type == "baseline"]
+    if baselines and design.outcome.type != "normal":
+        message = f"is baseline, which needs a normal outcome, not {design.outcome.type}. Use type normal."
+        raise Problem(("covariates", baselines[0], "type"), message)
+    if len(baselines) > 1:
+        message = f"is baseline, but so is {show(baselines[0])}, and there can be only one. Use type normal."
+        raise Problem(("covariates", baselines[1], "type"), message)
+    by_arm = design.dropout if isinstance(design.dropout, dict) else {}
+    keys_of(("dropout",), by_arm, design.all_arms, "an arm")
+    for path, share in [(("dropout",), design.dropout), *((("dropout", a), s) for a, s in by_arm.items())]:
+        if share == 1:
+            raise Problem(path, "is 1, so no outcome would ever be known. It must be below 1.")
+
+
+def check_outcome(design: Design) -> None:
+    outcome = design.outcome
+    if outcome.type == "ordinal" and outcome.highest <= outcome.lowest:
+        message = f"is {outcome.highest}, but it must be above `lowest`, which is {outcome.lowest}."
+        raise Problem(("outcome", "highest"), message)
+    key = "delay_weeks"
+    if outcome.type == "binary" and outcome.visit_weeks is not None:
+        key = "visit_weeks"
+        increasing(("outcome", key), outcome.visit_weeks)
+        if outcome.delay_weeks:
+            raise Problem(
+                ("outcome", "delay_weeks"), "cannot go with `visit_weeks`, whose last is the delay."
+            )
+    if outcome.visits[-1] and design.recruitment is None:
+        raise Problem(
+            ("outcome", key),
+            f"is {show(getattr(outcome, key))}, which needs `recruitment` to say who enrols meanwhile. "
+            "Add, say, recruitment: {type: uniform, per_week: 5}.",
+        )
+
+
+def check_looks(design: Design) -> None:
+    recruitment = design.recruitment
+    if recruitment and (recruitment.weeks is None) == (recruitment.per_week is None):
+        has = "neither `weeks` nor" if recruitment.weeks is None else "both `weeks` and"
+        raise Problem(("recruitment",), f"has {has} `per_week`. Give exactly one.")
+    if design.look_weeks is None:
+        if design.looks is None:
+            raise Problem(("looks",), "is missing. Give the participants at each look, such as [100, 200].")
+        increasing(("looks",), design.looks)
+        if design.looks[-1] > design.size:
+            message = (
+                f"is {design.max_n}, but the last of `looks` is {design.looks[-1]}. Change one to match."
+            )
+            raise Problem(("max_n",), message)
+    elif design.looks is not None:
+        raise Problem(
+            ("look_weeks",), "cannot go with `looks`. Keep one, and remove the other or make it null."
+        )
+    else:
+        increasing(("look_weeks",), design.look_weeks)
+        for key in ("max_n", "recruitment"):
+            if getattr(design, key) is None:
+                raise Problem(("look_weeks",), f"needs `{key}`, to know how many are enrolled by each week.")
+        if (last := design.look_weeks[-1]) <= (first := design.outcome.visits[0]):
+            message = f"ends at week {show(last)}, but no outcome is known until after week {show(first)}."
+            raise Problem(("look_weeks",), message)
+    if design.size < len(design.arms):
+        key = "max_n" if design.max_n else "looks"
+        raise Problem((key,), f"stops at {design.size}, which is fewer than one participant for each arm.")
+
+
+def check_allocation(design: Design) -> None:
+    allocation = design.allocation
+    keys_of(("allocation", "ratio"), allocation.ratio, design.all_arms, "an arm")
+    if isinstance(allocation, BlockAllocation):
+        _check_blocks(design, allocation)
+    if isinstance(allocation, AdaptiveAllocation):
+        _check_adaptive(design, allocation)
+
+
+def _check_blocks(design: Design, blocks: BlockAllocation) -> None:
+    if blocks.stratified and not design.subgroups:
+        raise Problem(("allocation", "stratified"), "is true, but there are no `subgroups` to stratify by.")
+    ratios = {arm: Fraction(str(blocks.ratio.get(arm, 1))) for arm in design.all_arms}
+    smallest = sum(ratios[arm] for arm in design.arms) * lcm(
+        *(ratio.denominator for ratio in ratios.values())
+    )
+    if blocks.size % smallest:
+        close = max(1, int(blocks.size / smallest + Fraction(1, 2))) * smallest
+        hint = f"Use a multiple of {smallest}, such as {close}." if smallest < 10_000 else "Use whole ratios."
+        ratio = ":".join(show(float(value)) for value in ratios.values())
+        raise Problem(("allocation", "size"), f"is {blocks.size}, which cannot be split {ratio}. {hint}")
+
+
+def _check_adaptive(design: Design, adaptive: AdaptiveAllocation) -> None:
+    path = ("allocation", "by")
+    one_of(path, adaptive.by, design.quantities, "a quantity")
+    if isinstance(design.quantities[adaptive.by], P_VALUES) or not design.per_arm(adaptive.by):
+        raise Problem(
+            path,
+            f"is {show(adaptive.by)}, but it must be a posterior or predictive probability for each arm, "
+            "such as a quantity of type best or one with `arm: each`.",
+        )
+    arms, room = len(design.arms), 1.0
+    if (share := adaptive.control_share) is not None:
+        if design.control is None:
+            raise Problem(("allocation", "control_share"), f"is {show(share)}, but there is no `control`.")
+        if share < adaptive.minimum:
+            message = f"is {show(share)}, which is under the `minimum` of {show(adaptive.minimum)}."
+            raise Problem(("allocation", "control_share"), message)
+        arms, room = arms - 1, 1 - share
+    if arms * adaptive.minimum > room + TOLERANCE:
+        raise Problem(
+            ("allocation", "minimum"),
+            f"is {show(adaptive.minimum)}, but {arms} arm(s) share {show(room)} between them, "
+            f"so it can be at most {show(int(room / arms * 1000 + TOLERANCE) / 1000)}.",
+        )
+
+
+def check_model(design: Design) -> None:
+    model, outcome = design.model, design.outcome
+    suitable = MODELS_FOR[outcome.type]
+    choose = f"For this {outcome.type} outcome, its type is {listing(suitable, 'or')}."
+    if model is None:
+        for name, quantity in design.quantities.items():
+            if not isinstance(quantity, P_VALUES):
+                message = (
+                    f"is {quantity.type}, a Bayesian probability, so the design needs a `model`. {choose}"
+                )
+                raise Problem(("quantities", name, "type"), message)
+        return
+    if model.type not in suitable:
+        raise Problem(("model", "type"), f"is {model.type}, which does not suit the outcome. {choose}")
+    if adjusted := getattr(model, "adjust_for", ()):
+        each_one_of(("model", "adjust_for"), adjusted, design.covariates, "one of the `covariates`")
+    if model.type == "smooth_ordinal" and outcome.type == "ordinal":
+        last = len(outcome.levels) - 1
+        if last < 2:
+            raise Problem(
+                ("model", "type"), "is smooth_ordinal, which needs 3 levels. Use proportional_odds."
+            )
+        if model.knots:
+            increasing(("model", "knots"), model.knots)
+        for index, knot in enumerate(model.knots):
+            if not 1 < knot < last:
+                message = f"is {show(knot)}, but a knot lies strictly between the cut points 1 and {last}."
+                raise Problem(("model", "knots", index), message)
+
+
+def check_data_format(design: Design, arms: set[str]) -> None:
+    for label, arm in design.data.arms.items():
+        one_of(("data", "arms", label), arm, sorted(arms), "an arm")
+    for label, subgroup in design.data.subgroups.items():
+        one_of(("data", "subgroups", label), subgroup, design.subgroups, "a subgroup")
+    outcome = design.outcome
+    levels = outcome.levels if outcome.type == "ordinal" else range(2) if outcome.type == "binary" else None
+    for label, level in design.data.levels.items():
+        if levels is not None and level not in levels:
+            message = f"is {show(level)}, but the outcome is a whole number from {levels[0]} to {levels[-1]}."
+            raise Problem(("data", "levels", label), message)

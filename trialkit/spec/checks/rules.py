@@ -1,0 +1,140 @@
+"""Checks of the rules."""
+
+from graphlib import CycleError, TopologicalSorter
+
+from trialkit.spec.checks.common import distinct, each_one_of, one_of
+from trialkit.spec.decisions import RESERVED_RULES, Predictive, Rule
+from trialkit.spec.design import Design
+from trialkit.spec.problems import Path, Problem, listing, show
+
+
+def check_rules(design: Design) -> None:
+    for name, rule in design.rules.items():
+        path = ("rules", name)
+        if name in RESERVED_RULES:
+            raise Problem(path, "has a name that results use for one way a trial ends. Rename the rule.")
+        if name in design.quantities:
+            raise Problem(path, "has the name of a quantity, so `when` could mean either. Rename one.")
+        _check_condition(design, rule, path)
+        _check_threshold(design, rule, path)
+    _check_no_cycle(design)
+    for name, rule in design.rules.items():
+        _check_closing(design, name, rule)
+        _check_resizing(design, name, rule)
+    _check_final_analysis(design)
+
+
+def _check_condition(design: Design, rule: Rule, path: Path) -> None:
+    given = [key for key in ("when", "when_all", "when_any") if getattr(rule, key) is not None]
+    if len(given) > 1:
+        raise Problem((*path, given[1]), f"cannot go with `{given[0]}`. Keep one, and remove the other.")
+    for key in given:
+        each_one_of(
+            (*path, key), getattr(rule, key), [*design.quantities, *design.rules], "a quantity or a rule"
+        )
+    if rule.unless is not None:
+        one_of((*path, "unless"), rule.unless, design.rules, "a rule")
+    if isinstance(rule.at, tuple):
+        distinct((*path, "at"), rule.at)
+        for index, look in enumerate(rule.at):
+            if look > design.n_looks:
+                sizes = design.looks or design.look_weeks or ()
+                hint = f" Did you mean {sizes.index(look) + 1}?" if look in sizes else ""
+                message = f"is {look}, but the looks are numbered from 1 to {design.n_looks}.{hint}"
+                raise Problem((*path, "at", index), message)
+
+
+def _check_threshold(design: Design, rule: Rule, path: Path) -> None:
+    sides = [side for side in ("above", "below") if getattr(rule, side) is not None]
+    quantities = [part for part in rule.parts if part in design.quantities]
+    if quantities and not sides:
+        raise Problem(path, f"names the quantity {show(quantities[0])}, so it needs `above` or `below`.")
+    if len(sides) > 1:
+        raise Problem(
+            (*path, "below"), "cannot go with `above`. For a range, join two rules with `when_all`."
+        )
+    for side in sides:
+        threshold = getattr(rule, side)
+        if not quantities:
+            message = f"is {show(threshold)}, but the rule names no quantity to compare with it in `when`."
+            raise Problem((*path, side), message)
+        if isinstance(threshold, tuple) and len(threshold) != design.n_looks:
+            raise Problem(
+                (*path, side),
+                f"is {show(threshold)}, but the design has {design.n_looks} look(s). "
+                "Give one number, or one for every look, whether or not the rule is checked there.",
+            )
+
+
+def _check_no_cycle(design: Design) -> None:
+    needs = {name: design.inputs(name) for name in design.rules}
+    for name, quantity in design.quantities.items():
+        if isinstance(quantity, Predictive):
+            needs[name] = design.predicted_parts(quantity)
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        section = "rules" if cycle[0] in design.rules else "quantities"
+        raise Problem((section, cycle[0]), f"depends on itself: {' needs '.join(cycle)}.") from None
+
+
+def _check_closing(design: Design, name: str, rule: Rule) -> None:
+    path = ("rules", name)
+    if not rule.closes_arm:
+        if rule.arm is not None:
+            message = f"is {show(rule.arm)}, but only drop and graduate act on an arm; `then` is {rule.then}."
+            raise Problem((*path, "arm"), message)
+        return
+    if rule.arm is not None:
+        one_of((*path, "arm"), rule.arm, design.all_arms, "an arm")
+    arm = design.closed_by(name)
+    if arm is None and not any(design.per_arm(part) for part in design.inputs(name)):
+        message = (
+            f"is {rule.then}, but nothing says which arm. Add `arm`, or use a quantity with `arm: each`."
+        )
+        raise Problem((*path, "then"), message)
+    if rule.then == "graduate" and arm is not None and arm == design.control:
+        raise Problem((*path, "then"), f"is graduate, but {show(arm)} is the control, which cannot graduate.")
+
+
+def _check_resizing(design: Design, name: str, rule: Rule) -> None:
+    path = ("rules", name)
+    if rule.then != "resize":
+        if rule.to is not None:
+            raise Problem(
+                (*path, "to"), f"is {rule.to}, but it goes only with `then: resize`, not {rule.then}."
+            )
+        return
+    if design.looks is None:
+        raise Problem((*path, "then"), "is resize, which needs `looks` in place of `look_weeks`.")
+    if rule.to not in design.looks:
+        given = "is missing" if rule.to is None else f"is {rule.to}"
+        choices = listing([str(look) for look in design.looks], "or")
+        raise Problem((*path, "to"), f"{given}, but resize needs one of `looks`: {choices}.")
+    first = min(rule.at) if isinstance(rule.at, tuple) else design.n_looks if rule.at == "final" else 1
+    if rule.to < design.looks[first - 1]:
+        message = f"is {rule.to}, but the rule is first checked at {design.looks[first - 1]} participants."
+        raise Problem((*path, "to"), message)
+    for other in design.behind(*(other for other, closing in design.rules.items() if closing.closes_arm)):
+        if other in design.rules and isinstance(at := design.rules[other].at, str):
+            raise Problem(
+                ("rules", other, "at"),
+                f"is {at}, but this rule helps to close an arm, and {show(name)} changes which look is final. "
+                "List the looks by number.",
+            )
+
+
+def _check_final_analysis(design: Design) -> None:
+    name, path = design.final_analysis, ("final_analysis",)
+    if name is None:
+        return
+    one_of(path, name, design.rules, "a rule")
+    for part in design.behind(name):
+        if isinstance(design.quantities.get(part), Predictive):
+            message = f"is {show(name)}, which rests on the prediction {show(part)}, but nothing is left to predict."
+            raise Problem(path, message)
+    if design.recruitment is None:
+        raise Problem(
+            path, f"is {show(name)}, but without `recruitment` nobody is left to follow up. Add it."
+        )

@@ -1,0 +1,114 @@
+"""Checks of `calibrate`, `sample_size` and `assurance`."""
+
+from trialkit.spec.checks.common import each_one_of, one_of
+from trialkit.spec.decisions import Predictive
+from trialkit.spec.design import Design
+from trialkit.spec.paths import leaves
+from trialkit.spec.problems import Path, Problem, listing, show
+from trialkit.spec.scenarios import lists_in
+from trialkit.spec.searches import Assurance, Calibrate, SampleSize
+
+_PRIORS_FOR = dict.fromkeys(("risk", "dropout", "correlation"), ("beta",))
+_PRIORS_FOR |= dict.fromkeys(
+    ("odds_ratio", "sd", "shape", "scale", "effect_from_week"), ("lognormal", "beta")
+)
+_TAIL_SDS = 6
+
+
+def check_searches(design: Design) -> None:
+    for key in ("calibrate", "sample_size", "assurance"):
+        if (search := getattr(design, key)) is None:
+            continue
+        each_one_of((key, "scenario"), search.scenario, design.scenarios, "one of the `scenarios`")
+        if not any(rule.then in ("succeed", "graduate") for rule in design.rules.values()):
+            raise Problem(
+                (key,), "is about the chance of success, but no rule has `then: succeed` or graduate."
+            )
+    if design.calibrate:
+        _check_calibrate(design, design.calibrate)
+    if design.sample_size:
+        _check_sample_size(design, design.sample_size)
+    if design.assurance:
+        _check_assurance(design, design.assurance)
+
+
+def _check_calibrate(design: Design, calibrate: Calibrate) -> None:
+    path = ("calibrate", "threshold")
+    thresholds = {
+        f"rules.{name}.{side}": value
+        for name, rule in design.rules.items()
+        for side in ("above", "below")
+        if (value := getattr(rule, side)) is not None
+    }
+    quoted = calibrate.threshold.startswith(("rules.'", 'rules."'))
+    target = f"rules.{calibrate.rule}.{calibrate.side}" if quoted else calibrate.threshold
+    one_of(path, target, thresholds, "the path of a threshold")
+    if isinstance(value := thresholds[target], tuple) and set(value) <= {0, 1}:
+        raise Problem(path, f"is {show(target)}, but that list holds only 0 and 1, which cannot be scaled.")
+    idle = ("record", "stop", "drop") if calibrate.stops == "ignored" else ("record",)
+    acting = [name for name, rule in design.rules.items() if rule.then not in idle]
+    steering = [design.allocation.by] if design.allocation.type == "adaptive" else []
+    matter = design.behind(*acting, *steering)
+    for quantity in [design.quantities.get(name) for name in matter]:
+        if isinstance(quantity, Predictive):
+            matter += [quantity.rule, *design.behind(*design.predicted_parts(quantity))]
+    if calibrate.rule not in matter:
+        why = (
+            "only counted"
+            if design.rules[calibrate.rule].then == "record"
+            else "overruled by `stops: ignored`"
+        )
+        raise Problem(path, f"is {show(target)}, but that rule is {why}, so it cannot change the error rate.")
+
+
+def _check_sample_size(design: Design, search: SampleSize) -> None:
+    path = ("sample_size", "between")
+    low, high = search.between
+    if low >= high:
+        raise Problem(path, f"is {show(search.between)}, but the smallest size must come before the largest.")
+    if low < (least := max(len(design.arms), design.n_looks)):
+        raise Problem(path, f"starts at {low}, but the arms and looks need at least {least} participants.")
+    step = search.step or len(design.arms)
+    if high // step * step < low:
+        raise Problem(path, f"is {show(search.between)}, which holds no multiple of the `step`, {step}.")
+    fixed: list[Path] = [("cap",)] if design.cap else []
+    fixed += [("rules", name, "to") for name, rule in design.rules.items() if rule.to]
+    for name, quantity in design.quantities.items():
+        if isinstance(quantity, Predictive) and isinstance(quantity.horizon, int):
+            fixed.append(("quantities", name, "horizon"))
+    for where in fixed:
+        raise Problem(where, "is a fixed number of participants, so `sample_size` cannot rescale the design.")
+
+
+def _check_assurance(design: Design, assurance: Assurance) -> None:
+    scenario = design.scenarios[assurance.scenario]
+    lists = lists_in(scenario)
+    numbers = {
+        ".".join(map(str, path)): path
+        for path, value in leaves(scenario.model_dump(exclude_unset=True))
+        if isinstance(value, int | float) or path in lists
+    }
+    one_of(
+        ("assurance", "vary"), assurance.vary, numbers, f"a number in the scenario {show(assurance.scenario)}"
+    )
+    varied = numbers[assurance.vary]
+    for path in lists:
+        if path != varied:
+            message = f"is a list, but in the scenario for `assurance` only {assurance.vary} may be one."
+            raise Problem(("scenarios", assurance.scenario, *path), message)
+    key, prior = varied[-1] if varied[0] in ("distribution", "distributions") else varied[0], assurance.prior
+    suitable = _PRIORS_FOR.get(str(key), (prior.type,))
+    if prior.type not in suitable:
+        message = (
+            f"is {prior.type}, which gives values that {key} cannot take. Use {listing(suitable, 'or')}."
+        )
+        raise Problem(("assurance", "prior", "type"), message)
+    outcome = design.outcome
+    if outcome.type == "ordinal" and varied[0] == "mean":
+        room = min(prior.mean - outcome.lowest, outcome.highest - prior.mean) if prior.type == "normal" else 0
+        if prior.type != "normal" or room < _TAIL_SDS * prior.sd:
+            raise Problem(
+                ("assurance", "prior"),
+                f"must keep the mean between {outcome.lowest} and {outcome.highest}. Use a normal prior that "
+                f"is {_TAIL_SDS} SDs from both, or vary an odds_ratio with a lognormal prior.",
+            )

@@ -1,0 +1,208 @@
+"""How a trial is run, in words."""
+
+from trialkit.spec.conduct import AdaptiveAllocation
+from trialkit.spec.design import Design
+from trialkit.spec.words.phrases import Label, counted, names, number, numbers, percent, quoted, sentences
+from trialkit.spec.problems import listing
+
+
+def describe_arms(design: Design, label: Label) -> str:
+    arms = [
+        label(arm) + " (the control)" * (arm == design.control and label(arm).lower() != "control")
+        for arm in design.arms
+    ]
+    if len(arms) == 1:
+        return f"The trial has a single arm, {arms[0]}."
+    uncontrolled = " and no control" * (design.control is None)
+    parts = [
+        f"The trial {'starts with' if design.queue else 'has'} {len(arms)} arms{uncontrolled}: {listing(arms)}."
+    ]
+    if len(design.queue) == 1:
+        parts.append(f"{label(design.queue[0])} waits, and opens at the look where another arm closes.")
+    elif design.queue:
+        parts.append(
+            f"{names(design.queue, label)} wait in that order; each time an arm closes, the next opens."
+        )
+    if design.cap:
+        parts.append(
+            f"An arm other than the control takes at most {counted(design.cap, 'participant')}, "
+            "and closes once their outcomes are in."
+        )
+    return sentences(*parts)
+
+
+def describe_participants(design: Design, label: Label) -> str:
+    """The subgroups, the covariates and the dropout."""
+    parts = []
+    if design.subgroups:
+        shares = [f"{label(name)} ({percent(share)})" for name, share in design.subgroups.items()]
+        parts.append(f"Participants fall into {counted(len(shares), 'subgroup')}: {listing(shares)}.")
+    measured = []
+    for name, covariate in design.covariates.items():
+        if covariate.type == "binary":
+            measured.append(f"{label(name)} (present in {percent(covariate.prevalence)})")
+        else:
+            what = "the outcome before treatment, with " * (covariate.type == "baseline")
+            measured.append(
+                f"{label(name)} ({what}mean {number(covariate.mean)} and SD {number(covariate.sd)})"
+            )
+    if measured:
+        parts.append(f"At enrolment the trial records {listing(measured)}.")
+    if isinstance(design.dropout, dict):
+        lost = listing(
+            [f"{percent(share)} in {label(arm)}" for arm, share in design.dropout.items() if share]
+        )
+    else:
+        lost = f"{percent(design.dropout)} of participants" if design.dropout else ""
+    if lost:
+        parts.append(f"The design expects {lost} to drop out at random, leaving their endpoint missing.")
+    return sentences(*parts)
+
+
+def describe_outcome(design: Design, label: Label) -> str:
+    outcome = design.outcome
+    if outcome.type == "ordinal":
+        kind = f"ordinal, with {len(outcome.levels):,} levels from {outcome.lowest} to {outcome.highest}"
+    elif outcome.type == "normal":
+        kind = "continuous" + f", the mean of {outcome.measurements} measurements" * (
+            outcome.measurements > 1
+        )
+    else:
+        kind = "binary" if outcome.type == "binary" else "drawn by a custom function"
+    subject = f"The outcome, {quoted(outcome.label, label)}," if outcome.label != "Outcome" else "The outcome"
+    better = f"a {outcome.better} risk" if outcome.type == "binary" else outcome.better
+    timing = ""
+    if len(outcome.visits) > 1:
+        timing = (
+            f"It is checked {numbers(outcome.visits)} weeks after enrolment; the last visit is the endpoint."
+        )
+    elif outcome.visits[0]:
+        timing = f"It is known {counted(outcome.visits[0], 'week')} after enrolment."
+    return sentences(f"{subject} is {kind}; {better} is better.", timing)
+
+
+def describe_allocation(design: Design, label: Label) -> str:
+    allocation = design.allocation
+    if len(design.arms) == 1:
+        return ""
+    shares = [number(allocation.ratio.get(arm, 1)) for arm in design.all_arms]
+    if len(set(shares)) > 1:
+        ratio = f"{':'.join(shares)} to {names(design.all_arms, label)}"
+    else:
+        ratio = "equally" if design.queue or len(shares) > 4 else ":".join("1" * len(shares))
+    start = f"Participants are randomised {ratio}"
+    match allocation.type:
+        case "simple":
+            return f"{start}, each independently of the others."
+        case "blocks":
+            strata = ", kept separately for each subgroup" * allocation.stratified
+            return f"{start} in permuted blocks of {number(allocation.size)}{strata}."
+        case "urn":
+            return (
+                f"{start} by a mass-weighted urn of mass {number(allocation.mass)}, restarted at each look."
+            )
+        case "fixed":
+            return f"{start}, with exact counts in each arm{' and subgroup' * bool(design.subgroups)}."
+        case "adaptive":
+            return f"{start} until the first look. {_adaptation(design, allocation, label)}"
+    return f"{start} until the first look, and then by a custom rule."
+
+
+def _adaptation(design: Design, allocation: AdaptiveAllocation, label: Label) -> str:
+    power = f" raised to the power {number(allocation.power)}" * (allocation.power != 1)
+    floor = f", and no open arm gets less than {percent(allocation.minimum)}" * (allocation.minimum > 0)
+    control = f"The control keeps {percent(allocation.control_share)}." if allocation.control_share else ""
+    return sentences(
+        f"After that, each arm's share follows {quoted(allocation.by, label)}{power}{floor}.", control
+    )
+
+
+def describe_recruitment(design: Design, label: Label) -> str:
+    if design.recruitment is None or design.per_week is None:
+        return "Each outcome is taken to be known as soon as the participant enrols."
+    rate, weeks = (float(f"{value:.3g}") for value in (design.per_week, design.size / design.per_week))
+    random = design.recruitment.type == "poisson"
+    pace = "at random times, on average" if random else "evenly, at"
+    about = "about " * (random or abs(weeks * design.per_week - design.size) > 1e-6)
+    return (
+        f"Participants enrol {pace} {number(rate)} a week, "
+        f"so recruiting {number(design.size)} takes {about}{counted(weeks, 'week')}."
+    )
+
+
+def describe_looks(design: Design, label: Label) -> str:
+    looks = design.looks or design.look_weeks or ()
+    gaps = {round(later - earlier, 9) for earlier, later in zip(looks, looks[1:], strict=False)}
+    start = "There is one analysis" if len(looks) == 1 else f"There are {len(looks)} looks"
+    if len(looks) > 6 and len(gaps) == 1:
+        first, last, gap = number(looks[0]), number(looks[-1]), gaps.pop()
+        if design.looks:
+            when = f"when {first} participants have reached the endpoint and after every {number(gap)} more, up to {last}"
+        else:
+            when = f"{counted(gap, 'week')} apart, from week {first} to week {last}"
+    elif design.looks:
+        when = f"when {numbers(looks)} {'participant has' if looks == (1,) else 'participants have'} reached the endpoint"
+    else:
+        when = f"at week{'s' * (len(looks) > 1)} {numbers(looks)}"
+    implied = bool(design.looks) and design.size == looks[-1]
+    return sentences(
+        f"{start}, {when}.", "" if implied else f"The trial enrols at most {number(design.size)}."
+    )
+
+
+def describe_model(design: Design, label: Label) -> str:
+    model = design.model
+    if model is None:
+        return "The analysis uses frequentist tests alone."
+    match model.type:
+        case "normal":
+            kind = "a Bayesian normal model with a common variance"
+            kind += ", held at its posterior mode" * (model.variance == "mode")
+            mean = _normal(model.prior.control_mean, model.prior.control_sd)
+            priors = [f"{mean} for each arm's mean"]
+            if design.control is not None:
+                effect = f"{_normal(0, model.prior.effect_sd)} for each difference from it"
+                priors = [f"{mean} for the control's mean", effect]
+            shape, scale = number(model.prior.variance_shape), number(model.prior.variance_scale)
+            priors.append(f"inverse-gamma (shape {shape}, scale {scale}) for the variance")
+        case "logistic":
+            kind = "a Bayesian logistic model of the endpoint"
+            priors = [f"{_normal(model.prior.mean, model.prior.sd)} for each arm's log odds"]
+        case "conditional_logistic":
+            kind = "a Bayesian logistic model of the event at each visit, among those still free of it"
+            priors = [
+                f"{_normal(model.prior.mean, model.prior.sd)} for the log odds in each arm at each visit"
+            ]
+        case "beta_binomial":
+            kind = "a beta-binomial model"
+            priors = [f"beta({number(model.prior.a)}, {number(model.prior.b)}) for each arm's risk"]
+        case "proportional_odds":
+            kind = "a Bayesian proportional-odds model"
+            first = "the first arm" if design.control is None else "the control"
+            against = "the arm before it" if model.coding == "stepwise" else first
+            priors = [
+                f"Dirichlet (weight {number(model.prior.dirichlet)} on each level) for {first}'s distribution",
+                f"{_normal(0, model.prior.effect_sd)} for each arm's log odds ratio against {against}",
+            ]
+        case "smooth_ordinal":
+            knots = counted(len(model.knots), "inner knot")
+            kind = (
+                f"a Bayesian proportional-odds model whose cut points lie on a monotone spline with {knots}"
+            )
+            priors = [
+                f"{_normal(0, model.prior.intercept_sd)} for the intercept",
+                f"half-normal (scale {number(model.prior.spline_sd)}) for each spline coefficient",
+                f"{_normal(0, model.prior.difference_sd)} for the log odds ratio between any two arms",
+            ]
+        case _:
+            kind, priors = "a custom Bayesian model", []
+    if covariates := getattr(model, "adjust_for", ()):
+        kind += f", adjusted for {names(covariates, label)}"
+        if sd := getattr(getattr(model, "prior", None), "covariate_sd", None):
+            priors.append(f"{_normal(0, sd)} for each covariate's coefficient")
+    stated = f"The {'prior is' if len(priors) == 1 else 'priors are'} {listing(priors)}." if priors else ""
+    return sentences(f"The analysis uses {kind}.", stated)
+
+
+def _normal(mean: float, sd: float) -> str:
+    return f"normal (mean {number(mean)}, SD {number(sd)})"
