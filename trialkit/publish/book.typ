@@ -22,7 +22,8 @@
   show raw.where(block: true): it => block(
     width: 100%, fill: luma(246), inset: 7pt, radius: 2pt, par(justify: false, text(size: 8pt, it.text)),
   )
-  show outline.entry.where(level: 1): it => block(above: 1.1em, sticky: true, strong(it))
+  show outline: set par(justify: false)
+  show outline.entry.where(level: 1): it => block(above: 1.1em, strong(it))
 
   if is-book {
     page({
@@ -108,7 +109,7 @@
 #let tk-equation(number, body) = layout(room => {
   let space = room.width - if number == "" { 0pt } else { 50pt }
   let natural = measure(body).width
-  block(width: 100%, breakable: false, {
+  block(width: 100%, breakable: false, above: 1.1em, below: 1.1em, {
     align(center, if natural > space { shrunk(box(width: natural, body), space / natural) } else { body })
     place(right + horizon, number)
   })

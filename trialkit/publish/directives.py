@@ -17,8 +17,16 @@ CHART_BUDGET = 2_200_000
 """Bytes of chart data in a page. Figures past it stay as pictures, so that the page stays under 3 MB."""
 
 
-class captioned_table(nodes.figure):
+class captioned_table(nodes.General, nodes.Element):
     """Numbered as a table. Its cells are ready-made HTML, because Sphinx is slow on thousands of nodes."""
+
+
+def visit_table(writer: Any, node: captioned_table) -> None:
+    writer.body.append(writer.starttag(node, "figure", CLASS="tk-table") + "<figcaption>")
+
+
+def depart_table(writer: Any, node: captioned_table) -> None:
+    writer.body.append(f"</figcaption>{node['html']}</figure>\n")
 
 
 def slug(docname: str) -> str:
@@ -66,7 +74,7 @@ class _Exhibit(_Directive):
     def caption(self) -> nodes.caption:
         return nodes.caption("", "", *self.state.inline_text(" ".join(self.content).strip(), self.lineno)[0])
 
-    def numbered(self, node: nodes.figure) -> list[nodes.Node]:
+    def numbered(self, node: nodes.Element) -> list[nodes.Node]:
         self.options["name"] = self.label
         self.add_name(node)
         return [node]
@@ -97,7 +105,7 @@ class Table(_Exhibit):
             f'<div class="tk-scroll" tabindex="0">{self.item["html"]}</div>'
             f'<p class="tk-download"><a href="{source}" download>Download CSV</a></p>'
         )
-        return self.numbered(captioned_table("", self.caption(), _raw(html), classes=["tk-table"]))
+        return self.numbered(captioned_table("", self.caption(), html=html))
 
 
 class Download(_Exhibit):

@@ -23,7 +23,7 @@ from sphinx.util import logging
 from trialkit import __version__
 from trialkit.errors import InputError, TrialkitError
 from trialkit.publish.chapters import run_chapters
-from trialkit.publish.directives import DIRECTIVES, captioned_table, slug
+from trialkit.publish.directives import DIRECTIVES, captioned_table, depart_table, slug, visit_table
 from trialkit.publish.execute import read_executed
 from trialkit.publish.files import packaged_book
 from trialkit.publish.flatten import flatten
@@ -42,7 +42,7 @@ def setup(app: Any) -> dict[str, Any]:
     app.add_config_value("trialkit_executed", "", "")  # The one notebook of a standalone report.
     for name, directive in DIRECTIVES.items():
         app.add_directive(name, directive)
-    app.add_enumerable_node(captioned_table, "table")
+    app.add_enumerable_node(captioned_table, "table", html=(visit_table, depart_table))
     app.add_css_file("trialkit.css")
     app.set_html_assets_policy("always")  # Sphinx cannot see the maths in a table's cells.
     app.connect("config-inited", _configure, priority=100)
@@ -79,6 +79,7 @@ def _configure(_app: Any, config: Any) -> None:
     config.myst_heading_anchors = 4
     config.numfig = True
     config.numfig_format = {**config.numfig_format, "figure": "Figure %s", "table": "Table %s"}
+    config.html_context = {"default_mode": "auto", **config.html_context}
     config.html_copy_source = config.html_use_index = False
     config.html_theme_options = {
         "navbar_persistent": [],
@@ -97,6 +98,8 @@ def _stage(app: Any) -> None:
     app.trialkit_lock = FileLock(_store(app) / "lock")
     app.trialkit_lock.acquire()
     app.trialkit_destination = Path(app.outdir)
+    if app.config.trialkit_executed:
+        app.builder.search = False
     if app.builder.name == "html":
         staging = _store(app) / "staging"
         shutil.rmtree(staging, ignore_errors=True)
@@ -115,6 +118,11 @@ def _without_traceback(app: Any) -> Iterator[None]:
             raise
         print(f"\n{error}\n\nThe book was not built; any earlier one is untouched.", file=sys.stderr)
         raise SystemExit(2 if isinstance(error, InputError) else 1) from None
+    except KeyboardInterrupt:
+        if app.config.trialkit_executed:
+            raise
+        print("\nInterrupted. Build again to carry on from here.", file=sys.stderr)
+        raise SystemExit(130) from None
 
 
 def _reading_order(app: Any) -> list[str]:
@@ -171,6 +179,11 @@ def _number_report_sections(app: Any, doctree: nodes.document, _docname: str) ->
 def _prepare_page(app: Any, pagename: str, _template: str, context: dict[str, Any], _doctree: Any) -> None:
     if "pagetitle" in context:  # The theme writes this into the page as it stands.
         context["pagetitle"] = html.escape(context["pagetitle"])
+    # jupyter-book always adds Thebe, which is of no use offline and declares its constants twice.
+    scripts = context["script_files"]
+    scripts[:] = [
+        script for script in scripts if "thebe" not in f"{script.filename} {script.attributes}".lower()
+    ]
     if pagename in app.trialkit_chapters:
         app.add_js_file("vega.js", loading_method="defer")
         app.add_js_file("trialkit.js", loading_method="defer")

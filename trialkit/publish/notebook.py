@@ -47,7 +47,7 @@ def _plain(value: Any) -> Any:
 
 
 def raise_for_errors(notebook: NotebookNode, *, any_error: bool) -> None:
-    """Raise what a cell raised: our own errors as they were and, with `any_error`, others with their trace."""
+    """Raise what a cell raised: our own errors as they were and, with `any_error`, any other."""
     for cell in notebook.cells:
         for output in cell.get("outputs", ()):
             if output.output_type != "error":

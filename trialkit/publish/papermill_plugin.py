@@ -73,7 +73,7 @@ class Engine(engines.NBClientEngine):
                     kwargs["kernel_manager_class"] = manager
                 executed = kernel.ProseEngine.execute_notebook(nb, kernel_name, **kwargs)
             notebook.raise_for_errors(executed, any_error=bool(options))
-            return notebook.finish(executed)
+            return executed if executed.metadata.papermill["exception"] else notebook.finish(executed)
         except TrialkitError as error:
             if not options:
                 raise

@@ -9,6 +9,14 @@ local function wrapped(element, raw)
   return element.content
 end
 
+-- Typst finds lists, dashes and calls in plain punctuation, so such words go in as strings.
+function Str(word)
+  if word.text:match("^%a+[,.]?$") or not word.text:match("%p") then
+    return nil
+  end
+  return pandoc.RawInline("typst", '#"' .. word.text:gsub('[\\"]', "\\%0") .. '";')
+end
+
 function Span(span)
   if span.attributes.tex then
     return pandoc.Math(span.attributes.mode, span.attributes.tex)

@@ -19,6 +19,8 @@ SVG_MIME = "image/svg+xml"
 
 Item = dict[str, Any]
 
+_MATHS_OR_DELIMITER = re.compile(r'(<span class="math">.*?</span>)|[$\\]')
+
 
 def fenced(text: str, opening: str = "") -> str:
     """A fenced block that nothing in `text` can close."""
@@ -40,7 +42,9 @@ def notebook_view(item: Item, numbers: Mapping[str, str]) -> dict[str, str]:
         case "code":
             return {"text/markdown": fenced(item["text"], item["language"])}
         case "table":
-            table = re.sub(r"\$|\\(?![()])", r"<span>\g<0></span>", item["html"])
+            table = _MATHS_OR_DELIMITER.sub(
+                lambda match: match[1] or f"<span>{match[0]}</span>", item["html"]
+            )
             return {"text/html": table + _link(f"{item['id']}.csv", item["csv"], "Download CSV")}
         case "download":
             return {"text/html": _link(item["filename"], item["text"], f"Download {item['filename']}")}
