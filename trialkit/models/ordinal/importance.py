@@ -1,0 +1,93 @@
+"""Adaptive importance sampling of one trial's posterior, on fixed quasi-random points."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from trialkit.models.base import Array
+from trialkit.models.ordinal.proposal import Proposal
+
+ROUND = 4096
+WANTED = 16_000
+"""The effective sample size at which sampling stops."""
+ENOUGH = 8_000
+"""The least that counts as an answer."""
+_MOST_ROUNDS = 128
+_MOST_ADAPTATIONS = 12
+_DEGREES = 10  # Of the noise, whose tails must be heavier than the posterior's.
+
+
+class Weighted(NamedTuple):
+    x: Array
+    """(parameters, draws)."""
+    weights: Array
+    """(draws,)."""
+
+
+def sample(log_density: Callable[[Array], Array], proposal: Proposal) -> Weighted | None:
+    """Weighted draws from a density of (parameters, ROUND), or None if their effective size stays too small."""
+    n_rises = len(proposal.root_mean)
+    n_parameters = n_rises + len(proposal.intercept)
+
+    def draw(proposal: Proposal, index: int) -> tuple[Array, Array]:
+        noise, log_noise = _noise(n_parameters, index)
+        x = proposal.transform(noise)
+        possible = (x[1 : 1 + n_rises] > 0).all(axis=0)
+        x[1 : 1 + n_rises, ~possible] = 1
+        log_weights = log_density(x) + np.log(x[1 : 1 + n_rises]).sum(axis=0) * (2 / 3) - log_noise
+        return x, np.where(possible & np.isfinite(log_weights), log_weights, -1e300)
+
+    for index in range(_MOST_ADAPTATIONS):
+        x, log_weights = draw(proposal, index)
+        try:
+            proposal = Proposal.fitted(x, _tempered(log_weights), n_rises)
+        except np.linalg.LinAlgError:
+            return None
+        if _effective(_normalised(log_weights)) > ROUND * (0.5 - 0.1 * index) + ROUND / 20:
+            break
+
+    rounds: list[tuple[Array, Array]] = []
+    size = 0.0
+    while size < WANTED and len(rounds) < _MOST_ROUNDS:
+        # A quarter more each time, so that the weights are not gathered after every round.
+        rounds += [draw(proposal, len(rounds) + extra) for extra in range(max(2, len(rounds) // 4))]
+        weights = _normalised(np.concatenate([log_weights for _, log_weights in rounds]))
+        size = _effective(weights)
+    return Weighted(np.concatenate([x for x, _ in rounds], axis=1), weights) if size >= ENOUGH else None
+
+
+def _normalised(log_weights: Array) -> Array:
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def _effective(weights: Array) -> float:
+    return float(1 / np.square(weights).sum())
+
+
+def _tempered(log_weights: Array) -> Array:
+    """Weights flattened until enough draws count to estimate a covariance."""
+    for power in 0.7 ** np.arange(40):
+        weights = _normalised(power * log_weights)
+        if _effective(weights) > ROUND / 10:
+            break
+    return weights
+
+
+@lru_cache(maxsize=2 * _MOST_ROUNDS)
+def _noise(n_parameters: int, index: int) -> tuple[Array, Array]:
+    """A round of Student's t noise (parameters, ROUND), and its log density."""
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(n_parameters, seed=index).random(ROUND).T
+    noise = _quantiles()[(points * len(_quantiles())).astype(int)]
+    return noise, -(_DEGREES + 1) / 2 * np.log1p(noise**2 / _DEGREES).sum(axis=0)
+
+
+@lru_cache(maxsize=1)
+def _quantiles() -> Array:
+    """A table, because the t quantile function costs more than the density being sampled."""
+    return stdtrit(_DEGREES, (np.arange(2**17) + 0.5) / 2**17)

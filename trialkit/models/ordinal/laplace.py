@@ -1,0 +1,229 @@
+"""Compiled kernels: the posterior mode, an expansion about it, and tail areas by constrained refits.
+
+Each takes a chunk of trials and a `Family`. A trial stops moving once it has converged, so its result does not
+depend on the others in the chunk.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from trialkit.inference.chunks import quick_to_compile
+from trialkit.models.ordinal.likelihood import (
+    Cells,
+    Curvature,
+    Family,
+    Terms,
+    cumulative,
+    derivatives,
+    log_likelihood,
+    total,
+)
+
+MAX_STEPS = 60
+# Newton decrements, in posterior SDs. A step is still taken after the first is met, which squares the error.
+_NEAR = 0.03
+_EXACT = 1e-6
+
+_compiled = partial(jax.jit, compiler_options=quick_to_compile())
+
+
+class Batch(NamedTuple):
+    counts: Any
+    """(arms, levels, trials)."""
+    x: Any = None
+    """(parameters, trials): the mode."""
+    values: Any = None
+    """(levels, trials): the outcome at each level, for the mean scale; absent for the log odds scale."""
+
+
+class Expansion(NamedTuple):
+    """Posterior moments of the arms' values, from the first three derivatives at the mode."""
+
+    mode: Any
+    """(arms, trials)."""
+    mean: Any
+    """(arms, trials)."""
+    covariance: Any
+    """(arms, arms, trials)."""
+    third: Any
+    """(contrasts, trials): the third cumulant of each of `contrasts`."""
+
+
+def contrasts(n_arms: int, scale: str) -> list[tuple[int, int | None]]:
+    """Each arm less each earlier arm, and on the mean scale each arm alone."""
+    pairs: list[tuple[int, int | None]] = [(arm, other) for arm in range(n_arms) for other in range(arm)]
+    return pairs + [(arm, None) for arm in range(n_arms) if scale == "mean"]
+
+
+@_compiled
+def fit(chunk: tuple[Array, Array | None], family: Any) -> tuple[Array, Array, Expansion]:
+    """From counts and perhaps rough shifts: the mode, whether it was found, and the log odds' expansion."""
+    counts, shifts = chunk
+    cells = family.cells(counts)
+
+    def newton(x: Array) -> tuple[Array, Array]:
+        first, second, _ = derivatives(family.linear(x), cells)
+        slope = family.pull(first) + family.prior_slope(x)
+        step = family.curvature(x, cells, second).solve(slope)
+        return x + _damping(family, cells, x, step) * step, total(step * slope)
+
+    start = family.start(cells) if shifts is None else family.start(cells, shifts)
+    x, converged = _iterate(newton, start, _NEAR)
+    return x, converged, _expand(family, cells, x, None)
+
+
+@_compiled
+def expand(chunk: Batch, family: Family) -> Expansion:
+    return _expand(family, family.cells(chunk.counts), chunk.x, chunk.values)
+
+
+@_compiled
+def normal_approximation(chunk: Batch, family: Family) -> tuple[Array, Array]:
+    """The parameters' mean, corrected for skewness, and covariance (parameters, parameters, trials)."""
+    x, cells = chunk.x, family.cells(chunk.counts)
+    _, second, third = derivatives(family.linear(x), cells)
+    curvature = family.curvature(x, cells, second)
+    identity = jnp.broadcast_to(jnp.eye(len(x))[..., None], (len(x), *x.shape))
+    return x + _drift(family, cells, x, curvature, third), lax.map(curvature.solve, identity)
+
+
+@_compiled
+def signed_root(chunk: tuple[Batch, Array], family: Family, weights: Array) -> tuple[Array, Array]:
+    """For the sum of the arms' values times `weights` (arms,), and a bound for each trial: r and r*.
+
+    r is the signed root of twice the drop in the log posterior when the sum is held at the bound. The sum is
+    above the bound with probability Phi(r*), where r* = r + log(q / r) / r allows for the change in curvature
+    (Barndorff-Nielsen 1986; DiCiccio and Martin 1991). Both are NaN if the refit finds no maximum.
+    """
+    (counts, mode, values), bound = chunk
+    cells = family.cells(counts)
+
+    def climb(held: Array, state: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+        x, multiplier, _ = state
+        first, second, _ = derivatives(family.linear(x), cells)
+        arms = _Values.at(family, x, values)
+        slope, normal = family.pull(first) + family.prior_slope(x), arms.gradient(family, weights)
+        if values is not None:
+            second = second._replace(cells=second.cells + multiplier * weights[:, None, None] * arms.second)
+        curvature = family.curvature(x, cells, second)
+        free, across = curvature.solve(slope), curvature.solve(normal)
+        variance, miss = total(normal * across), held * (bound - total(weights[:, None] * arms.value))
+        wanted = held * (total(normal * free) - miss) / variance
+        step = free - wanted * across
+        size = jnp.abs(total(step * (slope - wanted * normal))) + miss**2 / jnp.abs(variance)
+        share = _damping(family, cells, x, step)
+        volume = curvature.log_determinant() + held * jnp.log(variance)
+        return (x + share * step, multiplier + share * (wanted - multiplier), volume), size
+
+    def peak(x: Array, held: Array) -> tuple[Array, tuple[Array, ...]]:
+        zero = jnp.zeros_like(bound)
+        (x, multiplier, volume), converged = _iterate(partial(climb, held), (x, zero, zero), _EXACT)
+        height = log_likelihood(family.linear(x), cells) + family.log_prior(x)
+        return x, (
+            jnp.where(converged, height, jnp.nan),
+            volume / 2 - family.log_jacobian(x, cells),
+            multiplier,
+        )
+
+    height, width, multiplier = lax.scan(peak, mode, jnp.array([0.0, 1.0]))[1]
+    root = jnp.sign(multiplier[1]) * jnp.sqrt(2 * jnp.maximum(height[0] - height[1], 0))
+    return root, root + (jnp.log(multiplier[1] / root) + width[1] - width[0]) / root
+
+
+@_compiled
+def log_density(x: Array, counts: Array, family: Family) -> Array:
+    """(draws,): the log posterior of `x` (parameters, draws), for one trial's counts (arms, levels, 1)."""
+    cells = family.cells(counts)
+    return log_likelihood(family.linear(x), cells) + family.log_prior(x) + family.log_jacobian(x, cells)
+
+
+class _Values(NamedTuple):
+    """The arms' values (arms, trials) and, for means, their derivatives in the logits (arms, cuts, trials)."""
+
+    value: Array
+    first: Any
+    second: Any
+    n_parameters: int
+
+    @classmethod
+    def at(cls, family: Family, x: Array, values: Array | None) -> "_Values":
+        linear = family.linear(x)
+        if values is None:
+            return cls(linear.shifts, None, None, len(x))
+        share, rises = cumulative(linear), jnp.diff(values, axis=0)
+        first = -rises * share * (1 - share)
+        return cls(values[-1] - total(rises * share, axis=1), first, first * (1 - 2 * share), len(x))
+
+    def gradient(self, family: Family, weights: Array) -> Array:
+        """(parameters, trials): of the weighted sum of the values."""
+        if self.first is None:
+            column = jnp.pad(weights[1:], (self.n_parameters - len(weights) + 1, 0))[:, None]
+            return jnp.broadcast_to(column, (self.n_parameters, self.value.shape[1]))
+        return family.pull(Terms(weights[:, None, None] * self.first, jnp.zeros_like(self.first[0, 1:])))
+
+
+def _expand(family: Family, cells: Cells, x: Array, values: Array | None) -> Expansion:
+    _, second, third = derivatives(family.linear(x), cells)
+    curvature = family.curvature(x, cells, second)
+    arms = _Values.at(family, x, values)
+    units = jnp.eye(len(arms.value))
+    gradients = [arms.gradient(family, unit) for unit in units]
+    # The reference arm's log odds are 0, and nothing moves with them.
+    directions = [
+        jnp.zeros_like(x) if values is None and arm == 0 else curvature.solve(gradient)
+        for arm, gradient in enumerate(gradients)
+    ]
+    drift = _drift(family, cells, x, curvature, third)
+    if values is None:
+        mean = arms.value + family.linear(drift).shifts
+        covariance = jnp.stack([family.linear(direction).shifts for direction in directions])
+    else:
+        bend = total(arms.second * curvature.variances().cells, axis=1) / 2
+        mean = arms.value + jnp.stack([total(gradient * drift) for gradient in gradients]) + bend
+        covariance = total(jnp.stack(gradients)[:, None] * jnp.stack(directions), axis=2)
+
+    def cumulant(arm: int, other: int | None) -> Array:
+        direction = directions[arm] - (0 if other is None else directions[other])
+        along = family.linear(direction)
+        result = total(total(third.cells * along.logits**3)) + total(third.gaps * along.gaps**3)
+        if values is not None:
+            bends = total(arms.second * along.logits**2, axis=1)
+            result += 3 * (bends[arm] - (0 if other is None else bends[other]))
+        return result + family.prior_third(x, direction)
+
+    cumulants = [cumulant(*pair) for pair in contrasts(len(units), "log_odds" if values is None else "mean")]
+    return Expansion(arms.value, mean, covariance, jnp.stack(cumulants) if cumulants else x[:0])
+
+
+def _drift(family: Family, cells: Cells, x: Array, curvature: Curvature, third: Terms) -> Array:
+    """The posterior mean less the mode, to first order (Lindley 1980)."""
+    variances = curvature.variances()
+    skew = family.pull(Terms(third.cells * variances.cells / 2, third.gaps * variances.gaps / 2))
+    return curvature.solve(skew + family.lean(x, cells, curvature))
+
+
+def _damping(family: Family, cells: Cells, x: Array, step: Array) -> Array:
+    """The share of a step that keeps the cut points in order and moves no logit with data by more than 2."""
+    moved = jnp.where(cells.beside > 0, jnp.abs(family.linear(step).logits), 0).max(axis=(0, 1))
+    return 1 / jnp.maximum(1, jnp.maximum(moved / 2, family.shrinkage(x, step, cells) / 0.8))
+
+
+def _iterate(update: Callable[[Any], tuple[Any, Array]], start: Any, tolerance: float) -> tuple[Any, Array]:
+    """Repeat `update`, which also gives each trial's squared Newton decrement. Also: who converged."""
+
+    def unfinished(loop: tuple[Any, Array, int]) -> Array:
+        return (loop[1] > tolerance**2).any() & (loop[2] < MAX_STEPS)
+
+    def advance(loop: tuple[Any, Array, int]) -> tuple[Any, Array, int]:
+        moving = loop[1] > tolerance**2
+        state, size = jax.tree.map(partial(jnp.where, moving), update(loop[0]), loop[:2])
+        return state, size, loop[2] + 1
+
+    n_trials = jax.tree.leaves(start)[0].shape[-1]
+    state, size, _ = lax.while_loop(unfinished, advance, (start, jnp.full(n_trials, jnp.inf, float), 0))
+    return state, jnp.abs(size) <= tolerance**2
