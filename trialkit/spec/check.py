@@ -27,14 +27,15 @@ def check_text(trial: Trial) -> str:
             paragraphs = [paragraph for paragraph in paragraphs if paragraph not in usual]
             paragraphs += _omissions(trial.designs[first], design)
             heading += f": as {first}{', except' * bool(paragraphs)}"
-        lines += ["", heading, *map(_bullet, [*paragraphs, _plan(trial, design), _cost(design, work[name])])]
+        paragraphs += [_plan(trial, design), _cost(design, work[name])]
+        lines += ["", heading, *map(_bullet, filter(None, paragraphs))]
     if len(work) > 1 and (whole := total(work.values())).trials:
         lines += ["", fill(f"In all: {_amounts(whole)}.", WIDTH)]
-    return "\n".join(line for line in lines if line is not None)
+    return "\n".join(lines)
 
 
-def _bullet(text: str) -> str | None:
-    return fill(text, WIDTH, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False) or None
+def _bullet(text: str) -> str:
+    return fill(text, WIDTH, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False)
 
 
 def _omissions(first: Design, design: Design) -> list[str]:

@@ -16,7 +16,7 @@ class Comparison(Section):
     arm: Name
     """An arm, or `each` for one value per open arm other than the control."""
     than: Name | float | tuple[Name, ...]
-    """An arm, a list of arms (jointly) or a number. Once loaded, a float is always a number."""
+    """An arm, a list of arms (jointly) or a number."""
     subgroup: Name | None = None
     """Use only this subgroup's participants."""
     concurrent: bool = False
@@ -26,6 +26,7 @@ class Comparison(Section):
 
     @property
     def comparators(self) -> tuple[str, ...]:
+        # Loading has turned a number that names an arm into text.
         if isinstance(self.than, float):
             return ()
         return (self.than,) if isinstance(self.than, str) else self.than
@@ -153,6 +154,7 @@ class Multiplicity(Section):
     """Replaces p-values with adjusted ones. A per-arm p-value splits its weight equally among the arms."""
 
     type: Literal["bonferroni", "holm", "hochberg", "fixed_sequence", "graphical"]
+    """The procedure."""
     weights: dict[Name, Probability] = {}
     """Each p-value's share of the significance level."""
     order: tuple[Name, ...] = ()

@@ -23,10 +23,10 @@ class Origin:
 
     def override_of(self, path: Path) -> Override | None:
         """The last override that wrote the value at a path."""
-        for override in sorted(self.overrides[::-1], key=lambda one: path[: len(one.path)] != one.path):
-            if path[: len(override.created)] == override.created:
-                return override
-        return None
+        latest = self.overrides[::-1]
+        exact = [override for override in latest if path[: len(override.path)] == override.path]
+        beside = [override for override in latest if path[: len(override.created)] == override.created]
+        return next(iter(exact + beside), None)
 
     def place(self, path: Path) -> list[str]:
         parts = [self.file] if self.file else []

@@ -33,12 +33,10 @@ def split_path(text: str, values: Any = None, names: Container[str] = ()) -> tup
 def get(values: Any, path: Path) -> Any:
     """The value at a path, or ABSENT."""
     for key in path:
-        if isinstance(values, Mapping) and key in values:
-            values = values[key]
-        elif isinstance(values, list | tuple) and isinstance(key, int) and key < len(values):
-            values = values[key]
-        else:
+        is_item = isinstance(values, list | tuple) and isinstance(key, int) and key < len(values)
+        if not (is_item or (isinstance(values, Mapping) and key in values)):
             return ABSENT
+        values = values[key]
     return values
 
 

@@ -52,11 +52,14 @@ def _subsections(parent: type[Section], prefix: str, seen: set[type[Section]]) -
             yield inspect.getdoc(kinds[0]) or ""
         if common:
             yield ("Every type takes these keys.\n\n" if len(kinds) > 1 else "") + _table(_HEAD, common)
+        shown: list[tuple[str, ...]] = []
         for kind in kinds if len(kinds) > 1 else ():
             yield f"### `type: {'` or `'.join(words(inside((kind,), 'type')))}`"
-            yield inspect.getdoc(kind) or ""
-            if own := [row for row in _rows(kind) if row not in common]:
+            repeated = [row[0] for row in _rows(kind) if row in shown]
+            yield f"{inspect.getdoc(kind)}" + f" It takes {listing(repeated)}, as above." * bool(repeated)
+            if own := [row for row in _rows(kind) if row not in common + shown]:
                 yield _table(_HEAD, own)
+                shown += own
         for kind in kinds:
             yield from _subsections(kind, f"{path}.", seen)
 
@@ -78,7 +81,7 @@ def _value(annotation: Any, constraints: Any = (), lists: bool = True) -> str:
         return _value(arguments[0], [*constraints, *arguments[1].metadata], lists)
     if origin in (Union, UnionType):
         options = [a for a in arguments if a is not NoneType and (lists or get_origin(a) is not tuple)]
-        if not lists and len(options) > 1:
+        if not lists and any(get_origin(option) is dict for option in options[1:]):
             return f"{_value(options[0], lists=False)}, or by arm"
         return ", or ".join(dict.fromkeys(_value(option, lists=lists) for option in options))
     if origin is Literal:
@@ -92,6 +95,8 @@ def _value(annotation: Any, constraints: Any = (), lists: bool = True) -> str:
     bounds = [
         f"{sign} {getattr(c, key):,}" for key, sign in _SIGNS.items() for c in constraints if hasattr(c, key)
     ]
+    if bounds == ["≥ 0", "≤ 1"]:
+        return "probability"
     return " ".join([_KINDS.get(annotation, "section"), listing(bounds)]).strip()
 
 

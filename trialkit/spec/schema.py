@@ -37,7 +37,17 @@ def json_schema() -> dict[str, Any]:
 
 
 def schema_text() -> str:
-    return json.dumps(json_schema(), indent=1) + "\n"
+    return _layout(json_schema(), 0) + "\n"
+
+
+def _layout(node: Any, depth: int) -> str:
+    """JSON with one line for each key of the format, so that a change reads well in a diff."""
+    if not isinstance(node, dict) or depth == 4 or len(json.dumps(node)) < 100:
+        return json.dumps(node)
+    lines = [
+        f"{' ' * (depth + 1)}{json.dumps(key)}: {_layout(item, depth + 1)}" for key, item in node.items()
+    ]
+    return "{\n" + ",\n".join(lines) + f"\n{' ' * depth}}}"
 
 
 def _rewrite(node: dict[str, Any], patch: bool) -> dict[str, Any]:
@@ -72,7 +82,7 @@ def _nullable(node: dict[str, Any]) -> dict[str, Any]:
         return node if _NULL in node["anyOf"] else {**node, "anyOf": [*node["anyOf"], _NULL]}
     if "type" in node and not node.keys() & {"enum", "const"}:
         return node if isinstance(node["type"], list) else {**node, "type": [node["type"], "null"]}
-    notes = {key: node[key] for key in ("description", "default") if key in node}
+    notes: dict[str, Any] = {key: node[key] for key in ("description", "default") if key in node}
     return {**notes, "anyOf": [{key: node[key] for key in node if key not in notes}, _NULL]}
 
 

@@ -118,6 +118,8 @@ def _settle_scalar(
             return name if is_name and name not in ("", "~") else None
         if not wants_number or name in names["arm"]:
             return name
+    if bool in shape and isinstance(value, str):
+        return {"yes": True, "on": True, "no": False, "off": False}.get(value.lower(), value)
     if isinstance(value, bool) and wants_number:
         raise Problem(path, f"is {spelling or show(value)}, but it must be a number.")
     # YAML 1.1 readers, such as papermill's, hand over 25e-3 as text.

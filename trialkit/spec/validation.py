@@ -31,7 +31,8 @@ def validated(
     file.check_size(designs)
     points = {name: list(file.sweep(name, design)) for name, design in designs.items()}
     variants = [*designs.values(), *(variant for found in points.values() for _, variant in found)]
-    checker = Checker({*spare_arms, *(arm for design in variants for arm in design.all_arms)})
+    arms = {*spare_arms, *names_in(parameters, {})["arm"]}
+    checker = Checker(arms.union(*(design.all_arms for design in variants)))
     file.each(lambda name: checker.check(designs[name]))
     for name, design in designs.items():
         for point, variant in points[name]:
@@ -70,7 +71,9 @@ class _File:
             raise origin.error(Problem(("designs",), f"is {show(given)}, but it must map names to patches."))
         if len(given) > limits.DESIGNS.most:
             raise origin.error(Problem(("designs",), f"has {len(given):,} designs, but {limits.DESIGNS}."))
-        self.patches = {name: {} if patch is None else patch for name, patch in given.items()} or {"main": {}}
+        self.patches: dict[str, Any] = {
+            name: {} if patch is None else patch for name, patch in given.items()
+        } or {"main": {}}
 
     def design(self, name: str) -> Design:
         patch = self.patches[name]
@@ -91,8 +94,8 @@ class _File:
         for name in self.patches:
             try:
                 results[name] = step(name)
-            except Problem as problem:
-                problems[name] = problem
+            except Problem as found:
+                problems[name] = found
         for name, problem in problems.items():
             escaped = all(get(self.patches[other], problem.path) is not ABSENT for other in results)
             own = bool(results) and self.written_at(problem.path, name)[0] == "designs"

@@ -120,7 +120,7 @@ def _check_resizing(design: Design, name: str, rule: Rule) -> None:
         if other in design.rules and isinstance(at := design.rules[other].at, str):
             raise Problem(
                 ("rules", other, "at"),
-                f"is {at}, but this rule helps to close an arm, and {show(name)} changes which look is final. "
+                f"is {at}, but this rule helps to close an arm, and {show(name)} moves the final look. "
                 "List the looks by number.",
             )
 
@@ -132,7 +132,7 @@ def _check_final_analysis(design: Design) -> None:
     one_of(path, name, design.rules, "a rule")
     for part in design.behind(name):
         if isinstance(design.quantities.get(part), Predictive):
-            message = f"is {show(name)}, which rests on the prediction {show(part)}, but nothing is left to predict."
+            message = f"is {show(name)}, but by then {show(part)} has nothing left to predict."
             raise Problem(path, message)
     if design.recruitment is None:
         raise Problem(

@@ -8,7 +8,7 @@ from trialkit.spec.problems import Path, Problem, listing, show
 from trialkit.spec.scenarios import lists_in
 from trialkit.spec.searches import Assurance, Calibrate, SampleSize
 
-_PRIORS_FOR = dict.fromkeys(("risk", "dropout", "correlation"), ("beta",))
+_PRIORS_FOR: dict[str, tuple[str, ...]] = dict.fromkeys(("risk", "dropout", "correlation"), ("beta",))
 _PRIORS_FOR |= dict.fromkeys(
     ("odds_ratio", "sd", "shape", "scale", "effect_from_week"), ("lognormal", "beta")
 )

@@ -7,7 +7,6 @@ report can escape it. The words round it hold no markup. A part that the design 
 from functools import partial
 
 from trialkit.spec.design import Design
-from trialkit.spec.words.phrases import Label, display_name
 from trialkit.spec.words.conduct import (
     describe_allocation,
     describe_arms,
@@ -26,6 +25,7 @@ from trialkit.spec.words.decisions import (
     describe_rule,
     describe_sample_size,
 )
+from trialkit.spec.words.phrases import Label, display_name
 
 __all__ = [
     "Label",

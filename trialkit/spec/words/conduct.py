@@ -2,8 +2,8 @@
 
 from trialkit.spec.conduct import AdaptiveAllocation
 from trialkit.spec.design import Design
-from trialkit.spec.words.phrases import Label, counted, names, number, numbers, percent, quoted, sentences
 from trialkit.spec.problems import listing
+from trialkit.spec.words.phrases import Label, counted, names, number, numbers, percent, quoted, sentences
 
 
 def describe_arms(design: Design, label: Label) -> str:
@@ -14,9 +14,8 @@ def describe_arms(design: Design, label: Label) -> str:
     if len(arms) == 1:
         return f"The trial has a single arm, {arms[0]}."
     uncontrolled = " and no control" * (design.control is None)
-    parts = [
-        f"The trial {'starts with' if design.queue else 'has'} {len(arms)} arms{uncontrolled}: {listing(arms)}."
-    ]
+    has = "starts with" if design.queue else "has"
+    parts = [f"The trial {has} {len(arms)} arms{uncontrolled}: {listing(arms)}."]
     if len(design.queue) == 1:
         parts.append(f"{label(design.queue[0])} waits, and opens at the look where another arm closes.")
     elif design.queue:
@@ -137,11 +136,13 @@ def describe_looks(design: Design, label: Label) -> str:
     if len(looks) > 6 and len(gaps) == 1:
         first, last, gap = number(looks[0]), number(looks[-1]), gaps.pop()
         if design.looks:
-            when = f"when {first} participants have reached the endpoint and after every {number(gap)} more, up to {last}"
+            when = f"when {first} participants have reached the endpoint"
+            when += f" and after every {number(gap)} more, up to {last}"
         else:
             when = f"{counted(gap, 'week')} apart, from week {first} to week {last}"
     elif design.looks:
-        when = f"when {numbers(looks)} {'participant has' if looks == (1,) else 'participants have'} reached the endpoint"
+        who = "participant has" if looks == (1,) else "participants have"
+        when = f"when {numbers(looks)} {who} reached the endpoint"
     else:
         when = f"at week{'s' * (len(looks) > 1)} {numbers(looks)}"
     implied = bool(design.looks) and design.size == looks[-1]
@@ -181,7 +182,7 @@ def describe_model(design: Design, label: Label) -> str:
             first = "the first arm" if design.control is None else "the control"
             against = "the arm before it" if model.coding == "stepwise" else first
             priors = [
-                f"Dirichlet (weight {number(model.prior.dirichlet)} on each level) for {first}'s distribution",
+                f"Dirichlet (weight {number(model.prior.dirichlet)} each) for {first}'s levels",
                 f"{_normal(0, model.prior.effect_sd)} for each arm's log odds ratio against {against}",
             ]
         case "smooth_ordinal":

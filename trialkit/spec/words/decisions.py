@@ -2,6 +2,7 @@
 
 from trialkit.spec.decisions import EACH, Best, Better, Comparison, Equivalent, NoWorse, Predictive, Rule
 from trialkit.spec.design import Design
+from trialkit.spec.problems import listing
 from trialkit.spec.words.phrases import (
     Label,
     all_quoted,
@@ -13,7 +14,6 @@ from trialkit.spec.words.phrases import (
     quoted,
     sentences,
 )
-from trialkit.spec.problems import listing
 
 _PROCEDURES = {
     "bonferroni": "Bonferroni's",
@@ -98,7 +98,8 @@ def _prediction(design: Design, name: str, quantity: Predictive, label: Label) -
             f"at {counted(design.size if quantity.horizon == 'max_n' else quantity.horizon, 'participant')}"
         )
     whose = "each open arm's" if design.per_arm(name) else "the"
-    return f"{whose} predictive probability that {event} {when}, from {counted(quantity.draws, 'simulated completion')}"
+    draws = counted(quantity.draws, "simulated completion")
+    return f"{whose} predictive probability that {event} {when}, from {draws}"
 
 
 def describe_rule(design: Design, name: str, label: Label) -> str:
@@ -174,7 +175,7 @@ def describe_multiplicity(design: Design, label: Label) -> str:
         return ""
     if procedure.type == "fixed_sequence":
         return (
-            f"The p-values are adjusted for testing in a fixed sequence, {all_quoted(procedure.order, label, 'then')}: "
+            f"The p-values are adjusted for testing in the order {all_quoted(procedure.order, label)}: "
             "a hypothesis is rejected only if all before it are."
         )
     weights = listing(
@@ -205,8 +206,9 @@ def describe_calibration(design: Design, label: Label) -> str:
         calibrate.stops == "ignored"
     )
     return (
-        f"The threshold of the rule {quoted(calibrate.rule, label)} is calibrated to keep the chance of a false "
-        f"success to {percent(calibrate.success)} in {where} {all_quoted(calibrate.scenarios, label)}{ignored}."
+        f"The threshold of the rule {quoted(calibrate.rule, label)} is calibrated to keep the chance "
+        f"of a false success to {percent(calibrate.success)} "
+        f"in {where} {all_quoted(calibrate.scenarios, label)}{ignored}."
     )
 
 
