@@ -1,0 +1,227 @@
+"""The normal linear model: closed form given the variance, and quadrature over the variance.
+
+An arm's mean is a shared intercept plus its own effect. The effects are eliminated one by one, which leaves
+a system in the intercept and the covariates' coefficients alone.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from trialkit.inference.linear import backward, cholesky, forward, total
+from trialkit.inference.roots import increasing_root
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+_WIDE_NODES = 64
+_LEAST_SHAPE = 5
+
+
+class Sums(NamedTuple):
+    """The outcome, then each covariate, are the variables."""
+
+    count: Any
+    """(arms, trials)."""
+    average: Any
+    """(variables, arms, trials); 0 in an empty arm."""
+    within: Any
+    """(variables, variables, trials): sums of products about the arms' averages."""
+
+
+class Prior(NamedTuple):
+    centre: Any
+    shared_sd: Any
+    """(variables,): of the intercept, then of each coefficient."""
+    own_variance: Any
+    """(arms,): of each arm's effect."""
+    shape: Any
+    scale: Any
+
+
+class Normals(NamedTuple):
+    """Given each variance, the arms' means and then the coefficients have covariance
+    `diag(own) + loading.T @ loading`."""
+
+    mean: Any
+    """(arms + covariates, nodes, trials)."""
+    own: Any
+    loading: Any
+    """(variables, arms + covariates, nodes, trials)."""
+
+
+class _Given(NamedTuple):
+    normals: Normals
+    log_likelihood: Any
+    """With the means and coefficients integrated out."""
+    within: Any
+    """The residual sum of squares about the arms' averages."""
+    between: Any
+    """The rest of the residual sum of squares."""
+    conflict: Any
+    """The squared distance between the arms' averages and the prior: about chi-squared."""
+
+
+def _given(sums: Sums, prior: Prior, variance: Any) -> _Given:
+    """The posterior given `variance` (nodes, trials). Shared parameters are in units of their prior SD."""
+    count, sd = sums.count[:, None], prior.shared_sd
+    size = len(sd)
+    outcome = sums.average[0, :, None] - prior.centre
+    design = sums.average.at[0].set(1)[:, :, None] * sd[:, None, None, None]
+    own_variance = prior.own_variance[:, None, None]
+    inflated = count * own_variance + variance
+    weight, pooled = count / inflated, variance / inflated
+    free = own_variance * weight
+
+    slopes = sd.at[0].set(0)
+    products = (sums.within * (slopes[:, None] * slopes)[..., None])[:, :, None]
+    cross = (sums.within[0] * slopes[:, None])[:, None]
+    between = total(jnp.moveaxis(design[:, None] * design * weight, 2, 0))
+    factor = cholesky(jnp.eye(size)[..., None, None] + products / variance + between)
+    target = cross / variance + total(jnp.moveaxis(design * weight * outcome, 1, 0))
+    shared = backward(factor, forward(factor, target))
+    residual = outcome - total(design * shared[:, None])
+    within = sums.within[0, 0] + total(shared * (total(products * shared[:, None]) - 2 * cross))
+    within = jnp.maximum(within, 0)
+
+    conflict = total(weight * residual**2) + total(shared**2)
+    log_determinant = (
+        total(sums.count) * jnp.log(variance)
+        - total(jnp.log(pooled))
+        + 2 * sum(jnp.log(factor[i, i]) for i in range(size))
+    )
+    coefficients = jnp.broadcast_to(jnp.diag(sd)[:, 1:, None, None], (size, size - 1, *variance.shape))
+    exposure = jnp.concatenate([(-free * design).at[0].set(sd[0] * pooled), coefficients], axis=1)
+    means = prior.centre + sd[0] * shared[0] + free * residual
+    normals = Normals(
+        jnp.concatenate([means, (sd[:, None, None] * shared)[1:]]),
+        jnp.concatenate([own_variance * pooled, jnp.zeros_like(shared[1:])]),
+        forward(factor, exposure),
+    )
+    log_likelihood = -(log_determinant + within / variance + conflict) / 2
+    return _Given(normals, log_likelihood, within, total(count * (pooled * residual) ** 2), conflict)
+
+
+def _log_density(given: _Given, prior: Prior, log_variance: Any) -> Any:
+    return given.log_likelihood - prior.shape * log_variance - prior.scale * jnp.exp(-log_variance)
+
+
+def _normalised(log_weight: Any) -> Any:
+    weight = jnp.exp(log_weight - log_weight.max(axis=0))
+    return weight / total(weight)
+
+
+@jax.jit
+def normals(batch: tuple[Sums, Any], prior: Prior) -> Normals:
+    return _given(batch[0], prior, batch[1]).normals
+
+
+@jax.jit
+def joint_mode(sums: Sums, prior: Prior) -> Any:
+    """(1, trials): the variance at the joint mode, climbing from the least variance that the data allow."""
+    weight = prior.shape + 1 + total(sums.count) / 2
+
+    def step(state: Any) -> Any:
+        count, variance, done = state
+        given = _given(sums, prior, variance)
+        moved = (prior.scale + (given.within + given.between) / 2) / weight
+        return count + 1, jnp.where(done, variance, moved), done | (jnp.abs(moved / variance - 1) < 1e-7)
+
+    least = sums.within[0, 0] * (1 if len(sums.within) == 1 else 1e-6)
+    start = ((prior.scale + least / 2) / weight)[None]
+    first = (0, start, jnp.zeros(start.shape, bool))
+    return jax.lax.while_loop(lambda state: (state[0] < 5000) & ~state[2].all(), step, first)[1]
+
+
+@jax.jit
+def narrow_rule(sums: Sums, prior: Prior) -> tuple[Any, Any, Any]:
+    """Variances and weights (nodes, trials), and whether they can be trusted.
+
+    Under flat priors the precision is gamma, so its cube root is nearly normal (Wilson and Hilferty):
+    Gauss-Hermite nodes are placed by that, and weighted by the true density.
+    """
+    n_covariates = len(sums.within) - 1
+    shape = prior.shape + total(jnp.maximum(sums.count - 1, 0)) / 2 - n_covariates / 2
+    enough, shape = shape >= _LEAST_SHAPE, jnp.maximum(shape, _LEAST_SHAPE)
+    centre = (prior.scale + sums.within[0, 0] / 2) / shape
+    if n_covariates:
+        centre = (prior.scale + _given(sums, prior, centre[None]).within[0] / 2) / shape
+    root = 1 - 1 / (9 * shape) + _NODES[:, None] / jnp.sqrt(9 * shape)
+    variance = centre / root**3
+    given = _given(sums, prior, variance)
+    rule = (np.log(_WEIGHTS) + _NODES**2 / 2)[:, None] - jnp.log(root)
+    weight = _normalised(_log_density(given, prior, jnp.log(variance)) + rule)
+    centred = jnp.abs(total(weight * _NODES[:, None])) < 1
+    # A prior far from the data can make a second mode, at a variance that explains the gap.
+    return variance, weight, enough & centred & (given.conflict[len(_NODES) // 2] < 2 * shape)
+
+
+@jax.jit
+def wide_rule(sums: Sums, prior: Prior) -> tuple[Any, Any]:
+    """Variances and weights on an even grid of the log variance, narrowed in turn to where the mass is."""
+    shape = prior.shape + total(sums.count) / 2
+    largest = total(sums.count * (sums.average[0] - prior.centre) ** 2) + sums.within[0, 0] + prior.scale
+    largest += (prior.shared_sd**2).sum() + prior.own_variance.sum()
+    ends = jnp.log(prior.scale / shape) - 4, jnp.log(largest) + 4 + 12 / jnp.maximum(shape, 0.5)
+    places = jnp.linspace(0, 1, _WIDE_NODES)[:, None]
+
+    def narrow(_: Any, state: Any) -> Any:
+        low, high = state[0]
+        grid = low + (high - low) * places
+        density = _log_density(_given(sums, prior, jnp.exp(grid)), prior, grid)
+        # A mode between two nodes may be higher than either, by at most this much.
+        gap = (high - low) / (_WIDE_NODES - 1)
+        matters = density > density.max(axis=0) - 14 - shape * gap**2 / 8
+        first, last = jnp.where(matters, grid, jnp.inf).min(0), jnp.where(matters, grid, -jnp.inf).max(0)
+        return (jnp.maximum(first - gap, low), jnp.minimum(last + gap, high)), grid, density
+
+    blank = jnp.zeros((_WIDE_NODES, shape.size))
+    _, grid, density = jax.lax.fori_loop(0, 4, narrow, (ends, blank, blank))
+    return jnp.exp(grid), _normalised(density)
+
+
+def _difference(batch: Any, prior: Prior, weights: Any) -> tuple[Any, Any]:
+    """The mean and SD (nodes, trials) of a weighted sum of the arms' means."""
+    given = _given(batch[0], prior, batch[1]).normals
+    weights, arms = weights[:, None, None], slice(len(weights))
+    loading = total(jnp.moveaxis(weights * given.loading[:, arms], 1, 0))
+    return total(weights * given.mean[arms]), jnp.sqrt(
+        total(weights**2 * given.own[arms]) + total(loading**2)
+    )
+
+
+def _normal_cdf(z: Any) -> Any:
+    return jax.lax.erfc(-z / np.sqrt(2)) / 2
+
+
+@jax.jit
+def means(batch: tuple[Sums, Any, Any], prior: Prior) -> Any:
+    arms = _given(batch[0], prior, batch[1]).normals.mean[: len(prior.own_variance)]
+    return total(jnp.moveaxis(arms * batch[2], 1, 0))
+
+
+@jax.jit
+def above(batch: tuple[Sums, Any, Any], prior: Prior, weights: Any, bound: Any) -> Any:
+    """The probability that a weighted sum of the arms' means is above `bound`."""
+    mean, sd = _difference(batch, prior, weights)
+    return jnp.minimum(total(batch[2] * _normal_cdf((mean - bound) / sd)), 1)
+
+
+@jax.jit
+def summary(batch: tuple[Sums, Any, Any], prior: Prior, weights: Any) -> Any:
+    """(4, trials): the mean, SD and 95% limits of a weighted sum of the arms' means."""
+    mean, sd = _difference(batch, prior, weights)
+    weight = batch[2]
+    estimate = total(weight * mean)
+    spread = jnp.sqrt(total(weight * (sd**2 + (mean - estimate) ** 2)))
+    tails, z = np.array([[0.025], [0.975]]), np.array([[-1.959963984540054], [1.959963984540054]])
+    mean, sd, weight = mean[:, None], sd[:, None], weight[:, None]
+
+    def excess(x: Any) -> tuple[Any, Any]:
+        standard = (x - mean) / sd
+        density = total(weight * jnp.exp(-(standard**2) / 2) / sd) / np.sqrt(2 * np.pi)
+        return total(weight * _normal_cdf(standard)) - tails, density
+
+    each = mean + z * sd
+    limits = increasing_root(excess, estimate + z * spread, each.min(axis=0), each.max(axis=0), 2e-4)
+    return jnp.concatenate([estimate[None], spread[None], limits])
