@@ -50,7 +50,7 @@ class _Directive(SphinxDirective):
 
     def parsed(self, myst: str, *classes: str) -> nodes.container:
         container = nodes.container(classes=list(classes), is_div=True)
-        self.state.nested_parse(myst.splitlines(), self.content_offset, container)  # type: ignore[arg-type]
+        self.state.nested_parse(myst.splitlines(), self.content_offset, container)
         return container
 
 

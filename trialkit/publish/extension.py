@@ -169,7 +169,7 @@ def _number_report_sections(app: Any, doctree: nodes.document, _docname: str) ->
     def number(parent: nodes.Element, above: tuple[int, ...]) -> None:
         sections = [child for child in parent.children if isinstance(child, nodes.section)]
         for count, section in enumerate(sections, start=1):
-            section[0]["secnumber"] = (*above, count)  # type: ignore[index]
+            section[0]["secnumber"] = (*above, count)
             number(section, (*above, count))
 
     if app.config.trialkit_executed:

@@ -53,7 +53,9 @@ def resolve(given: Mapping[str, Any], defaults: Mapping[str, Any], folder: Path)
     keys = {*Design.model_fields, "designs"}
     variables, settings = {}, {}
     for name, value in given.items():
-        if str(name).split(".")[0] in keys:
+        # In a file, `data` maps column names; in a notebook that declares it, it is the data's path.
+        is_data_path = name == "data" and name in defaults and isinstance(value, str)
+        if str(name).split(".")[0] in keys and not is_data_path:
             settings[name] = value
         elif name in _OWN or name in defaults or name in ("PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"):
             variables[name] = value

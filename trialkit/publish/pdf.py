@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from importlib.metadata import version
 from pathlib import Path
 
 import pypandoc
@@ -41,7 +42,7 @@ def write_pdf(
         f"version: {quoted(__version__)}, is-book: {str(title is not None).lower()})\n"
     )
     rules = (_HERE / "typst.lua").read_bytes()
-    result = store / f"{digest(opening, documents, rules, typst.__version__)}.pdf"
+    result = store / f"{digest(opening, documents, rules, version('typst'))}.pdf"
     if not result.is_file():
         source = store / "book.typ"
         source.write_text("\n".join([opening, *map(_to_typst, pages, documents)]), encoding="utf-8")

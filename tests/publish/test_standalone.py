@@ -1,0 +1,67 @@
+import nbformat
+import pytest
+
+from tests.publish import inspection
+from tests.publish.inspection import article, copy_tiny_book
+from trialkit.errors import InputError
+from trialkit.publish.standalone import write_report
+
+
+@pytest.fixture
+def book(tmp_path):
+    return copy_tiny_book(tmp_path / "my book")
+
+
+def test_a_report_stands_alone_and_leaves_the_book_and_other_files_alone(book, tmp_path):
+    out, before = tmp_path / "out", sorted(book.rglob("*"))
+    (out / "tables").mkdir(parents=True)
+    (out / "tables" / "mine.csv").touch()
+    (out / "tables" / "report-table-9.csv").touch()
+    path = write_report(book / "params" / "tiny.yml", out, overrides=["n_sims=240"], scenarios=["hoped_for"])
+
+    page = article(path)
+    assert "We ran 240 trials" in page.get_text() and "see Figure 1 and\nthe methods." in page.get_text()
+    assert not page.select('a[href*="methods"]')
+    tables = ["mine.csv", *(f"report-table-{number}.csv" for number in (1, 2, 3, 4))]
+    assert sorted(path.name for path in (out / "tables").iterdir()) == tables
+    notebook = nbformat.read(out / "report.ipynb", 4)
+    nbformat.validate(notebook)
+    assert any(
+        "We ran 240 trials" in cell.source and "see Figure 1" in cell.source for cell in notebook.cells
+    )
+    assert sorted(book.rglob("*")) == before
+    assert "We ran 240 trials" in inspection.pdf_pages(out / "report.pdf")[0]
+    with inspection.chromium() as browser:
+        assert inspection.faults_in_browser(browser, path) == []
+
+
+def test_data_go_to_the_interim_notebook_whose_refusal_keeps_the_last_report(book, tmp_path):
+    opening = (book / "book" / "tiny.md").read_text().split("import sys")[0]
+    code = """import trialkit as tk
+trial = tk.notebook_trial(globals())
+raise tk.InputError(f"{open(data).read()} at look {analyse_options['look']}")
+```"""
+    declared = opening.replace("overrides = []", "overrides = []\ndata = None\nanalyse_options = {}")
+    (book / "book" / "interim.md").write_text(declared + code)
+    (tmp_path / "data.csv").write_text("arm")
+    (out := tmp_path / "out").mkdir()
+    (out / "report.html").write_text("earlier")
+    with pytest.raises(InputError, match="^arm at look 2$"):
+        write_report(
+            book / "params" / "tiny.yml", out, data=tmp_path / "data.csv", analyse_options={"look": 2}
+        )
+    assert [path.read_text() for path in out.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"overrides": ["report=tinny"]}, "no such notebook.*tiny"),
+        ({"designs": ["other"]}, "other"),
+        ({"data": "absent.csv"}, "absent.csv"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(book, tmp_path, options, message):
+    with pytest.raises(InputError, match=message):
+        write_report(book / "params" / "tiny.yml", tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
