@@ -1,6 +1,6 @@
 import pytest
 
-from tests.spec.examples import DESIGNS, TESTS, patched
+from tests.spec.examples import TESTS, patched
 from trialkit.spec.check import check_text
 from trialkit.spec.load import load
 from trialkit.spec.words import describe_design, display_name
@@ -22,6 +22,8 @@ PREDICT = "{type: predictive, rule: win, draws: 7}"
         (f"quantities: {{q: {PREDICT}, r: {PREDICT}}}", (30, 60, 210)),
         ("quantities: {p: {arm: each, concurrent: true}}", (30, 120, 0)),
         ("designs: {one: {}, two: {title: Other, rules: {win: {then: record}}}}", (30, 60, 0)),
+        (f"{{quantities: {{q: {PREDICT}}}, sweep: {{rules.win.above: [0.8, 0.9]}}}}", (30, 60, 210)),
+        (f"designs: {{one: {{}}, two: {{n_sims: 5, quantities: {{q: {PREDICT}}}}}}}", (30, 60, 105)),
         ("designs: {one: {}, two: {n_sims: 20}}", (60, 120, 0)),
     ],
 )
@@ -35,9 +37,7 @@ def test_only_chosen_scenarios_are_counted():
 
 
 def test_later_designs_are_told_by_their_differences():
-    trial = load(
-        patched(TESTS, DESIGNS) | {"designs": {"x": {}, "z": {"quantities": {"u": None}, "looks": [9]}}}
-    )
+    trial = load(patched(TESTS) | {"designs": {"x": {}, "z": {"quantities": {"u": None}, "looks": [9]}}})
     later = check_text(trial).partition("Design z: as x, except")[2]
     assert "one analysis, when 9" in later and "no quantity u" in later and "randomised" not in later
 

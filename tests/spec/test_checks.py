@@ -39,6 +39,7 @@ REFUSED = {
     "arms (item 3) is 'each'": ["arms: [control, a, each]"],
     "queue (item 1) is 'b', which is already an arm": ["queue: [b]"],
     "control is 'Control', which is not one of the `arms`. Did you mean 'control'?": ["control: Control"],
+    "control is 'control', which is not": ["arms: [a, b]"],
     "the only arm": ["arms: [control]"],
     "queue needs a `control`": [NO_CONTROL, "queue: [c]"],
     "cap needs a `control`": [NO_CONTROL, "cap: 20"],
@@ -163,6 +164,7 @@ REFUSED = {
     "must come before the largest": [SIZE, "sample_size: {between: [300, 30]}"],
     "a list of two numbers": [SIZE, "sample_size: {between: [300]}"],
     "no multiple of the `step`": [SIZE, "sample_size: {step: 500}"],
+    "where the looks would be [30, 30]": [SIZE, "looks: [119, 120]"],
     "cap is a fixed number": [SIZE, "cap: 30"],
     "shrink.to is a fixed number": [SIZE, RESIZE],
     "vary is 'mean.b'": [ASSURE, "assurance: {vary: mean.b}"],
@@ -199,6 +201,10 @@ REFUSED = {
     "200 looks": [f"looks: {list(range(3, 300))}"],
     "100,000 draws": [PREDICT, "quantities: {q: {draws: 1e6}}"],
     "1,000 configurations": [flat(f"mean: {list(range(40))}, drift: {list(range(40))}")],
+    "brings the configurations to 1,600": [
+        f"sweep: {{scenarios.flat.mean: [{list(range(40))}], scenarios.flat.drift: [{list(range(40))}]}}",
+        "scenarios: {good: null}",
+    ],
     "1,000 sweep points": [f"sweep: {{seed: {list(range(40))}, n_sims: {list(range(1, 40))}}}"],
 }
 

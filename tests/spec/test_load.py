@@ -176,7 +176,7 @@ RICH = patched(
 PLACES = sorted({path[:depth] for path, _ in leaves(RICH) for depth in range(1, len(path) + 1)})
 WORDS = ["", "a", "p", "q", "win", "type", "each", "control", "binary", "best", "cap", "resize", "above"]
 ODD_VALUES = st.recursive(
-    st.sampled_from([None, True, 0, 1, -1, 0.5, 60, 10**400, 1e308, 1e-320, float("nan"), *WORDS]),
+    st.sampled_from([None, True, 0, 1, -1, 0.5, 60, 10**400, 1e99, 1e-99, float("nan"), *WORDS]),
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(WORDS), inner, max_size=2),
     max_leaves=3,
 )

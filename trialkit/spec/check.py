@@ -31,7 +31,8 @@ def check_text(trial: Trial) -> str:
         lines += ["", heading, *map(_bullet, filter(None, paragraphs))]
     if len(work) > 1 and (whole := total(work.values())).trials:
         lines += ["", fill(f"In all: {_amounts(whole)}.", WIDTH)]
-    return "\n".join(lines)
+    # Not every terminal can print curly quotes.
+    return "\n".join(lines).translate({0x201C: '"', 0x201D: '"'})
 
 
 def _bullet(text: str) -> str:
@@ -65,8 +66,10 @@ def _plan(trial: Trial, design: Design) -> str:
 def _cost(design: Design, work: Workload) -> str:
     if not design.scenarios:
         return ""
-    if not work.trials:
+    if not any(work):
         text = "It needs no new trials or fits: its rules are applied to those of an earlier design."
+    elif not work.trials:
+        text = f"It shares the trials of an earlier design, and adds {_amounts(work)}."
     else:
         text = f"That means {_amounts(work)}{', calibration included' * (design.calibrate is not None)}."
     repeats = (
@@ -80,8 +83,7 @@ def _cost(design: Design, work: Workload) -> str:
 
 
 def _amounts(work: Workload) -> str:
-    if not work.fits:
-        return f"{counted(work.trials, 'trial')}, with tests and no model to fit"
-    amounts = [counted(work.trials, "trial"), f"up to {counted(work.fits, 'fit')}"]
+    amounts = [counted(work.trials, "trial")] if work.trials else []
+    amounts += [f"up to {counted(work.fits, 'fit')}"] if work.fits else []
     amounts += [f"up to {counted(work.refits, 'predictive refit')}"] if work.refits else []
-    return listing(amounts)
+    return listing(amounts) + ", with no model to fit" * (not work.fits and not work.refits)

@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Almost any bytes decode as Windows-1252, but a run of non-ASCII ones, or a UTF-8 accent, gives nonsense.
+_NOT_WINDOWS_1252 = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x80")
 _WIDE_SPACES = "\u00a0\u2007\u202f\u3000"
 
 
@@ -47,8 +49,12 @@ def read_text(path: Path) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return text
+        if "\0" in text:
+            continue
+        if encoding == "cp1252" and (odd := _NOT_WINDOWS_1252.search(data)):
+            line = data.count(b"\n", 0, odd.start()) + 1
+            raise TextError(line, "the file is neither all UTF-8 nor Windows-1252. Save it as UTF-8.")
+        return text
     raise InputError(f"{path}: this is not a text file in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 

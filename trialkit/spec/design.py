@@ -78,7 +78,7 @@ class Design(Section):
     recruitment: Recruitment | None = None
     """Absent: outcomes are known at once."""
     dropout: Probability | dict[Name, Probability] = 0
-    """The share whose endpoint is missing at random, in all or by arm."""
+    """The share whose endpoint is missing at random, in all or by arm (the control's, if left out)."""
 
     model: ModelSpec | None = None
     """The analysis model. A design that only has tests needs none."""

@@ -49,7 +49,7 @@ def _explain(errors: list[ErrorDetails], values: dict[str, Any]) -> Problem:
         if bound in error.get("ctx", {}):
             return Problem(path, _out_of_range(path, value, f"{phrase} {show(error['ctx'][bound])}"))
     if value is None:
-        return Problem(path, f"is empty. Give {_expected(shape)}, or leave it out.")
+        return Problem(path, f"is empty. Give {_expected(shape)}.")
     return Problem(path, f"is {show(value)}, {_wrong_kind(value, shape)}")
 
 
@@ -108,7 +108,9 @@ def _wrong_kind(value: Any, shape: Shape) -> str:
             return f"{said} Did you mean {show(close)}?"
         if close := nearest(value, words(inside(shape, "type")) if sections(shape) else ()):
             return f"{said} Did you mean {{type: {close}}}?"
-    if takes(shape, tuple) and not (isinstance(value, list | dict) or float in shape):
+    items = inside(shape, 0)
+    is_item = type(value) in items or (type(value) is int and float in items)
+    if is_item or (items and isinstance(value, str) and "," in value):
         return f"{said} Did you mean [{value}]?"
     return said
 

@@ -31,4 +31,7 @@ DESIGNS = Limit(100, "designs")
 SWEEP_POINTS = Limit(1_000, "sweep points in a file")
 RUNS = Limit(20_000, "pairs of a configuration and a design or sweep point")
 
+MAGNITUDE = 1e100
+"""Numbers within this factor of 1 can be squared or divided without overflow."""
+
 ALL = tuple(value for value in dict(globals()).values() if isinstance(value, Limit))

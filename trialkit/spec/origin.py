@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from trialkit.errors import InputError
-from trialkit.spec.problems import Path, Problem
+from trialkit.spec.problems import Path, Problem, short
 
 
 class Override(NamedTuple):
@@ -31,7 +31,7 @@ class Origin:
     def place(self, path: Path) -> list[str]:
         parts = [self.file] if self.file else []
         if override := self.override_of(path):
-            return [*parts, f"override {override.text}"]
+            return [*parts, f"override {short(override.text)}"]
         while path and path not in self.lines:
             path = path[:-1]
         return [*parts, f"line {self.lines[path]}"] if path in self.lines else parts

@@ -34,12 +34,12 @@ def dotted(path: Path) -> str:
 def show(value: Any) -> str:
     """A value much as it would be written in a file, cut short if it is long."""
     if isinstance(value, str):
-        return repr(_short(value))
+        return repr(short(value))
     if isinstance(value, float):
         return f"{value:.10g}"
     if isinstance(value, list | tuple):
-        return _short(f"[{', '.join(item if isinstance(item, str) else show(item) for item in value)}]")
-    return _short(json.dumps(value, ensure_ascii=False, default=str))
+        return short(f"[{', '.join(item if isinstance(item, str) else show(item) for item in value)}]")
+    return short(json.dumps(value, ensure_ascii=False, default=str))
 
 
 def nearest(name: str, choices: Iterable[str]) -> str | None:
@@ -64,9 +64,9 @@ def listing(items: Sequence[str], joint: str = "and") -> str:
     return f"{', '.join(items[:-1])} {joint} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
-def _short(text: str) -> str:
+def short(text: str) -> str:
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
 def _printable(text: str) -> str:
-    return _short(text if text.isprintable() else repr(text))
+    return short(text if text.isprintable() else repr(text))

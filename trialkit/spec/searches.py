@@ -26,8 +26,7 @@ class Calibrate(Section):
     @property
     def rule(self) -> str:
         """The rule that `threshold` names, whose own name may have dots."""
-        name = self.threshold.removeprefix("rules.").rpartition(".")[0]
-        return name[1:-1] if name[:1] in ("'", '"') and name[-1] == name[0] else name
+        return self.threshold.removeprefix("rules.").rpartition(".")[0]
 
     @property
     def side(self) -> str:

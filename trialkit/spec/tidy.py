@@ -11,13 +11,14 @@ from typing import Any
 from trialkit.spec import limits
 from trialkit.spec.fields import Section
 from trialkit.spec.paths import split_path
-from trialkit.spec.problems import Path, Problem, show
+from trialkit.spec.problems import Path, Problem, short, show
 from trialkit.spec.reading import scalar
 from trialkit.spec.shape import TOP, Shape, inside, shape_at
 
 Names = dict[str, set[str]]
 """Every name that a file defines in any design, by kind."""
 
+_RANGE = f"a number other than 0 must be between {1 / limits.MAGNITUDE:g} and {limits.MAGNITUDE:g} in size."
 _DEFINES = {"arms": "arm", "queue": "arm", "subgroups": "subgroup", "scenarios": "scenario"}
 _DEFINES |= {"quantities": "part", "rules": "part", "covariates": "covariate", "examples": "example"}
 _REFERS_TO = {"control": "arm", "arm": "arm", "than": "arm", "subgroup": "subgroup", "scenario": "scenario"}
@@ -52,6 +53,8 @@ def plain(value: Any, path: Path = ()) -> Any:
             return value
         if isinstance(value, str | PathLike):
             return str(fspath(value))
+        if isinstance(value, int) and abs(value) > limits.MAGNITUDE:
+            raise Problem(path, f"is too large: {_RANGE}")
         if isinstance(value, Real):
             return int(value) if isinstance(value, Integral) else float(value)
         raise Problem(path, f"is a Python {type(value).__name__}, which a parameter file cannot hold.")
@@ -126,7 +129,9 @@ def _settle_scalar(
     if isinstance(value, str) and wants_number and type(number := scalar(value.strip())) in (int, float):
         value = number
     if isinstance(value, float) and not math.isfinite(value):
-        raise Problem(path, f"is {spelling or value}, but it must be a finite number.")
+        raise Problem(path, f"is {short(spelling or str(value))}, but it must be a finite number.")
+    if isinstance(value, float) and value and not 1 / limits.MAGNITUDE <= abs(value) <= limits.MAGNITUDE:
+        raise Problem(path, f"is {show(value)}, but {_RANGE}")
     return value
 
 

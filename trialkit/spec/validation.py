@@ -13,7 +13,7 @@ from trialkit.spec.explain import parse
 from trialkit.spec.origin import Origin
 from trialkit.spec.overrides import misplaced
 from trialkit.spec.paths import ABSENT, get, merge_patch
-from trialkit.spec.problems import Path, Problem, nearest, show, suggest
+from trialkit.spec.problems import Path, Problem, nearest, short, show, suggest
 from trialkit.spec.shape import inside, keys, shape_at
 from trialkit.spec.tidy import names_in
 from trialkit.spec.variants import path_in, sweep_values, with_values, written
@@ -164,7 +164,7 @@ class _File:
         if override := self.origin.override_of(at):
             advice = misplaced(override, self.parameters)
         elif self.origin.overrides:
-            context.append(f"with {', '.join(override.text for override in self.origin.overrides)}")
+            context.append(f"with {', '.join(short(override.text) for override in self.origin.overrides)}")
         return self.origin.error(Problem(problem.path, f"{problem.message} {advice}".strip()), at, *context)
 
 

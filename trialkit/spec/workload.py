@@ -8,27 +8,8 @@ from trialkit.spec.design import Design
 from trialkit.spec.scenarios import count
 from trialkit.spec.trial import Trial, sweep_points
 
-_SHAPE_THE_FITS = {
-    "seed",
-    "arms",
-    "control",
-    "queue",
-    "cap",
-    "subgroups",
-    "covariates",
-    "outcome",
-    "allocation",
-}
-_SHAPE_THE_FITS |= {
-    "looks",
-    "look_weeks",
-    "max_n",
-    "recruitment",
-    "dropout",
-    "model",
-    "quantities",
-    "final_analysis",
-}
+_CONDUCT = {"seed", "arms", "control", "queue", "cap", "subgroups", "covariates", "outcome", "allocation"}
+_CONDUCT |= {"looks", "look_weeks", "max_n", "recruitment", "dropout", "model", "final_analysis"}
 
 
 class Workload(NamedTuple):
@@ -46,23 +27,23 @@ def total(workloads: Iterable[Workload]) -> Workload:
 
 def workloads(trial: Trial) -> dict[str, Workload]:
     """Each design's work, its sweep and calibration included, less what it shares with those before it."""
-    done: dict[tuple[str, ...], int] = {}
+    done: dict[tuple[object, ...], int] = {}
     found = {}
     for name, design in trial.designs.items():
         parts = [Workload()]
         for variant in [design, *(point for _, point in sweep_points(design))]:
-            key, fits, refits = _fit_key(variant), _fits(variant), _refits(variant)
+            conduct, tasks = _conduct(variant), _tasks(variant)
             runs = [("results", scenario) for scenario in reported(trial, variant)]
-            runs += [
-                ("calibration", null) for null in (variant.calibrate.scenarios if variant.calibrate else ())
-            ]
+            runs += (
+                [("calibration", null) for null in variant.calibrate.scenarios] if variant.calibrate else []
+            )
             for purpose, scenario in runs:
                 truth = variant.scenarios[scenario]
-                run = (key, purpose, scenario, truth.model_dump_json())
-                extra = max(0, variant.n_trials - done.get(run, 0))
-                done[run] = done.get(run, 0) + extra
-                trials = extra * count(truth)
-                parts.append(Workload(trials, trials * fits, trials * refits))
+                run, configurations = (conduct, purpose, scenario, truth.model_dump_json()), count(truth)
+                for task, work in tasks.items():
+                    if (extra := variant.n_trials - done.get((run, task), 0)) > 0:
+                        done[run, task] = variant.n_trials
+                        parts.append(Workload(*(extra * configurations * amount for amount in work)))
         found[name] = total(parts)
     return found
 
@@ -72,17 +53,19 @@ def reported(trial: Trial, design: Design) -> list[str]:
 
 
 def steering(design: Design) -> list[str]:
-    """The rules and quantities that change what is fitted. The other rules are applied to stored fits."""
+    """The rules and quantities that change who is enrolled. The other rules are applied to stored fits."""
     names = [name for name, rule in design.rules.items() if rule.closes_arm]
-    names += [quantity.rule for quantity in design.quantities.values() if isinstance(quantity, Predictive)]
-    return design.behind(*names)
+    names = design.behind(*names, *([design.allocation.by] if design.allocation.type == "adaptive" else []))
+    predicted = [q.rule for name in names if isinstance(q := design.quantities.get(name), Predictive)]
+    return design.behind(*names, *predicted)
 
 
-def _fit_key(design: Design) -> str:
+def _conduct(design: Design) -> str:
+    """The same for designs that see the same participants, and so share one run."""
     names = steering(design)
     adjusted = design.multiplicity and set(design.multiplicity.members) & set(names)
-    rules = [(name, design.rules[name]) for name in names if name in design.rules]
-    return design.model_dump_json(include=_SHAPE_THE_FITS) + repr((rules, adjusted and design.multiplicity))
+    parts = [design.rules.get(name) or design.quantities[name] for name in names]
+    return design.model_dump_json(include=_CONDUCT) + repr((parts, design.multiplicity if adjusted else None))
 
 
 def _data_sets(design: Design, quantity: Quantity) -> set[tuple[object, ...]]:
@@ -93,29 +76,31 @@ def _data_sets(design: Design, quantity: Quantity) -> set[tuple[object, ...]]:
     return {(subgroup, arm, quantity.than) for arm in arms}
 
 
-def _fits(design: Design) -> int:
-    """In one trial: one for each data set at each look."""
-    bayesian = [q for q in design.quantities.values() if not isinstance(q, (*P_VALUES, Predictive))]
-    data_sets = {data for quantity in bayesian for data in _data_sets(design, quantity)}
-    per_look = len(data_sets) or int(design.model is not None)
-    return per_look * design.n_looks * (2 if design.final_analysis else 1)
+def _tasks(design: Design) -> dict[object, Workload]:
+    """The work in one trial, under keys that are equal where it can be shared."""
+    tasks: dict[object, Workload] = {"trial": Workload(trials=1)}
+    for quantity in design.quantities.values():
+        if isinstance(quantity, Predictive):
+            tasks |= _predictions(design, quantity)
+        elif not isinstance(quantity, P_VALUES):
+            tasks |= _fits(design, quantity)
+    return tasks
 
 
-def _refits(design: Design) -> int:
-    """In one trial. Predictions with the same data, horizon and draws share their completions."""
-    shared = {}
-    for name, quantity in design.quantities.items():
-        if not isinstance(quantity, Predictive):
-            continue
-        horizon = design.size if quantity.horizon == "max_n" else quantity.horizon
-        looks = design.n_looks
-        if design.looks and isinstance(horizon, int):
-            looks = sum(look < horizon for look in design.looks)
-        parts = design.behind(*design.predicted_parts(quantity))
-        data_sets = _data_sets(design, next(design.quantities[p] for p in parts if p in design.quantities))
-        own_caps = horizon == "cap" and design.per_arm(name) and len(data_sets) == 1
-        for data in data_sets:
-            shared[horizon, quantity.draws, data] = (
-                looks * quantity.draws * (len(design.arms) - 1 if own_caps else 1)
-            )
-    return sum(shared.values())
+def _fits(design: Design, quantity: Quantity) -> dict[object, Workload]:
+    fits = design.n_looks * (2 if design.final_analysis else 1)
+    return dict.fromkeys(_data_sets(design, quantity), Workload(fits=fits))
+
+
+def _predictions(design: Design, quantity: Predictive) -> dict[object, Workload]:
+    horizon = design.size if quantity.horizon == "max_n" else quantity.horizon
+    looks = design.n_looks
+    if design.looks and isinstance(horizon, int):
+        looks = sum(look < horizon for look in design.looks)
+    behind = design.behind(*design.predicted_parts(quantity))
+    first = next(design.quantities[part] for part in behind if part in design.quantities)
+    data_sets = _data_sets(design, first)
+    own_caps = horizon == "cap" and getattr(first, "arm", None) == EACH and len(data_sets) == 1
+    refits = Workload(refits=looks * quantity.draws * (len(design.arms) - 1 if own_caps else 1))
+    tasks: dict[object, Workload] = {(horizon, quantity.draws, data): refits for data in data_sets}
+    return tasks | _fits(design, first)

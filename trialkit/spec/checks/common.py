@@ -9,10 +9,8 @@ TOLERANCE = 1e-6
 
 
 def one_of(path: Path, name: object, choices: Collection[str], what: str) -> None:
-    """The value at `path`, or its own key, must be one of `choices`."""
     if name not in choices:
-        subject = "is" if path[-1] == name else f"is {show(name)}, which is"
-        raise Problem(path, f"{subject} not {what}. {suggest(name, choices)}")
+        raise Problem(path, f"is {show(name)}, which is not {what}. {suggest(name, choices)}")
 
 
 def each_one_of(path: Path, names: str | Sequence[str], choices: Collection[str], what: str) -> None:
@@ -27,7 +25,8 @@ def each_one_of(path: Path, names: str | Sequence[str], choices: Collection[str]
 
 def keys_of(path: Path, names: Iterable[str], choices: Collection[str], what: str) -> None:
     for name in names:
-        one_of((*path, name), name, choices, what)
+        if name not in choices:
+            raise Problem((*path, name), f"is not {what}. {suggest(name, choices)}")
 
 
 def not_empty(path: Path, values: Collection[object]) -> None:

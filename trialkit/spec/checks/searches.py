@@ -12,7 +12,7 @@ _PRIORS_FOR: dict[str, tuple[str, ...]] = dict.fromkeys(("risk", "dropout", "cor
 _PRIORS_FOR |= dict.fromkeys(
     ("odds_ratio", "sd", "shape", "scale", "effect_from_week"), ("lognormal", "beta")
 )
-_TAIL_SDS = 6
+_TAIL_SDS = 3
 
 
 def check_searches(design: Design) -> None:
@@ -40,13 +40,12 @@ def _check_calibrate(design: Design, calibrate: Calibrate) -> None:
         for side in ("above", "below")
         if (value := getattr(rule, side)) is not None
     }
-    quoted = calibrate.threshold.startswith(("rules.'", 'rules."'))
-    target = f"rules.{calibrate.rule}.{calibrate.side}" if quoted else calibrate.threshold
+    target = calibrate.threshold
     one_of(path, target, thresholds, "the path of a threshold")
-    if isinstance(value := thresholds[target], tuple) and set(value) <= {0, 1}:
-        raise Problem(path, f"is {show(target)}, but that list holds only 0 and 1, which cannot be scaled.")
+    if isinstance(value := thresholds[target], tuple) and set(value) <= {0, 0.5, 1}:
+        raise Problem(path, f"is {show(target)}, but that list cannot be scaled: it has only 0, 0.5 or 1.")
     idle = ("record", "stop", "drop") if calibrate.stops == "ignored" else ("record",)
-    acting = [name for name, rule in design.rules.items() if rule.then not in idle]
+    acting = [name for name, rule in design.rules.items() if rule.then not in idle or rule.arm]
     steering = [design.allocation.by] if design.allocation.type == "adaptive" else []
     matter = design.behind(*acting, *steering)
     for quantity in [design.quantities.get(name) for name in matter]:
@@ -71,6 +70,10 @@ def _check_sample_size(design: Design, search: SampleSize) -> None:
     step = search.step or len(design.arms)
     if high // step * step < low:
         raise Problem(path, f"is {show(search.between)}, which holds no multiple of the `step`, {step}.")
+    smallest = -(-low // step) * step
+    looks = [max(1, round(look * smallest / design.size)) for look in design.looks or ()]
+    if len(set(looks)) < len(looks):
+        raise Problem(path, f"starts at {low}, where the looks would be {show(looks)}. Start higher.")
     fixed: list[Path] = [("cap",)] if design.cap else []
     fixed += [("rules", name, "to") for name, rule in design.rules.items() if rule.to]
     for name, quantity in design.quantities.items():

@@ -17,6 +17,7 @@ def count_configurations(design: Design) -> int:
 
 
 def check_size(design: Design) -> None:
+    count_configurations(design)
     _within(("n_sims",), "is", design.n_sims, limits.TRIALS)
     _within(("max_n",), "is", design.max_n or 0, limits.PARTICIPANTS)
     _within(("looks",), "goes up to", max(design.looks or (0,)), limits.PARTICIPANTS)

@@ -48,9 +48,9 @@ def describe_participants(design: Design, label: Label) -> str:
     if measured:
         parts.append(f"At enrolment the trial records {listing(measured)}.")
     if isinstance(design.dropout, dict):
-        lost = listing(
-            [f"{percent(share)} in {label(arm)}" for arm, share in design.dropout.items() if share]
-        )
+        like_control = design.dropout.get(design.control or "", 0)
+        by_arm = {arm: design.dropout.get(arm, like_control) for arm in design.all_arms}
+        lost = listing([f"{percent(share)} in {label(arm)}" for arm, share in by_arm.items() if share])
     else:
         lost = f"{percent(design.dropout)} of participants" if design.dropout else ""
     if lost:
