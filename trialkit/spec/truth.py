@@ -50,7 +50,9 @@ class Truth:
         assert self.cumulative is not None
         below = 1 - self.cumulative[..., -1:] if self.design.outcome.type == "binary" else self.cumulative
         shifts, weights = self._shifts()
-        below = np.einsum("askn,n,s->ak", expit(logit(below)[..., None] - shifts), weights, self._mix(subgroup))
+        below = np.einsum(
+            "askn,n,s->ak", expit(logit(below)[..., None] - shifts), weights, self._mix(subgroup)
+        )
         return np.diff(below, prepend=0, append=1)
 
     def values(self, scale: str = "mean", subgroup: str | None = None) -> Array:

@@ -1,0 +1,188 @@
+"""The `trialkit` command. Each command imports what it needs, so that `--help` and `check` start quickly."""
+
+import argparse
+import os
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from trialkit import __version__
+from trialkit.errors import InputError, TrialkitError
+
+if TYPE_CHECKING:
+    from trialkit.spec.trial import Trial
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    _share_run_options(options)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+            options.command(options)
+    except TrialkitError as error:
+        print(error, file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("Interrupted. Run the same command again to resume.", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        # The reader, such as `head`, has gone; keep Python from complaining again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 0
+
+
+def _init(options: argparse.Namespace) -> None:
+    from trialkit.publish.scaffold import init_book
+
+    written, kept = init_book(options.folder, options.starter)
+    for path in kept:
+        print(f"Kept {path}, which was already there.")
+    print(
+        f"Wrote {len(written)} files. Build the book with: jupyter-book build {shlex.quote(str(options.folder))}"
+    )
+
+
+def _check(options: argparse.Namespace) -> None:
+    from trialkit.spec.check import check_text
+
+    print(check_text(_trial(options)))
+
+
+def _simulate(options: argparse.Namespace) -> None:
+    trial = _trial(options)
+    if options.export_trial is not None:
+        from trialkit.analysis.export import export_trial
+
+        print(export_trial(trial, options.export_trial, options.out, options.configuration, options.look))
+        return
+    if options.configuration or options.look:
+        raise InputError("--configuration and --look go with --export-trial.")
+
+    from trialkit.evaluate.headline import headline
+    from trialkit.evaluate.simulate import simulate
+
+    results = simulate(trial)
+    if options.out:
+        results.save(options.out)
+    print(headline(results), *([f"Saved in {options.out}"] if options.out else []), sep="\n\n")
+
+
+def _report(options: argparse.Namespace) -> None:
+    from trialkit.publish.standalone import write_report
+
+    if options.data is None and _analyse_options(options):
+        raise InputError(f"--{next(iter(_analyse_options(options)))} goes with --data.")
+    page = write_report(
+        options.params,
+        options.out,
+        overrides=options.set,
+        designs=options.design,
+        scenarios=options.scenario,
+        data=options.data,
+        analyse_options=_analyse_options(options),
+    )
+    print(f"The report is {page}")
+
+
+def _analyse(options: argparse.Namespace) -> None:
+    trial = _trial(options)
+
+    from trialkit.analysis.analyse import analyse
+
+    analysis = analyse(trial, options.data, **_analyse_options(options))
+    if options.out:
+        analysis.save(options.out)
+    print(analysis)
+
+
+def _trial(options: argparse.Namespace) -> "Trial":
+    from trialkit.spec.load import load
+
+    return load(options.params, options.set).select(options.design, getattr(options, "scenario", ()))
+
+
+def _analyse_options(options: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("look", "closed", "method") if getattr(options, name)}
+
+
+def _share_run_options(options: argparse.Namespace) -> None:
+    """Through the environment, which also reaches a notebook's kernel."""
+    for name in ("workers", "scheduler", "cache"):
+        if getattr(options, name, None):
+            os.environ[f"TRIALKIT_{name.upper()}"] = str(getattr(options, name))
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
+    return int(text)
+
+
+def _folder(text: str) -> Path:
+    """Checked before the work, not after it."""
+    existing = next(path for path in (Path(text).absolute(), *Path(text).absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise argparse.ArgumentTypeError(f"{existing} is not a folder that can be written to")
+    return Path(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="trialkit", description="Design, simulate and analyse a clinical trial."
+    )
+    parser.add_argument("--version", action="version", version=f"trialkit {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(function: Any, text: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(function.__name__[1:], help=text, description=text, allow_abbrev=False)
+        added.set_defaults(command=function)
+        return added
+
+    def repeating(on: argparse.ArgumentParser, flag: str, value: str, text: str) -> None:
+        on.add_argument(flag, action="append", default=[], metavar=value, help=f"{text} (repeats)")
+
+    init = command(_init, "Make a new book, ready to build. No file is overwritten.")
+    init.add_argument("folder", metavar="DIR", type=_folder)
+    init.add_argument(
+        "--starter", choices=("binary", "normal", "ordinal"), help="a book of one trial to adapt"
+    )
+    check = command(_check, "Validate a parameter file and say what its designs do.")
+    simulate = command(_simulate, "Simulate the designs and print their headline results.")
+    report = command(_report, "Make one report: HTML, PDF, executed notebook and tables.")
+    analyse = command(_analyse, "Analyse one real data set with the design's model and rules.")
+
+    for each in (check, simulate, report, analyse):
+        each.add_argument("params", metavar="PARAMS", help="the parameter file")
+        repeating(each, "--set", "PATH=VALUE", "change a parameter, such as rules.effective.above=0.95")
+        repeating(each, "--design", "NAME", "only this design")
+    for each in (check, simulate, report):
+        repeating(each, "--scenario", "NAME", "only this scenario")
+    for each in (simulate, analyse):
+        each.add_argument("--out", metavar="DIR", type=_folder, help="where to write the results")
+    report.add_argument("--out", metavar="DIR", type=_folder, default="report", help="default: report")
+    for each in (simulate, report):
+        each.add_argument("--workers", metavar="N", type=_count, help="cores to use; default: all")
+        each.add_argument("--scheduler", metavar="ADDRESS", help="run the trials on this Dask scheduler")
+        each.add_argument(
+            "--no-cache", dest="cache", action="store_const", const="off", help="keep no trials"
+        )
+
+    simulate.add_argument("--export-trial", metavar="N", type=_count, help="only write trial N, as data")
+    simulate.add_argument(
+        "--configuration", metavar="N", type=_count, help="of that trial; default: the first"
+    )
+    simulate.add_argument("--look", metavar="N", type=_count, help="of that trial; default: where it ended")
+    analyse.add_argument("data", metavar="DATA", help="a CSV, TSV or xlsx file")
+    report.add_argument("--data", metavar="DATA", help="write the interim report of this data set")
+    for each in (analyse, report):
+        each.add_argument("--look", metavar="N", type=_count, help="the planned look; default: the nearest")
+        repeating(each, "--closed", "ARM", "an arm that closed at an earlier look")
+        each.add_argument(
+            "--method", choices=("exact", "fast"), help="default: exact, with the fast fit beside it"
+        )
+    return parser

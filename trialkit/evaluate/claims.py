@@ -1,0 +1,109 @@
+"""What is true in a configuration, and so which successes are errors."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from trialkit.models.base import Array
+from trialkit.spec.decisions import EACH, P_VALUES, Best, Comparison, Equivalent, Predictive
+from trialkit.spec.design import Design
+from trialkit.spec.truth import Truth
+from trialkit.trial.arms import experimental
+from trialkit.trial.quantities import comparators, compared_arms
+from trialkit.trial.rules import Verdicts
+
+# A truth on the boundary of a claim, such as exactly at the margin, is a null; it is solved numerically.
+_BOUNDARY = 1e-7
+
+
+def true_effect(truth: Truth, design: Design, quantity: Comparison) -> Array:
+    """(arms or 1,): what the quantity's `Effect` estimates; NaN if it has no true value."""
+    scale = design.scale(quantity)
+    benefit = _benefit(design, quantity, truth.values(scale, quantity.subgroup))
+    return benefit if scale == "log_odds" else design.outcome.sign * benefit
+
+
+class Claims:
+    """Each quantity makes a claim, such as that an arm is better.
+
+    A claim is (arms or 1, 1): 1 if true, 0 if false, NaN where there is none or the scenario does not say.
+    """
+
+    def __init__(self, design: Design, truth: Truth) -> None:
+        self._design, self._truth = design, truth
+        self._parts: dict[tuple[str, str], Array] = {}
+        self.winners = [name for name, rule in design.rules.items() if rule.then in ("succeed", "graduate")]
+
+    def kind(self) -> str:
+        """`false` if every success is an error, `true` if none is, `mixed`, or `unknown`."""
+        return self.kind_of(*self.winners)
+
+    def kind_of(self, *rules: str) -> str:
+        right, wrong = (any(self._can_be(name, value).any() for name in rules) for value in (1, 0))
+        return {(True, True): "mixed", (True, False): "true", (False, True): "false"}.get(
+            (right, wrong), "unknown"
+        )
+
+    def wrong(self, verdicts: Verdicts, name: str) -> Array:
+        """(arms or 1, trials): whether the rule's holding rests on a false claim."""
+        rule, wrong = verdicts.design.rules[name], np.zeros((1, 1), dtype=bool)
+        for part in rule.parts:
+            false = self.wrong(verdicts, part) if part in self._design.rules else self._part(name, part) == 0
+            wrong = wrong | (verdicts.part(rule, part) & false)
+        return self._own_arm(name, wrong)
+
+    def _can_be(self, name: str, value: int, only: str | None = None) -> Array:
+        rule = self._design.rules[name]
+        each = [
+            self._can_be(part, value) if part in self._design.rules else self._part(name, part) == value
+            for part in ((only,) if only else rule.parts)
+        ]
+        # One false part spoils the whole; being right takes all of `when_all`.
+        combine = np.logical_and if value and rule.when_all else np.logical_or
+        found = self._own_arm(name, reduce(combine, each) if each else np.zeros((1, 1), dtype=bool))
+        return found & experimental(self._design) if len(found) > 1 else found
+
+    def _own_arm(self, name: str, values: Array) -> Array:
+        arm = self._design.rules[name].arm
+        return values[[self._design.all_arms.index(arm)]] if arm and len(values) > 1 else values
+
+    def _part(self, name: str, part: str) -> Array:
+        """The truth of what the rule asserts when this quantity passes its threshold."""
+        if (name, part) not in self._parts:
+            quantity = self._design.quantities[part]
+            asserts_claim = (self._design.rules[name].above is None) == isinstance(quantity, P_VALUES)
+            claim = self._claim(quantity)
+            self._parts[name, part] = claim if asserts_claim else 1 - claim
+        return self._parts[name, part]
+
+    def _claim(self, quantity: Any) -> Array:
+        design = self._design
+        if isinstance(quantity, Predictive):
+            right, wrong = (self._can_be(quantity.rule, value, quantity.of) for value in (1, 0))
+            return np.where(right, 1.0, np.where(wrong, 0.0, np.nan))
+        scale = design.scale(quantity)
+        values = self._truth.values(scale, quantity.subgroup)
+        if isinstance(quantity, Equivalent):
+            excess = np.array([quantity.margin - np.ptp(values)])
+        elif isinstance(quantity, Best):
+            values = design.outcome.sign * values
+            excess = np.array(
+                [value - np.delete(values, arm).max(initial=-np.inf) for arm, value in enumerate(values)]
+            )
+        else:
+            if scale == "log_odds" and quantity.bound == 0 and np.isnan(values).any():
+                # With no common odds ratio, the model still tests which arm has the higher mean rank.
+                probabilities = self._truth.probabilities(quantity.subgroup)
+                pooled = probabilities.mean(axis=0)
+                values = probabilities @ (pooled.cumsum() - pooled / 2)
+            excess = _benefit(design, quantity, values) - quantity.bound
+        return np.where(np.isnan(excess), np.nan, excess > _BOUNDARY)[:, None]
+
+
+def _benefit(design: Design, quantity: Comparison, values: Array) -> Array:
+    others = values[comparators(design, quantity)] if quantity.comparators else np.array([quantity.than])
+    benefit = np.full(len(design.all_arms) if quantity.arm == EACH else 1, np.nan)
+    for row, arm in compared_arms(design, quantity).items():
+        benefit[row] = (design.outcome.sign * (values[arm] - others)).min()
+    return benefit

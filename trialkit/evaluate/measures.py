@@ -1,0 +1,128 @@
+"""What is measured of each trial at each look. A measure's key is (measure, name, arm)."""
+
+import numpy as np
+
+from trialkit.evaluate.claims import Claims, true_effect
+from trialkit.models.base import Array
+from trialkit.spec.decisions import Comparison
+from trialkit.spec.design import Design
+from trialkit.spec.truth import Truth
+from trialkit.trial.arms import Status, experimental
+from trialkit.trial.ending import Course, confirmed, entries, reasons
+from trialkit.trial.loop import Record
+from trialkit.trial.quantities import compared_arms
+
+Key = tuple[str, str, str]
+Measures = dict[Key, Array]
+"""Each is (looks, trials)."""
+
+
+def readings(design: Design, truth: Truth, record: Record) -> Measures:
+    """Measures of the data and the fits, which no stopping rule changes. Not carried past a trial's end."""
+    found: Measures = {}
+    for measure in ("enrolled", "analysed"):
+        found[measure, "", ""] = record[measure].sum(axis=1)
+        found |= by_arm(design, measure, "", record[measure])
+    if design.recruitment:
+        found["weeks", "", ""] = record["weeks"]
+    if design.queue:
+        found["arms_tried", "", ""] = ((record["enrolled"] > 0) & experimental(design)).sum(axis=1)
+    for measure in ("observed_mean", "fitted_mean"):
+        found |= by_arm(design, measure, "", record[measure]) if measure in record else {}
+    for name, effect in entries(record, "effect").items():
+        quantity = design.quantities[name]
+        assert isinstance(quantity, Comparison)
+        truths = true_effect(truth, design, quantity)
+        for row, arm in compared_arms(design, quantity).items():
+            label = design.all_arms[arm] if len(truths) > 1 else ""
+            estimate, _, lower, upper = effect[:, :, row].swapaxes(0, 1)
+            found["estimate", name, label] = estimate
+            if not np.isnan(truths[row]):
+                covered = (lower <= truths[row]) & (truths[row] <= upper)
+                found["bias", name, label] = error = estimate - truths[row]
+                found["rmse", name, label] = error**2
+                found["coverage", name, label] = np.where(np.isnan(lower), np.nan, covered)
+    found["failed_fits", "", ""], found["refitted", "", ""] = so_far(record["trouble"]).swapaxes(0, 1)
+    return found
+
+
+def decisions(design: Design, claims: Claims, record: Record, course: Course) -> Measures:
+    """Measures of what the rules did."""
+    look = np.arange(design.n_looks)[:, None]
+    found: Measures = {("reached", "", ""): course.last >= look}
+    for name, fired in course.fired.items():
+        found |= _any_and_by_arm(design, "met", name, fired)
+        found |= _any_and_by_arm(design, "met_by", name, so_far(fired))
+    won = wrong = np.zeros((design.n_looks, 1, len(course.last)), dtype=bool)
+    graduations = np.zeros((2, *record["open"].shape), dtype=bool) if course.won else None
+    known = claims.kind() != "unknown"
+    for name, wins in course.won.items():
+        false = np.array(
+            [wins[i] & claims.wrong(verdicts, name) for i, verdicts in enumerate(course.verdicts)]
+        )
+        won, wrong = won | wins, wrong | false
+        if graduations is not None and design.rules[name].then == "graduate":
+            graduations |= np.array([wins & ~false, false])
+    found |= _any_and_by_arm(design, "success", "", so_far(won))
+    if known:
+        found["false_success", "", ""] = so_far(wrong.any(axis=1))
+    if known and graduations is not None and any(rule.then == "graduate" for rule in design.rules.values()):
+        counts = graduations.sum(axis=2).cumsum(axis=1)
+        found["true_graduations", "", ""], found["false_graduations", "", ""] = counts
+    ended = course.last <= look
+    for index, reason in enumerate(reasons(design)):
+        found["ended", reason, ""] = ended & (course.reason == index)
+    if design.final_analysis:
+        holds = confirmed(design, record, course)
+        found["confirmed", "", ""] = ended & holds
+        early = found["success", "", ""] & (course.last < design.n_looks - 1)
+        found["reversed", "", ""] = ended & early & ~holds
+    return found
+
+
+def states(design: Design, record: Record, course: Course) -> Measures:
+    """What a table of single trials adds: each quantity, its interval and each arm's status."""
+    found: Measures = {}
+    for name in design.quantities:
+        values = np.array([verdicts.values[name] for verdicts in course.verdicts])
+        found |= by_arm(design, "value", name, values, single="")
+    for name, effect in entries(record, "effect").items():
+        for index, measure in enumerate(("sd", "lower", "upper"), start=1):
+            found |= by_arm(design, measure, name, effect[:, index], single="")
+    if design.cap or any(rule.closes_arm for rule in design.rules.values()):
+        words = np.array([status.name.lower() for status in Status], dtype=object)
+        found |= by_arm(design, "status", "", words[record["status"]])
+    return found
+
+
+def by_arm(design: Design, measure: str, name: str, values: Array, single: str | None = None) -> Measures:
+    """From (looks, arms, trials). With one row, `single` stands for the arm."""
+    if single is not None and values.shape[1] == 1:
+        return {(measure, name, single): values[:, 0]}
+    # A quantity or rule has no row for the control, unless it ranks all the arms.
+    ranks = any(design.quantities[each].type == "best" for each in _quantities(design, name))
+    skipped = design.control if (name and not ranks) or measure == "success" else None
+    named = design.closed_by(name) if name in design.rules and design.rules[name].closes_arm else None
+    return {
+        (measure, name, arm): values[:, index]
+        for index, arm in enumerate(design.all_arms)
+        if (arm == named if named else arm != skipped)
+    }
+
+
+def so_far(flags: Array) -> Array:
+    """Whether a flag has been true at this look (the first axis) or before."""
+    found = flags.copy()
+    for look in range(1, len(found)):
+        found[look] |= found[look - 1]
+    return found
+
+
+def _quantities(design: Design, name: str) -> list[str]:
+    return [each for each in design.behind(name) if each in design.quantities] if name else []
+
+
+def _any_and_by_arm(design: Design, measure: str, name: str, flags: Array) -> Measures:
+    if flags.shape[1] == 1:
+        return {(measure, name, ""): flags[:, 0]}
+    return {(measure, name, ""): flags.any(axis=1), **by_arm(design, measure, name, flags)}

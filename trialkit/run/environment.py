@@ -1,0 +1,53 @@
+"""What a result depends on besides its parameters, and where this machine keeps things."""
+
+import os
+from functools import cache
+from hashlib import sha256
+from importlib.metadata import version
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+_PACKAGE = Path(__file__).parent.parent
+_SIMULATOR = (
+    "trial",
+    "models",
+    "inference",
+    "run/plan.py",
+    "run/store.py",
+    "spec/truth.py",
+    "spec/design.py",
+)
+
+
+def versions() -> dict[str, str]:
+    return {name: version(name) for name in ("trialkit", "jax", "numpyro", "numpy", "scipy")}
+
+
+@cache
+def fingerprint() -> str:
+    """Changes whenever the simulator's source or its numerical libraries do."""
+    found = sha256(repr(versions()).encode())
+    for part in map(_PACKAGE.joinpath, _SIMULATOR):
+        for file in sorted(part.rglob("*.py")) if part.is_dir() else [part]:
+            found.update(file.read_text(encoding="utf-8").encode())
+    return found.hexdigest()[:16]
+
+
+def cache_folder(cache: bool | str | os.PathLike[str] = True) -> Path | None:
+    if cache is True:
+        cache = os.environ.get("TRIALKIT_CACHE") or user_cache_path("trialkit")
+    return None if cache is False or cache == "off" else Path(cache).absolute()
+
+
+def keep_compilations(folder: Path | None) -> None:
+    """Have JAX keep compiled code between runs, unless the user has set that up already."""
+    import jax
+
+    if folder and not jax.config.jax_compilation_cache_dir and os.access(_nearest(folder), os.W_OK):
+        jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
+def _nearest(folder: Path) -> Path:
+    return next(each for each in (folder, *folder.parents) if each.exists())

@@ -1,0 +1,49 @@
+"""Which arms are waiting, open or closed in each trial. Arrays are (arms, trials)."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from trialkit.models.base import Array
+from trialkit.spec.design import Design
+
+
+class Status(IntEnum):
+    WAITING = 0
+    OPEN = 1
+    DROPPED = 2
+    GRADUATED = 3
+    FULL = 4
+
+
+def experimental(design: Design) -> Array:
+    """(arms, 1): every arm but the control."""
+    return np.array([[arm != design.control] for arm in design.all_arms])
+
+
+def starting_status(design: Design, n_trials: int) -> Array:
+    status = np.full((len(design.all_arms), n_trials), Status.WAITING, dtype=np.int8)
+    status[: len(design.arms)] = Status.OPEN
+    return status
+
+
+def close_full(design: Design, status: Array, enrolled: Array, pending: Array) -> Array:
+    """Close the open arms that are at the cap with nobody left in follow-up."""
+    if design.cap is None:
+        return status
+    full = (status == Status.OPEN) & experimental(design) & (enrolled >= design.cap) & (pending == 0)
+    return np.where(full, np.int8(Status.FULL), status)
+
+
+def open_from_queue(design: Design, status: Array, recruiting: Array) -> Array:
+    """Fill the places of closed arms, in the trials that still have participants to enrol."""
+    if not design.queue:
+        return status
+    vacant = len(design.arms) - 1 - ((status == Status.OPEN) & experimental(design)).sum(axis=0)
+    waiting = status == Status.WAITING
+    return np.where(waiting & (waiting.cumsum(axis=0) <= vacant) & recruiting, np.int8(Status.OPEN), status)
+
+
+def exhausted(design: Design, status: Array) -> Array:
+    """(trials,): no arm but the control is open."""
+    return ~((status == Status.OPEN) & experimental(design)).any(axis=0)

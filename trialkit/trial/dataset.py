@@ -1,0 +1,66 @@
+"""One trial's participants at one look, real or simulated."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from trialkit.models.base import Array, Model, Posterior, Rows, Stats
+from trialkit.models.tallies import cell_sums
+from trialkit.spec.design import Design
+from trialkit.trial.evidence import Analyst, Evidence, View
+from trialkit.trial.ledger import Ledger
+
+
+class Dataset(NamedTuple):
+    """Arrays are (participants,) and coded as in `Rows`, unless they say otherwise."""
+
+    arm: Array
+    outcome: Array
+    visits: Array
+    pending: Array
+    subgroup: Array
+    """An index into the design's subgroups; 0 if it has none."""
+    covariates: dict[str, Array]
+    """In their own units."""
+    concurrent: Array
+    """(arms, participants): whether the participant was randomised while the arm was recruiting."""
+    status: Array
+    """(arms,): each arm's `Status` as the look begins."""
+
+    def stats(self, analyst: Analyst, view: View) -> Stats:
+        design = analyst.design
+        scaled = [
+            (self.covariates[name] - design.covariates[name].centre) / design.covariates[name].unit
+            for name in getattr(design.model, "adjust_for", ())
+        ]
+        columns = [column[:, None] for column in (self.arm, self.outcome, self.visits, self.pending)]
+        rows = Rows._make([*columns, np.array(scaled).reshape(len(scaled), len(self.arm), 1)])
+        kept = view.keep(design, rows, self.subgroup[:, None], lambda arm: self.concurrent[arm, :, None])
+        return analyst.tally(view).summarise(kept)
+
+    def evidence(self, analyst: Analyst, fit: Callable[[Model, Stats], Posterior] | None = None) -> Evidence:
+        """A batch of this one trial. `fit` stands in for the model's fast fit."""
+        enrolled = cell_sums(self.arm[:, None], len(self.status), 1).astype(int)
+        return Evidence(analyst, lambda view: self.stats(analyst, view), self.status[:, None], enrolled, fit)
+
+
+def from_ledger(design: Design, ledger: Ledger, trial: int) -> Dataset:
+    """`trial` is an index within the ledger's block."""
+
+    def column(values: Array) -> Array:
+        return values[:size, trial if values.shape[1] > 1 else 0].copy()
+
+    enrolled = ledger.schedule.enrolled[ledger.look]
+    size = int(enrolled[trial if len(enrolled) > 1 else 0])
+    rows, cohort = ledger.rows(), ledger.cohort
+    return Dataset(
+        *(column(values) for values in rows[:4]),
+        subgroup=column(cohort.subgroup),
+        covariates={
+            name: column(cohort.covariates[name]) * covariate.unit + covariate.centre
+            for name, covariate in design.covariates.items()
+        },
+        concurrent=np.array([column(ledger.concurrent(arm, 0, size)) for arm in range(len(design.all_arms))]),
+        status=ledger.status[:, trial].copy(),
+    )

@@ -1,0 +1,114 @@
+"""The data of a batch of trials at one look, and the fits to them. Nothing here can reach the truth."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trialkit.models import build_model
+from trialkit.models.base import Array, Model, Posterior, Rows, Setting, Stats, Tally, select
+from trialkit.models.tallies import LevelTally, MomentTally, VisitTally
+from trialkit.spec.decisions import Quantity
+from trialkit.spec.design import Design
+from trialkit.trial.arms import Status
+
+
+class View(NamedTuple):
+    """The participants that a quantity uses."""
+
+    subgroup: str | None = None
+    pair: tuple[int, int] | None = None
+    """For a concurrent comparison, the comparator and the arm. The model knows them as arms 0 and 1."""
+
+    def position(self, arm: int) -> int:
+        return self.pair.index(arm) if self.pair else arm
+
+    def keep(self, design: Design, rows: Rows, subgroup: Array, concurrent: Callable[[int], Array]) -> Rows:
+        """`concurrent` says, for an arm, which rows were randomised while it was recruiting."""
+        arm = rows.arm
+        if self.pair:
+            wanted = ((arm == self.pair[0]) | (arm == self.pair[1])) & concurrent(self.pair[1])
+            arm = np.where(wanted, (arm == self.pair[1]).astype(np.int8), -1)
+        if self.subgroup is not None:
+            arm = np.where(subgroup == list(design.subgroups).index(self.subgroup), arm, -1)
+        return rows._replace(arm=arm)
+
+
+EVERYONE = View()
+
+
+def view_of(design: Design, quantity: Quantity, arm: int | None = None) -> View:
+    given: Any = quantity
+    concurrent = arm is not None and getattr(given, "concurrent", False)
+    return View(
+        given.subgroup, (design.all_arms.index(given.comparators[0]), arm or 0) if concurrent else None
+    )
+
+
+class Analyst:
+    """The design's model, for all arms and for a concurrent pair."""
+
+    def __init__(self, design: Design, function: Callable[..., Any] | None = None) -> None:
+        self.design, self._function = design, function
+        self._models: dict[bool, Model] = {}
+
+    def model(self, view: View = EVERYONE) -> Model:
+        paired = view.pair is not None
+        if paired not in self._models:
+            self._models[paired] = build_model(self.design.model, self._setting(view))
+        return self._models[paired]
+
+    def tally(self, view: View = EVERYONE) -> Tally:
+        if self.design.model:
+            return self.model(view).tally
+        plain = {"binary": VisitTally, "ordinal": LevelTally}.get(self.design.outcome.type, MomentTally)
+        return plain(self._setting(view))
+
+    def _setting(self, view: View) -> Setting:
+        design = self.design
+        arms = (2, 0) if view.pair else (len(design.all_arms), design.control_index)
+        return Setting(*arms, design.outcome, design.size, self._function)
+
+
+class Evidence:
+    """Computes each view's statistics and posterior once, and only when asked."""
+
+    def __init__(
+        self,
+        analyst: Analyst,
+        summarise: Callable[[View], Stats],
+        status: Array,
+        enrolled: Array,
+        fit: Callable[[Model, Stats], Posterior] | None = None,
+    ) -> None:
+        """`status` and `enrolled` are (arms, trials)."""
+        self.analyst, self.design = analyst, analyst.design
+        self.status, self.enrolled, self.open = status, enrolled, status == Status.OPEN
+        self.n_trials = status.shape[1]
+        self._summarise, self._fit = summarise, fit or (lambda model, stats: model.fit(stats))
+        self._stats: dict[View, Stats] = {}
+        self.posteriors: dict[View, Posterior] = {}
+        self._trouble = np.zeros((2, self.n_trials), dtype=bool)
+
+    def trials(self, view: View) -> Array | slice:
+        """Those that the view's statistics cover: a concurrent comparison needs its arm to have opened."""
+        return np.flatnonzero(self.status[view.pair[1]] != Status.WAITING) if view.pair else slice(None)
+
+    def stats(self, view: View = EVERYONE) -> Stats:
+        if view not in self._stats:
+            self._stats[view] = select(self._summarise(view), self.trials(view))
+        return self._stats[view]
+
+    def posterior(self, view: View = EVERYONE) -> Posterior:
+        if view not in self.posteriors:
+            self.posteriors[view] = self._fit(self.analyst.model(view), self.stats(view))
+        return self.posteriors[view]
+
+    def note_trouble(self, trials: Array | slice, trouble: Array) -> None:
+        self._trouble[:, trials] |= trouble
+
+    def trouble(self) -> Array:
+        """(2, trials): whether a fit has failed, and whether one was refitted."""
+        for view, posterior in self.posteriors.items():
+            self.note_trouble(self.trials(view), np.array([posterior.failed, posterior.refitted], dtype=bool))
+        return self._trouble

@@ -1,0 +1,113 @@
+"""The quantities that need only the data in hand. Predictive ones are built on these."""
+
+from collections.abc import Callable
+from functools import singledispatch
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trialkit.models.base import Array, Contrast, Effect
+from trialkit.spec.decisions import EACH, Best, Better, Comparison, Equivalent, NoWorse, ProportionTest, TTest
+from trialkit.spec.design import Design
+from trialkit.trial.arms import Status
+from trialkit.trial.evidence import Evidence, View, view_of
+from trialkit.trial.significance import proportions, welch
+
+
+class Measured(NamedTuple):
+    value: Array
+    """(arms, trials) if per arm, or else (1, trials). NaN for an arm that is not open."""
+    effect: Array | None = None
+    """(4, arms or 1, trials): the fields of `Effect`. A closed arm keeps one, since its data stay."""
+
+
+class Request(NamedTuple):
+    effects: bool = True
+    only: int | None = None
+    """The one arm wanted of a quantity that has `arm: each`."""
+
+
+@singledispatch
+def measure(quantity: Any, evidence: Evidence, request: Request) -> Measured:
+    raise NotImplementedError(type(quantity))
+
+
+@measure.register
+def _posterior(quantity: Better | NoWorse, evidence: Evidence, request: Request) -> Measured:
+    def answer(view: View, contrast: Contrast, effects: bool) -> tuple[Array, Effect | None]:
+        posterior = evidence.posterior(view)
+        return posterior.exceeds(contrast, quantity.bound), posterior.effect(contrast) if effects else None
+
+    return _compare(quantity, evidence, request, answer)
+
+
+@measure.register
+def _test(quantity: TTest | ProportionTest, evidence: Evidence, request: Request) -> Measured:
+    test = welch if isinstance(quantity, TTest) else proportions
+
+    def answer(view: View, contrast: Contrast, effects: bool) -> tuple[Array, Effect | None]:
+        moments = evidence.analyst.tally(view).moments(evidence.stats(view))
+        return test(moments, contrast, evidence.design.outcome.sign)
+
+    return _compare(quantity, evidence, request, answer)
+
+
+@measure.register
+def _best(quantity: Best, evidence: Evidence, request: Request) -> Measured:
+    posterior = evidence.posterior(view_of(evidence.design, quantity))
+    return Measured(np.where(evidence.open, posterior.best(_at_least_one(evidence.open)), np.nan))
+
+
+@measure.register
+def _equivalent(quantity: Equivalent, evidence: Evidence, request: Request) -> Measured:
+    posterior = evidence.posterior(view_of(evidence.design, quantity))
+    value = posterior.equivalent(
+        _at_least_one(evidence.open), quantity.margin, evidence.design.scale(quantity)
+    )
+    return Measured(np.where(evidence.open.sum(axis=0) > 1, value, np.nan)[None])
+
+
+def compared_arms(design: Design, quantity: Comparison) -> dict[int, int]:
+    """From each row of the quantity's values to the arm that it is about."""
+    if quantity.arm != EACH:
+        return {0: design.all_arms.index(quantity.arm)}
+    left_out = (design.control, *quantity.comparators)
+    return {index: index for index, arm in enumerate(design.all_arms) if arm not in left_out}
+
+
+def comparators(design: Design, quantity: Comparison) -> list[int]:
+    return [design.all_arms.index(arm) for arm in quantity.comparators]
+
+
+def _compare(
+    quantity: Any,
+    evidence: Evidence,
+    request: Request,
+    answer: Callable[[View, Contrast, bool], tuple[Array, Effect | None]],
+) -> Measured:
+    design = evidence.design
+    others, scale = comparators(design, quantity), design.scale(quantity)
+    value = np.full((len(design.all_arms) if quantity.arm == EACH else 1, evidence.n_trials), np.nan)
+    effect = np.full((4, *value.shape), np.nan) if request.effects and len(others) < 2 else None
+    counted = evidence.open[others] if quantity.while_open else np.ones((len(others), 1), dtype=bool)
+    for row, arm in compared_arms(design, quantity).items():
+        started = evidence.status[arm] != Status.WAITING
+        if not started.any() or (quantity.arm == EACH and request.only not in (None, arm)):
+            continue
+        view = view_of(design, quantity, arm)
+        trials = evidence.trials(view)
+        for pattern in np.unique(counted, axis=1).T if len(others) > 1 else np.ones((1, len(others)), bool):
+            than = tuple(view.position(other) for other, kept in zip(others, pattern, strict=True) if kept)
+            if others and not than:
+                continue
+            contrast = Contrast(view.position(arm), than or quantity.than, scale)
+            probability, estimate = answer(view, contrast, effect is not None)
+            wanted = evidence.open[arm] & (counted == pattern[:, None]).all(axis=0)
+            value[row, trials] = np.where(wanted[trials], probability, value[row, trials])
+            if effect is not None and estimate is not None:
+                effect[:, row, trials] = np.where(started[trials], estimate, np.nan)
+    return Measured(value, effect)
+
+
+def _at_least_one(open_arms: Array) -> Array:
+    return open_arms | ~open_arms.any(axis=0)

@@ -1,0 +1,77 @@
+"""The share of the next participants that each arm should get. Arrays are (arms, trials)."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trialkit.errors import InputError
+from trialkit.models.base import Array
+from trialkit.spec.conduct import AdaptiveAllocation
+from trialkit.spec.design import Design
+
+
+class Look(NamedTuple):
+    """What a custom allocation function is given. It returns weights, (arms, trials)."""
+
+    number: int
+    """Counted from 1."""
+    arms: tuple[str, ...]
+    open: Array
+    enrolled: Array
+    quantities: dict[str, Array]
+    """Each is (arms, trials), or (1, trials) if it is not per arm; NaN for an arm that it does not cover."""
+
+
+def ratios(design: Design) -> Array:
+    """(arms, 1)"""
+    return np.array([[design.allocation.ratio.get(arm, 1.0)] for arm in design.all_arms])
+
+
+def planned_shares(design: Design, open_arms: Array) -> Array:
+    return _normalise(ratios(design) * open_arms, open_arms)
+
+
+def next_shares(design: Design, look: Look, function: Callable[..., Any] | None = None) -> Array:
+    if isinstance(design.allocation, AdaptiveAllocation):
+        return _adapted(design.allocation, design.control_index, look)
+    if function is None:
+        return planned_shares(design, look.open)
+    weights = np.asarray(function(look), dtype=float)
+    if weights.shape != look.open.shape:
+        raise InputError(
+            f"The allocation function returned the shape {weights.shape}, not {look.open.shape}."
+        )
+    weights = np.where(look.open, weights, 0)
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError("The allocation function returned a negative or missing weight for an open arm.")
+    return _normalise(weights, look.open)
+
+
+def _adapted(spec: AdaptiveAllocation, control: int | None, look: Look) -> Array:
+    value = look.quantities[spec.by]
+    # An arm without a value, such as the control or one that has just opened, gets an equal share.
+    pinned = look.open & np.isnan(value)
+    shares = pinned / np.maximum(look.open.sum(axis=0), 1)
+    if spec.control_share is not None:
+        pinned[control] = look.open[control]
+        others = look.open.sum(axis=0) - look.open[control]
+        shares = np.where(
+            look.open[control], pinned * (1 - spec.control_share) / np.maximum(others, 1), shares
+        )
+        shares[control] = spec.control_share * look.open[control]
+    value = np.where(look.open & ~pinned, np.maximum(value, 0), 0)
+    weights = (value / np.maximum(value.max(axis=0), 1e-300)) ** spec.power
+    while True:
+        free = look.open & ~pinned
+        proposed = free * _normalise(weights * free, free) * np.maximum(1 - shares.sum(axis=0), 0)
+        # Lifting one arm to the floor takes from the others, which may then fall under it too.
+        low = free & (proposed < spec.minimum)
+        if not low.any():
+            return _normalise(shares + proposed, look.open)
+        shares, pinned = shares + low * spec.minimum, pinned | low
+
+
+def _normalise(weights: Array, fallback: Array) -> Array:
+    weights = np.where(weights.any(axis=0), weights, np.where(fallback.any(axis=0), fallback, 1.0))
+    return weights / weights.sum(axis=0)
