@@ -5,9 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from trialkit.models.ordinal.likelihood import total
-
-_WRITTEN_OUT = 12  # Longer loops stay loops, to keep compilation short.
+from trialkit.models.ordinal.xla import total
 
 
 def times(matrix: Array, vector: Array) -> Array:
@@ -49,7 +47,7 @@ class Tridiagonal(NamedTuple):
 
         coupling = jnp.pad(coupling, ((0, 1), (0, 0)))
         zero = jnp.zeros_like(diagonal[0])
-        reciprocals = lax.scan(eliminate, zero, (diagonal, coupling), unroll=_unroll(diagonal))[1]
+        reciprocals = lax.scan(eliminate, zero, (diagonal, coupling))[1]
         return cls(reciprocals, coupling * reciprocals)
 
     def solve(self, right: Array) -> Array:
@@ -60,7 +58,7 @@ class Tridiagonal(NamedTuple):
             return value * row[1], value * row[2]
 
         zero = jnp.zeros_like(right[0])
-        scaled = lax.scan(down, zero, (right, self.ratios, self.reciprocals), unroll=_unroll(right))[1]
+        scaled = lax.scan(down, zero, (right, self.ratios, self.reciprocals))[1]
         return _upwards(scaled, self.ratios)
 
     def inverse_band(self) -> tuple[Array, Array]:
@@ -76,8 +74,4 @@ def _upwards(terms: Array, ratios: Array) -> Array:
         value = row[0] + row[1] * following
         return value, value
 
-    return lax.scan(up, jnp.zeros_like(terms[0]), (terms, ratios), reverse=True, unroll=_unroll(terms))[1]
-
-
-def _unroll(rows: Array) -> bool:
-    return len(rows) <= _WRITTEN_OUT
+    return lax.scan(up, jnp.zeros_like(terms[0]), (terms, ratios), reverse=True)[1]

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from trialkit.models.ordinal.algebra import Tridiagonal, invert, times
-from trialkit.models.ordinal.likelihood import Cells, Linear, Terms, gap_slope, log_gap, total
+from trialkit.models.ordinal.likelihood import Cells, Linear, Terms, gap_slope, log_gap
+from trialkit.models.ordinal.xla import diagonal, greatest, total
 
 
 class Bordered(NamedTuple):
@@ -34,9 +35,11 @@ class Bordered(NamedTuple):
         own, neighbours = self.band.inverse_band()
         with_shifts = total(self.slopes[:, None] * self.covariance, axis=2)
         cuts = own + total(with_shifts * self.slopes, axis=1)
-        shifted = cuts - 2 * with_shifts.swapaxes(0, 1) + jnp.einsum("iit->it", self.covariance)[:, None]
+        # A product in place of a concatenation, which XLA would not vectorise here.
+        is_arm = jnp.eye(len(self.covariance) + 1)[:, None, 1:, None]
+        shifted = cuts + total(is_arm * (diagonal(self.covariance) - 2 * with_shifts), axis=2)
         following = total(jnp.diff(with_shifts, axis=0) * jnp.diff(self.slopes, axis=0), axis=1)
-        return Terms(jnp.concatenate([cuts[None], shifted]), own[1:] + own[:-1] - 2 * neighbours + following)
+        return Terms(shifted, own[1:] + own[:-1] - 2 * neighbours + following)
 
 
 class FreeCuts(NamedTuple):
@@ -73,7 +76,7 @@ class FreeCuts(NamedTuple):
 
     def shrinkage(self, x: Array, step: Array, cells: Cells) -> Array:
         shares = jnp.where(cells.between > 0, -self.linear(step).gaps / self.linear(x).gaps, 0)
-        return shares.max(axis=0, initial=0)
+        return greatest(shares)
 
     def log_prior(self, x: Array) -> Array:
         return total(x * self.prior_slope(x)) / 2

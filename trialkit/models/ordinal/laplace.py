@@ -12,7 +12,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from trialkit.inference.chunks import quick_to_compile
 from trialkit.models.ordinal.likelihood import (
     Cells,
     Curvature,
@@ -21,15 +20,13 @@ from trialkit.models.ordinal.likelihood import (
     cumulative,
     derivatives,
     log_likelihood,
-    total,
 )
+from trialkit.models.ordinal.xla import compiled, greatest, total
 
 MAX_STEPS = 60
 # Newton decrements, in posterior SDs. A step is still taken after the first is met, which squares the error.
 _NEAR = 0.03
 _EXACT = 1e-6
-
-_compiled = partial(jax.jit, compiler_options=quick_to_compile())
 
 
 class Batch(NamedTuple):
@@ -60,7 +57,7 @@ def contrasts(n_arms: int, scale: str) -> list[tuple[int, int | None]]:
     return pairs + [(arm, None) for arm in range(n_arms) if scale == "mean"]
 
 
-@_compiled
+@compiled
 def fit(chunk: tuple[Array, Array | None], family: Any) -> tuple[Array, Array, Expansion]:
     """From counts and perhaps rough shifts: the mode, whether it was found, and the log odds' expansion."""
     counts, shifts = chunk
@@ -77,12 +74,12 @@ def fit(chunk: tuple[Array, Array | None], family: Any) -> tuple[Array, Array, E
     return x, converged, _expand(family, cells, x, None)
 
 
-@_compiled
+@compiled
 def expand(chunk: Batch, family: Family) -> Expansion:
     return _expand(family, family.cells(chunk.counts), chunk.x, chunk.values)
 
 
-@_compiled
+@compiled
 def normal_approximation(chunk: Batch, family: Family) -> tuple[Array, Array]:
     """The parameters' mean, corrected for skewness, and covariance (parameters, parameters, trials)."""
     x, cells = chunk.x, family.cells(chunk.counts)
@@ -92,7 +89,7 @@ def normal_approximation(chunk: Batch, family: Family) -> tuple[Array, Array]:
     return x + _drift(family, cells, x, curvature, third), lax.map(curvature.solve, identity)
 
 
-@_compiled
+@compiled
 def signed_root(chunk: tuple[Batch, Array], family: Family, weights: Array) -> tuple[Array, Array]:
     """For the sum of the arms' values times `weights` (arms,), and a bound for each trial: r and r*.
 
@@ -135,7 +132,7 @@ def signed_root(chunk: tuple[Batch, Array], family: Family, weights: Array) -> t
     return root, root + (jnp.log(multiplier[1] / root) + width[1] - width[0]) / root
 
 
-@_compiled
+@compiled
 def log_density(x: Array, counts: Array, family: Family) -> Array:
     """(draws,): the log posterior of `x` (parameters, draws), for one trial's counts (arms, levels, 1)."""
     cells = family.cells(counts)
@@ -209,7 +206,7 @@ def _drift(family: Family, cells: Cells, x: Array, curvature: Curvature, third: 
 
 def _damping(family: Family, cells: Cells, x: Array, step: Array) -> Array:
     """The share of a step that keeps the cut points in order and moves no logit with data by more than 2."""
-    moved = jnp.where(cells.beside > 0, jnp.abs(family.linear(step).logits), 0).max(axis=(0, 1))
+    moved = greatest(greatest(jnp.where(cells.beside > 0, jnp.abs(family.linear(step).logits), 0)))
     return 1 / jnp.maximum(1, jnp.maximum(moved / 2, family.shrinkage(x, step, cells) / 0.8))
 
 

@@ -11,6 +11,8 @@ from typing import NamedTuple, Protocol
 import jax.numpy as jnp
 from jax import Array
 
+from trialkit.models.ordinal.xla import total
+
 
 class Cells(NamedTuple):
     """The counts, as the likelihood uses them."""
@@ -96,14 +98,6 @@ class Family(Protocol):
 
     def curvature(self, x: Array, cells: Cells, weights: Terms) -> Curvature:
         """From the negative second derivative of each term, to which it adds the prior's."""
-
-
-def total(values: Array, axis: int = 0) -> Array:
-    """A sum over a leading axis. XLA fuses a short one with its neighbours only if it is written out."""
-    if not 0 < values.shape[axis] <= 16:
-        return values.sum(axis)
-    first, *rest = jnp.moveaxis(values, axis, 0)
-    return sum(rest, first)
 
 
 def cumulative(linear: Linear) -> Array:

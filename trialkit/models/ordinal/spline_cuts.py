@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from trialkit.models.ordinal.algebra import invert, times
-from trialkit.models.ordinal.likelihood import Cells, Linear, Terms, total
+from trialkit.models.ordinal.likelihood import Cells, Linear, Terms
+from trialkit.models.ordinal.xla import diagonal, greatest, total
 
 
 class Dense(NamedTuple):
@@ -25,7 +26,7 @@ class Dense(NamedTuple):
         size = self.basis.shape[1]
         spline = self.covariance[:size, :size].reshape(size * size, -1)
         cuts = _outer(self.basis) @ spline
-        shifts = jnp.einsum("iit->it", self.covariance)[size:, None]
+        shifts = diagonal(self.covariance)[size:, None]
         shifted = cuts - 2 * self.basis @ self.covariance[size:, :size] + shifts
         return Terms(jnp.concatenate([cuts[None], shifted]), _outer(jnp.diff(self.basis, axis=0)) @ spline)
 
@@ -61,7 +62,7 @@ class SplineCuts(NamedTuple):
         return jnp.concatenate([spline, -total(terms.cells[1:], axis=1)])
 
     def shrinkage(self, x: Array, step: Array, cells: Cells) -> Array:
-        return (-step * self._reciprocals(x)).max(axis=0)
+        return greatest(-step * self._reciprocals(x))
 
     def log_prior(self, x: Array) -> Array:
         return total(jnp.log(x[1 : self.basis.shape[1]])) - total(x * (self.precision @ x)) / 2
@@ -77,7 +78,7 @@ class SplineCuts(NamedTuple):
 
     def lean(self, x: Array, cells: Cells, curvature: Any) -> Array:
         reciprocals = self._reciprocals(x)
-        return jnp.einsum("iit->it", curvature.covariance) * reciprocals**3 - reciprocals
+        return diagonal(curvature.covariance) * reciprocals**3 - reciprocals
 
     def curvature(self, x: Array, cells: Cells, weights: Terms) -> Dense:
         size = self.basis.shape[1]

@@ -1,0 +1,49 @@
+"""What it takes for XLA to turn many small array operations into quick loops on a CPU."""
+
+from collections.abc import Callable
+from functools import cache, reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from trialkit.inference.chunks import quick_to_compile
+
+
+def compiled(kernel: Callable[..., Any]) -> Any:
+    return jax.jit(kernel, compiler_options=_options())
+
+
+def total(values: Array, axis: int = 0) -> Array:
+    """A sum over a leading axis. A short one is fused with its neighbours only if it is written out."""
+    if not 0 < values.shape[axis] <= 16:
+        return values.sum(axis)
+    first, *rest = jnp.unstack(values, axis=axis)
+    return sum(rest, first)
+
+
+def greatest(values: Array) -> Array:
+    """The maximum over the first axis, or 0 if that is greater."""
+    if len(values) > 16:
+        return values.max(axis=0, initial=0)
+    return reduce(jnp.maximum, jnp.unstack(values), jnp.zeros(values.shape[1:]))
+
+
+def diagonal(matrix: Array) -> Array:
+    """(n, trials) from (n, n, trials)."""
+    return matrix.reshape(len(matrix) ** 2, matrix.shape[-1])[:: len(matrix) + 1]
+
+
+@cache
+def _options() -> dict[str, Any]:
+    """Calls into a library cost more than these small sums do. Not every release has the options."""
+    options = quick_to_compile() | {
+        "xla_cpu_experimental_ynn_fusion_type": "",
+        "xla_cpu_prefer_vector_width": 512,
+    }
+    try:
+        jax.jit(lambda x: x).lower(0.0).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return quick_to_compile()
+    return options
