@@ -31,8 +31,11 @@ def workloads(trial: Trial) -> dict[str, Workload]:
     found = {}
     for name, design in trial.designs.items():
         parts = [Workload()]
-        for variant in [design, *(point for _, point in sweep_points(design))]:
-            conduct, tasks = _conduct(variant), _tasks(variant)
+        variants = [design, *(point for _, point in sweep_points(design))]
+        # A design's sweep is one run. Another design can use that run only if it stores the same values.
+        stored = frozenset(part for variant in variants for part in _stored(variant))
+        for variant in variants:
+            conduct, tasks = (_conduct(variant), stored), _tasks(variant)
             runs = [("results", scenario) for scenario in reported(trial, variant)]
             runs += (
                 [("calibration", null) for null in variant.calibrate.scenarios] if variant.calibrate else []
@@ -60,8 +63,15 @@ def steering(design: Design) -> list[str]:
     return design.behind(*names, *predicted)
 
 
+def _stored(design: Design) -> list[object]:
+    """The quantities, and the rules that they predict."""
+    predicted = [quantity.rule for quantity in design.quantities.values() if isinstance(quantity, Predictive)]
+    rules = [design.rules[name] for name in design.behind(*predicted) if name in design.rules]
+    return [*design.quantities.values(), *rules]
+
+
 def _conduct(design: Design) -> str:
-    """The same for designs that see the same participants, and so share one run."""
+    """The same for designs that see the same participants."""
     names = steering(design)
     adjusted = design.multiplicity and set(design.multiplicity.members) & set(names)
     parts = [design.rules.get(name) or design.quantities[name] for name in names]
