@@ -23,7 +23,7 @@ PREDICT = "{type: predictive, rule: win, draws: 7}"
         ("quantities: {p: {arm: each, concurrent: true}}", (30, 120, 0)),
         ("designs: {one: {}, two: {title: Other, rules: {win: {then: record}}}}", (30, 60, 0)),
         (f"{{quantities: {{q: {PREDICT}}}, sweep: {{rules.win.above: [0.8, 0.9]}}}}", (30, 60, 210)),
-        (f"designs: {{one: {{}}, two: {{n_sims: 5, quantities: {{q: {PREDICT}}}}}}}", (30, 60, 105)),
+        (f"designs: {{one: {{}}, two: {{n_sims: 5, quantities: {{q: {PREDICT}}}}}}}", (45, 90, 105)),
         ("designs: {one: {}, two: {n_sims: 20}}", (60, 120, 0)),
     ],
 )

@@ -66,10 +66,8 @@ def _plan(trial: Trial, design: Design) -> str:
 def _cost(design: Design, work: Workload) -> str:
     if not design.scenarios:
         return ""
-    if not any(work):
+    if not work.trials:
         text = "It needs no new trials or fits: its rules are applied to those of an earlier design."
-    elif not work.trials:
-        text = f"It shares the trials of an earlier design, and adds {_amounts(work)}."
     else:
         text = f"That means {_amounts(work)}{', calibration included' * (design.calibrate is not None)}."
     repeats = (
@@ -83,7 +81,7 @@ def _cost(design: Design, work: Workload) -> str:
 
 
 def _amounts(work: Workload) -> str:
-    amounts = [counted(work.trials, "trial")] if work.trials else []
+    amounts = [counted(work.trials, "trial")]
     amounts += [f"up to {counted(work.fits, 'fit')}"] if work.fits else []
     amounts += [f"up to {counted(work.refits, 'predictive refit')}"] if work.refits else []
-    return listing(amounts) + ", with no model to fit" * (not work.fits and not work.refits)
+    return listing(amounts) + ", with no model to fit" * (not work.fits)
