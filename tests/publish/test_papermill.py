@@ -61,13 +61,15 @@ def test_papermill_reads_a_file_as_trialkit_does_in_this_interpreter(tmp_path):
     [
         (TINY.replace("0.025", "2.5"), [], "bad.yml, line 12"),
         (TINY + "open('ran', 'w'); x: 1\n", [], "bad.yml, line 16"),
-        (TINY, ["-p", "nsims", "5"], "Did you mean n_sims?"),
+        (TINY, ["-p", "nsims", "5", "--cwd", ".."], "Did you mean n_sims?"),
     ],
     ids=["value", "key that is code", "misspelt name"],
 )
 def test_bad_input_gets_a_message_and_status_2(tmp_path, text, options, expected):
     (tmp_path / "bad.yml").write_text(text)
-    done = run("papermill", write_notebook(tmp_path), "out.ipynb", "-f", "bad.yml", *options, cwd=tmp_path)
+    done = run(
+        "papermill", write_notebook(tmp_path).name, "out.ipynb", "-f", "bad.yml", *options, cwd=tmp_path
+    )
     assert done.returncode == 2
     assert expected in done.stderr and "Traceback" not in done.stderr
     assert {path.name for path in tmp_path.iterdir()} == {"bad.yml", "bare.md"}

@@ -29,6 +29,10 @@ def test_a_report_stands_alone_and_leaves_the_book_and_other_files_alone(book, t
     assert any(
         "We ran 240 trials" in cell.source and "see Figure 1" in cell.source for cell in notebook.cells
     )
+    shown = [output.data for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert (
+        sum("image/png" in data for data in shown) == 1
+    )  # All that JupyterLab shows of an untrusted figure.
     assert sorted(book.rglob("*")) == before
     assert "We ran 240 trials" in inspection.pdf_pages(out / "report.pdf")[0]
     with inspection.chromium() as browser:

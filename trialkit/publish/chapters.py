@@ -52,7 +52,7 @@ def job_for(page: Path, root: Path) -> Job | None:
     parameters_file = Path(os.path.normpath(page.parent / named))
     report = load(parameters_file).design().report  # Every file is validated before any page runs.
     notebook = page if is_notebook else find_notebook(report or "general", parameters_file, root / "book")
-    return Job(notebook, Path(os.path.relpath(parameters_file, root)), root)
+    return Job(notebook, Path(os.path.relpath(parameters_file, root)), root, for_the_book=True)
 
 
 def _front_matter(page: Path) -> dict[str, object]:

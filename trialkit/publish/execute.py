@@ -16,7 +16,7 @@ import nbformat
 import yaml
 
 from trialkit.errors import InputError, TrialkitError
-from trialkit.publish.files import PACKAGE
+from trialkit.publish.files import FOR_THE_BOOK, PACKAGE
 
 
 class Job(NamedTuple):
@@ -26,6 +26,7 @@ class Job(NamedTuple):
     parameters_file: Path
     folder: Path
     parameters: Mapping[str, Any] = {}
+    for_the_book: bool = False
 
 
 class _Run(NamedTuple):
@@ -63,7 +64,7 @@ def _start(job: Job, output: Path) -> _Run:
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", "papermill", *paths, "-y", parameters, *quiet, "--start-timeout=300"],
         cwd=job.folder,
-        env={**os.environ, "PYTHONIOENCODING": "utf-8"},
+        env={**os.environ, "PYTHONIOENCODING": "utf-8", FOR_THE_BOOK: "1" if job.for_the_book else ""},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=log,

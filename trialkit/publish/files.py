@@ -7,6 +7,8 @@ from trialkit.errors import InputError
 
 PACKAGE = Path(__file__).resolve().parent.parent
 NOTEBOOK_FOLDER = "TRIALKIT_NOTEBOOK_FOLDER"
+FOR_THE_BOOK = "TRIALKIT_FOR_THE_BOOK"
+"""Set when nobody will open the executed notebook itself."""
 
 
 def packaged_book() -> Path:

@@ -1,5 +1,7 @@
 """Preparing a notebook for papermill, and tidying it afterwards."""
 
+import base64
+import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,8 +13,9 @@ import nbformat
 from nbformat import NotebookNode
 
 from trialkit.errors import InputError, TrialkitError
+from trialkit.publish.files import FOR_THE_BOOK
 from trialkit.publish.parameters import declared, notebook_trial, resolve
-from trialkit.report.items import MIME, Item, notebook_view
+from trialkit.report.items import MIME, SVG_MIME, Item, notebook_view
 from trialkit.report.text import CITATION, for_notebook
 
 INJECTED = "injected-parameters"
@@ -88,6 +91,8 @@ def finish(notebook: NotebookNode) -> NotebookNode:
         if item["kind"] in ("text", "warning", "caption"):
             check_citations(item["text"])
             output.data.update(notebook_view(item, numbers))
+        if item["kind"] == "figure" and not os.environ.get(FOR_THE_BOOK):
+            _add_png(output)
         if item.get("level") == 1 and title_cell is None:
             title_cell, place = cell, cell.outputs.index(output)
         elif item.get("top") and title_cell is not None:
@@ -95,6 +100,15 @@ def finish(notebook: NotebookNode) -> NotebookNode:
             cell.outputs.remove(output)
             title_cell.outputs.insert(place, output)
     return notebook
+
+
+def _add_png(output: NotebookNode) -> None:
+    """JupyterLab shows neither a chart nor an SVG until the reader has trusted the notebook."""
+    import vl_convert
+
+    png = vl_convert.svg_to_png(output.data[SVG_MIME], scale=1.5)
+    output.data["image/png"] = base64.b64encode(png).decode()
+    output.metadata["image/png"] = {"width": round(int.from_bytes(png[16:20]) / 1.5)}
 
 
 def _numbers(notebook: NotebookNode) -> dict[str, str]:

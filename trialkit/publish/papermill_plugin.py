@@ -22,9 +22,12 @@ _read = iorw.papermill_io.read
 def _command_line() -> dict[str, Any]:
     """The options of the `papermill` command, if it is running one of our notebooks."""
     context = click.get_current_context(silent=True)
-    options = context.params if context else {}
-    path = str(options.get("notebook_path")).replace("{{", "{").replace("}}", "}")
-    return options if "parameters_file" in options and is_report(path) else {}
+    if context is None or "parameters_file" not in context.params:
+        return {}
+    if "trialkit" not in context.meta:  # Decided once, before --cwd can change what the path means.
+        path = str(context.params.get("notebook_path"))
+        context.meta["trialkit"] = is_report(path.replace("{{", "{").replace("}}", "}"))
+    return context.params if context.meta["trialkit"] else {}
 
 
 def _name_the_file(path: str) -> Any:
@@ -40,6 +43,7 @@ def _read_notebook(path: Any, *args: Any, **kwargs: Any) -> str:
         return _read(path, *args, **kwargs)
     from trialkit.publish.notebook import read_notebook
 
+    _command_line()
     notebook = read_notebook(Path(path))
     notebook.metadata["trialkit"] = {"folder": str(Path(path).absolute().parent)}
     return nbformat.writes(notebook)

@@ -34,7 +34,7 @@ def theme() -> Any:
             "aria": False,  # The figure's alt text speaks for the whole chart.
             "view": {"continuousWidth": WIDTH, "continuousHeight": HEIGHT, "stroke": None},
             "mark": {"color": PALETTE[0], "tooltip": True},
-            "line": {"strokeWidth": 2},
+            "line": {"strokeWidth": 2, "strokeJoin": "round"},
             "point": {"filled": True, "size": 50, "opacity": 1},
             "rule": {"color": GREY},
             "text": {"color": INK, "fontSize": 12},
