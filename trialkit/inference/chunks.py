@@ -1,7 +1,7 @@
 """Run a compiled kernel on any number of trials without compiling it again."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from typing import Any
 
 import jax
@@ -28,13 +28,31 @@ def in_chunks(kernel: Callable[..., Any], batched: Any, *shared: Any, size: int 
 
 @cache
 def quick_to_compile() -> dict[str, Any]:
-    """`compiler_options` that choose XLA's older, quicker code generator, in releases that have it."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+    """`compiler_options` that compile small kernels sooner and run them faster, where XLA has them."""
+    options = {
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_cpu_experimental_ynn_fusion_type": "",
+        "xla_cpu_prefer_vector_width": 512,
+    }
     try:
         jax.jit(lambda x: x).lower(0.0).compile(options)
     except jax.errors.JaxRuntimeError:
         return {}
     return options
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.jit` tuned for small kernels, with keyword arguments static. Inside another, call `__wrapped__`."""
+
+    @cache
+    def jitted(static: tuple[str, ...]) -> Callable[..., Any]:
+        return jax.jit(function, static_argnames=static, compiler_options=quick_to_compile())
+
+    @wraps(function)
+    def run(*arguments: Any, **static: Any) -> Any:
+        return jitted(tuple(static))(*arguments, **static)
+
+    return run
 
 
 def distinct(table: Array) -> tuple[Array, Array]:

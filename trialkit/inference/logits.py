@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from trialkit.inference.chunks import distinct, in_chunks
+from trialkit.inference.chunks import compiled, distinct, in_chunks
 from trialkit.inference.roots import increasing_root
 from trialkit.inference.tables import SCORES
 from trialkit.models.base import Array
@@ -27,7 +27,7 @@ def logit_table(
     """(scores, ...): quantiles after `total` events in `count`, with `a` prior events and `b` non-events."""
     events, others = total.ravel() + float(a), (count - total).ravel() + float(b)
     prior = float(centre), float(precision)
-    table, mode, curvature = in_chunks(_expanded, (events, others), *prior, size=1024)
+    table, mode, curvature = in_chunks(_expanded, (events, others), *prior, size=2048)
     sparse = np.flatnonzero(curvature < _LEAST_CURVATURE)
     if len(sparse):
         examples, index = distinct(np.stack([total.ravel()[sparse], count.ravel()[sparse]]))
@@ -37,7 +37,7 @@ def logit_table(
     return table.reshape(len(SCORES), *total.shape)
 
 
-@jax.jit
+@compiled
 def _expanded(counts: tuple[Any, Any], centre: Any, precision: Any) -> tuple[Any, Any, Any]:
     """The table by a Cornish-Fisher series about the mode, whose error falls as the curvature squared."""
     events, others = counts

@@ -1,7 +1,6 @@
 """The posterior of arms whose risks are independent."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,14 +12,15 @@ from trialkit.inference.chunks import distinct, in_chunks
 from trialkit.inference.tiers import by_flag
 from trialkit.models.base import Array, Contrast, Effect, Posterior, Stats
 
-_WIDEST = 0.45  # The SD of a logit beyond which its table needs finer nodes.
-_CHUNK = 256
+_WIDEST = 0.8  # The SD of a logit beyond which its table needs finer nodes.
+_LIMITS = ndtri([[0.025], [0.975]])
 
 
 def is_wide(table: Array) -> Array:
     """(trials,): whether any of the tables (scores, ..., trials) needs finer nodes."""
-    middle = len(table) // 2
-    sd = (table[middle + 4] - table[middle - 4]) / (8 * tables.STEP)
+    if len(table) > len(tables.SCORES):
+        return np.ones(table.shape[-1], bool)
+    sd = (table[14] - table[6]) / (tables.SCORES[14] - tables.SCORES[6])
     return (sd > _WIDEST).reshape(-1, table.shape[-1]).any(axis=0)
 
 
@@ -56,10 +56,9 @@ class IndependentRisks(Posterior):
         return self.tabulate(self.counts)
 
     @cached_property
-    def moments(self) -> tuple[Array, Array]:
-        """The risks' means and variances, each (arms, kinds)."""
-        mean, variance = in_chunks(tables.moments, self.table.reshape(len(self.table), -1), size=1024)
-        return mean.reshape(self.table.shape[1:]), variance.reshape(self.table.shape[1:])
+    def cumulants(self) -> Array:
+        """(4, arms, kinds): the first four of each risk."""
+        return tables.cumulants(self.table)
 
     def exceeds(self, contrast: Contrast, bound: float) -> Array:
         # Turned so that higher is better: the table of the chance of the good outcome.
@@ -72,30 +71,35 @@ class IndependentRisks(Posterior):
             return in_chunks(tables.above, own, float(logit(level)), size=1024)[self.kind]
         others = good[:, list(contrast.than)]
 
-        def beats(trials: Any, fine: bool) -> Array:
+        def beats(trials: Any, wide: bool) -> Array:
             mine, theirs = own[:, trials], others[..., trials]
-            points = _sorted(_knots(mine, fine), _shift(_knots(theirs, fine), bound))
-            points = np.clip(points, mine[0], mine[-1]) if bound else points
-            kernel = partial(tables.beats, shift=bool(bound))
-            return in_chunks(kernel, (mine, theirs, points), float(bound), size=_CHUNK)
+            knots = _knots(mine, wide), _shift(_knots(theirs, wide), bound)
+            points = _panels(*knots, within=(mine[0], mine[-1]) if bound else None)
+            kernel = partial(tables.beats, wide=wide, shift=bool(bound))
+            return in_chunks(kernel, (mine, theirs, points), float(bound), size=_chunk(own, wide))
 
         return by_flag(is_wide(own) | is_wide(others), beats)[self.kind]
 
     def effect(self, contrast: Contrast) -> Effect:
-        means, variances = self.moments
-        arm, own = contrast.arm, self.table[:, contrast.arm]
+        own, cumulants = self.table[:, contrast.arm], self.cumulants[:, contrast.arm]
         if isinstance(contrast.than, tuple):
-            than, other = contrast.than[0], self.table[:, contrast.than[0]]
-            estimate, sd = means[arm] - means[than], np.sqrt(variances[arm] + variances[than])
-            limits = by_width(tables.difference_limits, own, other, estimate, sd)
+            other = self.table[:, contrast.than[0]]
+            cumulants = cumulants + np.array([[-1], [1], [-1], [1]]) * self.cumulants[:, contrast.than[0]]
+            estimate, sd = cumulants[0], np.sqrt(np.maximum(cumulants[1], 1e-100))
+            skew, kurtosis = cumulants[2] / sd**3, cumulants[3] / sd**4
+            limits = estimate + sd * _cornish_fisher(skew, kurtosis)
+            hard = np.flatnonzero((np.abs(skew) > 0.4) | (kurtosis < -0.15) | (kurtosis > 0.8))
+            if len(hard):
+                batch = [values[..., hard] for values in (own, other, limits, sd)]
+                limits[:, hard] = in_chunks(_difference_limits, tuple(batch), size=_chunk(own, True))
         else:
-            estimate, sd = means[arm] - contrast.than, np.sqrt(variances[arm])
-            scores = np.broadcast_to(ndtri([[0.025], [0.975]]), (2, len(sd)))
+            estimate, sd = cumulants[0] - contrast.than, np.sqrt(cumulants[1])
+            scores = np.broadcast_to(_LIMITS, (2, len(sd)))
             limits = expit(in_chunks(tables.quantiles, (own, scores), size=1024)) - contrast.than
         return Effect(*[values[self.kind] for values in (estimate, sd, *limits)])
 
     def means(self) -> Array:
-        return self.moments[0][:, self.kind]
+        return self.cumulants[0][:, self.kind]
 
     def best(self, open_arms: Array) -> Array:
         shares = self._highest(open_arms, 0)
@@ -120,26 +124,37 @@ class IndependentRisks(Posterior):
             good = good[..., self.kind[examples]]
         is_open = is_open[:, examples].astype(bool)
 
-        def highest(trials: Any, fine: bool) -> Array:
+        def highest(trials: Any, wide: bool) -> Array:
             arms = good[..., trials]
-            knots = _knots(arms, fine)
-            points = _sorted(knots, _shift(knots, margin)) if margin else _sorted(knots)
-            points = np.minimum(points, arms[-1].max(axis=0)) if margin else points
-            kernel = partial(tables.highest, shift=bool(margin))
-            size = _CHUNK if len(is_open) < 6 else 16
+            knots = _knots(arms, wide)
+            ends = knots.min(axis=0), knots.max(axis=0)
+            points = _panels(knots, _shift(knots, margin), within=ends) if margin else _panels(knots)
+            kernel = partial(tables.highest, wide=wide, shift=bool(margin))
+            size = _chunk(arms, wide or len(is_open) > 5)
             return in_chunks(kernel, (arms, is_open[:, trials], points), float(margin), size=size)
 
         return by_flag(is_wide(good), highest)[:, kind]
 
 
-def by_width(kernel: Callable[..., Any], *batch: Array) -> Any:
-    """Run a kernel on two tables, and anything else in `batch`, with finer nodes where a table is wide."""
+def either(first: Array, second: Array) -> Array:
+    """The table of the risk of either of two independent events."""
 
-    def run(trials: Any, fine: bool) -> Any:
-        part = tuple(values[..., trials] for values in batch)
-        return in_chunks(partial(kernel, fine=fine), part, size=_CHUNK)
+    def kernel(batch: tuple[Array, Array], wide: bool) -> Any:
+        odds, other = tables.on_diagonals(*batch, wide, lambda logit: np.exp(np.clip(logit, -700, 350)))
+        return tables.merged(np.log(odds + other * (1 + odds)), wide=wide)
 
-    return by_flag(is_wide(batch[0]) | is_wide(batch[1]), run)
+    def run(trials: Any, wide: bool) -> Array:
+        batch = first[:, trials], second[:, trials]
+        return in_chunks(partial(kernel, wide=wide), batch, size=_chunk(first, wide))
+
+    return by_flag(is_wide(first) | is_wide(second), run)
+
+
+def refined(table: Array) -> Array:
+    """The same distributions (scores, ...) on `FINE_SCORES`."""
+    flat = table.reshape(len(table), -1)
+    scores = np.broadcast_to(tables.FINE_SCORES[:, None], (len(tables.FINE_SCORES), flat.shape[1]))
+    return in_chunks(tables.quantiles, (flat, scores), size=64).reshape(-1, *table.shape[1:])
 
 
 def staying(rng: np.random.Generator, people: Array, kept: Array, draws: int) -> Array:
@@ -148,8 +163,18 @@ def staying(rng: np.random.Generator, people: Array, kept: Array, draws: int) ->
     return rng.binomial(everyone, kept[:, None, None]) if (kept < 1).any() else everyone
 
 
-def _knots(table: Array, fine: bool) -> Array:
-    return (table if fine else table[::2]).reshape(-1, table.shape[-1])
+def _chunk(table: Array, wide: bool) -> int:
+    return 8 if len(table) > len(tables.SCORES) else 64 if wide else 512
+
+
+def _difference_limits(batch: tuple[Array, ...]) -> Any:
+    first, second, guess, sd = batch
+    risk, rest = tables.on_diagonals(first, -second[::-1], True, expit)
+    return tables.limits((risk + (rest - 1), guess, sd))
+
+
+def _knots(table: Array, wide: bool) -> Array:
+    return (table if wide else table[1::3]).reshape(-1, table.shape[-1])
 
 
 def _shift(logits: Array, amount: float) -> Array:
@@ -159,6 +184,15 @@ def _shift(logits: Array, amount: float) -> Array:
         return np.log(np.maximum(expit(logits) + amount, 0)) - np.log(np.maximum(expit(-logits) - amount, 0))
 
 
-def _sorted(*knots: Array) -> Array:
-    """Every distribution is smooth between neighbours in the merged knots, however their widths differ."""
-    return np.sort(np.concatenate(knots), axis=0)
+def _panels(*knots: Array, within: tuple[Array, Array] | None = None) -> Array:
+    """Edges, then middles. Every CDF is smooth between the merged knots, however the widths differ."""
+    edges = np.concatenate(knots)
+    edges.sort(axis=0)
+    if within:
+        edges = np.clip(edges, *within)
+    return np.concatenate([edges, (edges[1:] + edges[:-1]) / 2])
+
+
+def _cornish_fisher(skew: Array, kurtosis: Array) -> Array:
+    z = _LIMITS
+    return z + skew * (z**2 - 1) / 6 + kurtosis * (z**3 - 3 * z) / 24 - skew**2 * (2 * z**3 - 5 * z) / 36

@@ -1,49 +1,107 @@
 """Calculations on independent risks, each known by a table: its logit's quantiles at fixed normal scores.
 
-A table is (scores, trials). `fine` asks for more nodes, which wide or skewed tables need.
+A table is (scores, trials). A `wide` one is interpolated piece by piece and integrated on more nodes; the
+score of any other is nearly linear in the logit, and one polynomial gives it.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import ndtri
 
+from trialkit.inference.chunks import compiled
 from trialkit.inference.linear import total
 from trialkit.inference.roots import increasing_root
 
-STEP = 0.5
 SCORES = np.linspace(-5, 5, 21)
-WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
-_REACH = 12  # The furthest diagonal, in steps between the two scores.
+FINE_SCORES = np.linspace(-5, 5, 81)
+"""For a risk whose distribution may have a sharp knee. Such a table is always `wide`."""
+ANCHORS = np.array([10, 6, 14, 3, 17, 1, 19, 0, 20])
+"""The rows that a polynomial passes through."""
+_LIMITS = np.array([[-1.959963984540054], [1.959963984540054]])
+
+
+def _scores(table: Any) -> tuple[Any, float]:
+    """The scores of a table's rows, and the step between them."""
+    scores = SCORES if len(table) == len(SCORES) else FINE_SCORES
+    return scores, scores[1] - scores[0]
 
 
 def _normal_cdf(z: Any) -> Any:
-    return jax.lax.erfc(-z / np.sqrt(2)) / 2
+    """Abramowitz and Stegun's 26.2.19: within 2e-7, at a fraction of the cost of `erfc`."""
+    size, series = jnp.minimum(jnp.abs(z), 40), 0.0
+    for coefficient in (5.383e-6, 4.88906e-5, 3.80036e-5, 3.2776263e-3, 2.11410061e-2, 4.9867347e-2):
+        series = (series + coefficient) * size
+    return jnp.where(z > 0, 1, 0) + jnp.where(z > 0, -0.5, 0.5) / (1 + series) ** 16
 
 
-def _place(knots: Any, x: Any) -> Any:
-    """Where `x` falls among increasing `knots` (first axis), counting from 0: smooth, and linear outside."""
-    width = jnp.maximum(knots[1:] - knots[:-1], 1e-300)
-    # Each piece is a monotone parabola, bent as its neighbours' slopes suggest.
-    left, right = width[:-1], width[1:]
-    second = (left - right) / (left + right)
-    by_left, by_right = second * right / left, second * left / right
-    inner = 2 * by_left[:-1] * by_right[1:] / (by_left[:-1] + by_right[1:])
-    inner = jnp.where(by_left[:-1] * by_right[1:] > 0, inner, 0)
-    bend = jnp.clip(jnp.concatenate([by_right[:1], inner, by_left[-1:]]), -1, 1)
-    scale, bend = jax.lax.optimization_barrier((1 / width, bend))
-    place = jnp.minimum(x - knots[0], 0) * scale[0] + jnp.maximum(x - knots[-1], 0) * scale[-1]
-    for j in range(len(width)):
-        part = jnp.clip((x - knots[j]) * scale[j], 0, 1)
-        place += part * (1 + bend[j] * (part - 1))
-    return place
+def _polynomial(nodes: list[Any], values: list[Any]) -> Callable[[Any], Any]:
+    """Through the given points, in Newton's form."""
+    terms = list(values)
+    for order in range(1, len(nodes)):
+        for i in range(order, len(nodes)):
+            terms[i] = (terms[i] - terms[order - 1]) / (nodes[i] - nodes[order - 1])
+
+    def at(x: Any) -> Any:
+        result = terms[-1]
+        for node, term in zip(nodes[-2::-1], terms[-2::-1], strict=True):
+            result = result * (x - node) + term
+        return result
+
+    return at
 
 
-def _cdf(table: Any, x: Any) -> Any:
-    return _normal_cdf(SCORES[0] + STEP * _place(table, x))
+def _pieces(knots: Any) -> Callable[[Any], Any]:
+    """The score at a value, given a table of values: a monotone parabola between each two."""
+    width = jnp.maximum(knots[1:] - knots[:-1], 1e-150)
+    index = np.arange(len(width))
+    left, right = width[np.maximum(index - 1, 0)], width[np.minimum(index + 1, index[-1])]
+    by_left = (left - width) / (left + width) * width / left
+    by_right = (width - right) / (width + right) * width / right
+    agreed = jnp.where(by_left * by_right > 0, 2 * by_left * by_right / (by_left + by_right), 0)
+    scores, step = _scores(knots)
+    pieces = knots[:-1], 1 / width, jnp.clip(agreed, -1, 1), scores[:-1]
+
+    def score(x: Any) -> Any:
+        def update(found: Any, piece: Any) -> Any:
+            start, scale, bend, first = piece
+            part = (x - start) * scale
+            return jnp.where(part > 0, first + step * part * (1 + bend * (part - 1)), found), None
+
+        return jax.lax.scan(update, scores[0] + step * (x - knots[0]) * pieces[1][0], pieces, unroll=5)[0]
+
+    return score
+
+
+def _curve(anchors: Any) -> Callable[[Any], Any]:
+    """The score at a value, given the `ANCHORS` of a table of values."""
+    curve = _polynomial(list(anchors), list(SCORES[ANCHORS]))
+    return lambda x: curve(jnp.clip(x, anchors[-2], anchors[-1]))
+
+
+def _scorer(table: Any, wide: bool) -> Callable[[Any], Any]:
+    return _pieces(table) if wide else _curve([table[row] for row in ANCHORS])
+
+
+def _cdf(table: Any, x: Any, wide: bool) -> Any:
+    return _normal_cdf(_scorer(table, wide)(x))
+
+
+def _between(knots: Any, score: Any) -> Any:
+    """The value at a score (n, trials): a monotone cubic through the knots, and linear outside."""
+    place = (score - SCORES[0]) / _scores(knots)[1]
+    index = jnp.clip(jnp.floor(place), 0, len(knots) - 2).astype(int)
+    part = jnp.clip(place - index, 0, 1)
+    width = knots[1:] - knots[:-1]
+    before, rise, after = (
+        jnp.take_along_axis(width, jnp.maximum(index + k, 0), 0, mode="clip") for k in (-1, 0, 1)
+    )
+    first, last = ((other - rise) / jnp.maximum(other + rise, 1e-300) for other in (before, after))
+    bulge = part * (1 - part) * (first * (1 - part) - last * part)
+    return jnp.take_along_axis(knots, index, 0) + rise * (place - index + bulge)
 
 
 def _shifted(x: Any, amount: Any) -> Any:
@@ -52,132 +110,111 @@ def _shifted(x: Any, amount: Any) -> Any:
     return jnp.where(risk <= 0, -1e12, jnp.where(rest <= 0, 1e12, jnp.log(risk / rest)))
 
 
-def _halved(points: Any) -> Any:
-    """Sorted points (n, trials), then the middles between them."""
-    return jnp.concatenate([points, (points[1:] + points[:-1]) / 2])
-
-
 def _integral(height: Any, cdf: Any) -> Any:
-    """Of `height` against `cdf`, both at `_halved` points, taking each as a parabola between two points."""
+    """Of `height` against `cdf`, each at the edges and then the middles of some panels, and parabolic there."""
     n = (len(cdf) + 1) // 2
     (h0, h1, h2), (f0, f1, f2) = ((v[: n - 1], v[n:], v[1:n]) for v in (height, cdf))
     panels = (4 * ((h0 + h1) * (f1 - f0) + (h1 + h2) * (f2 - f1)) - (h0 + h2) * (f2 - f0)) / 6
     return jnp.clip(panels.sum(axis=0) + height[0] * cdf[0] + height[n - 1] * (1 - cdf[n - 1]), 0, 1)
 
 
-@jax.jit
+@compiled
 def above(table: Any, logit: Any) -> Any:
-    return _cdf(-table[::-1], -logit)
+    return _normal_cdf(-_pieces(table)(logit))
 
 
-@partial(jax.jit, static_argnames="shift")
-def beats(batch: tuple[Any, Any, Any], bound: Any, shift: bool) -> Any:
+@compiled
+def beats(batch: tuple[Any, Any, Any], bound: Any, wide: bool, shift: bool) -> Any:
     """The probability that a risk is more than `bound` above all of the others (scores, others, trials)."""
-    own, others, points = batch
-    x = _halved(points)
-    below = _cdf(others[:, :, None], _shifted(x, -bound) if shift else x)
-    return _integral(below.prod(axis=0), _cdf(own, x))
+    own, others, x = batch
+    below = _cdf(others[:, :, None], _shifted(x, -bound) if shift else x, wide)
+    return _integral(below.prod(axis=0), _cdf(own, x, wide))
 
 
-@partial(jax.jit, static_argnames="shift")
-def highest(batch: tuple[Any, Any, Any], margin: Any, shift: bool) -> Any:
+@compiled
+def highest(batch: tuple[Any, Any, Any], margin: Any, wide: bool, shift: bool) -> Any:
     """(arms, trials): the probability of being the highest open arm; if `shift`, with the rest in `margin`."""
-    arms, is_open, points = batch
-    x = _halved(points)
-    cdf = _cdf(arms[:, :, None], x)
-    inside = cdf - _cdf(arms[:, :, None], _shifted(x, -margin)) if shift else cdf
-    cdf, inside = jax.lax.optimization_barrier((cdf, jnp.where(is_open[:, None], inside, 1)))
-    before, after = [jnp.ones_like(x)], [jnp.ones_like(x)]
-    for arm in range(len(cdf) - 1):
-        before.append(before[-1] * inside[arm])
-        after.append(after[-1] * inside[-1 - arm])
-    others = jnp.stack([one * other for one, other in zip(before, after[::-1], strict=True)])
-    return jax.vmap(_integral)(others, cdf) * is_open
+    arms, is_open, x = batch
+    score = _scorer(arms[:, :, None], wide)
+    cdf = _normal_cdf(score(x))
+    inside = cdf - _normal_cdf(score(_shifted(x, -margin))) if shift else cdf
+    inside = jnp.where(is_open[:, None], inside, 1) + 1e-15
+    return jax.vmap(_integral)(inside.prod(axis=0) / inside, cdf) * is_open
 
 
-def _along_diagonals(
-    first: Any, second: Any, combine: Callable[[Any, Any], Any], fine: bool
-) -> tuple[Any, Callable[[Any], Any]]:
-    """A function that increases in two variables: its values (scores, lines, trials), and its CDF.
+def _diagonals(n_rows: int, wide: bool) -> tuple[Any, Any, Any]:
+    """For lines across the plane of two scores: the rows between the scores, the origin and the weight.
 
-    Along a diagonal of the plane of the two scores the function is monotone, so the probability is a normal
-    one. That varies gently from one diagonal to the next, whichever variable is the wider.
+    A function that increases in both is monotone along a line, so its CDF there is a normal probability.
+    That varies gently from one line to the next, whichever of the two variables is the wider.
     """
-    offsets = np.arange(-_REACH, _REACH + 1, 1 if fine else 3)
-    weight = np.exp(-((offsets * STEP) ** 2) / 4)
-    margin, n = _REACH // 2, len(SCORES)
-    beyond = np.arange(1, margin + 1)[:, None]
+    step = _scores(range(n_rows))[1]
+    reach = round(6 / step)
+    offsets = np.arange(-reach, reach + 1, 3 if not wide else 1 if n_rows == len(SCORES) else 2)
+    weight = np.exp(-((offsets * step) ** 2) / 4)
+    return offsets, step * (offsets % 2) / 2, weight / weight.sum()
+
+
+def on_diagonals(first: Any, second: Any, wide: bool, scale: Callable[[Any], Any]) -> tuple[Any, Any]:
+    """In NumPy, each table on another `scale` along the lines: (rows, lines, trials), `ANCHORS` unless wide."""
+    offsets, last = _diagonals(len(first), wide)[0], len(first) - 1
+    margin = offsets[-1] // 2
+    rows = np.arange(-margin, last + margin + 1)
+    piece = np.clip(rows, 0, last - 1)
     first, second = (
-        jnp.concatenate([v[0] - beyond[::-1] * (v[1] - v[0]), v, v[-1] + beyond * (v[-1] - v[-2])])
-        for v in (first, second)
+        scale(v[piece] + (rows - piece)[:, None] * (v[piece + 1] - v[piece])) for v in (first, second)
     )
-    values = combine(
-        jnp.stack([first[margin + k - k // 2 :][:n] for k in offsets], axis=1),
-        jnp.stack([second[margin - k // 2 :][:n] for k in offsets], axis=1),
-    )
-    values = jax.lax.optimization_barrier(values)
-    origin = SCORES[0] + STEP * (offsets % 2) / 2
-
-    def cdf(x: Any) -> Any:
-        score = np.sqrt(2) * (origin[:, None, None] + STEP * _place(values[:, :, None], x))
-        return total(
-            (weight / weight.sum())[:, None, None] * jax.lax.optimization_barrier(_normal_cdf(score))
-        )
-
-    return values, cdf
+    index = margin + (np.arange(last + 1) if wide else ANCHORS)[:, None] - offsets // 2
+    return first[index + offsets], second[index]
 
 
-@partial(jax.jit, static_argnames="fine")
-def either(batch: tuple[Any, Any], fine: bool) -> Any:
-    """The table of the risk of either of two independent events."""
+def _overall(scores: Any, n_rows: int, wide: bool) -> Any:
+    """The overall normal score from the scores (lines, n, trials) along each line."""
+    _, origin, weight = (v[:, None, None] for v in _diagonals(n_rows, wide))
+    cdf = weight * _normal_cdf(np.sqrt(2) * (scores + origin))
+    return ndtri(jnp.clip(cdf.sum(axis=0) if wide else total(cdf), 1e-15, 1 - 1e-15))
 
-    def logit(x: Any, y: Any) -> Any:
-        top = jnp.maximum(jnp.maximum(x, y), x + y)
-        return top + jnp.log(jnp.exp(x - top) + jnp.exp(y - top) + jnp.exp(x + y - top))
 
-    values, cdf = _along_diagonals(*batch, logit, fine)
+@compiled
+def merged(values: Any, wide: bool) -> Any:
+    """The table of a function of two variables, from its values along the diagonals."""
     knots = values[:, values.shape[1] // 2]
-    score = jax.scipy.special.ndtri(jnp.clip(cdf(knots), 1e-15, 1 - 1e-15))
-    score = jax.lax.optimization_barrier(score + 1e-9 * SCORES[:, None])
-    return _between(knots, jax.lax.optimization_barrier(_place(score, SCORES[:, None])))
+    if wide:
+        wanted = _scores(values)[0][:, None]
+        score = _overall(_pieces(values[:, :, None])(knots), len(values), wide)
+        return _between(knots, _pieces(score + 1e-9 * wanted)(wanted))
+    knots = knots[:7]
+    score = _overall(_curve(values[:, :, None])(knots), len(SCORES), wide)
+    return _polynomial(list(score), list(knots))(SCORES[:, None])
 
 
-def _between(knots: Any, place: Any) -> Any:
-    """The inverse of `_place`: a monotone cubic through the knots, and linear outside."""
-    width = knots[1:] - knots[:-1]
-    inner = 2 * width[1:] * width[:-1] / jnp.maximum(width[1:] + width[:-1], 1e-300)
-    slope = jnp.concatenate([width[:1], inner, width[-1:]])
-    index = jnp.clip(jnp.floor(place), 0, len(width) - 1).astype(int)
-    part = jnp.clip(place - index, 0, 1)
-    start, rise, first, last = (jnp.take_along_axis(v, index, 0) for v in (knots, width, slope, slope[1:]))
-    bulge = part * (1 - part) * ((first - rise) * (1 - part) - (last - rise) * part)
-    return start + rise * (place - index) + bulge
-
-
-@jax.jit
+@compiled
 def quantiles(batch: tuple[Any, Any]) -> Any:
     """The logits at some normal scores (n, trials)."""
-    return _between(batch[0], (batch[1] - SCORES[0]) / STEP)
+    return _between(*batch)
 
 
-@jax.jit
-def moments(table: Any) -> tuple[Any, Any]:
-    """The mean and variance of the risk."""
-    risk = jax.lax.optimization_barrier(jax.nn.sigmoid(table))
-    mean = total(WEIGHTS[:, None] * risk)
-    return mean, total(WEIGHTS[:, None] * (risk - mean) ** 2)
-
-
-@partial(jax.jit, static_argnames="fine")
-def difference_limits(batch: tuple[Any, Any, Any, Any], fine: bool) -> Any:
-    """(2, trials): the central 95% of the first risk less the second, given its mean and SD."""
-    first, second, mean, sd = batch
-    values, cdf = _along_diagonals(jax.nn.sigmoid(first), -jax.nn.sigmoid(second[::-1]), jnp.add, fine)
-    z = np.array([[-1.959963984540054], [1.959963984540054]])
-    nudge = 1e-4 * sd
+@compiled
+def limits(batch: tuple[Any, Any, Any]) -> Any:
+    """(2, trials): a function's central 95%, from its values along the diagonals, a guess and its SD."""
+    values, guess, sd = batch
+    score, nudge = _pieces(values[:, :, None]), 1e-4 * sd
 
     def excess(x: Any) -> tuple[Any, Any]:
-        score = jax.scipy.special.ndtri(jnp.clip(cdf(jnp.concatenate([x, x + nudge])), 1e-15, 1 - 1e-15))
-        return score[:2] - z, (score[2:] - score[:2]) / nudge
+        found = _overall(score(jnp.concatenate([x, x + nudge])), len(values), True)
+        return found[:2] - _LIMITS, (found[2:] - found[:2]) / nudge
 
-    return increasing_root(excess, mean + z * sd, jnp.array(-1.0), jnp.array(1.0), 1e-3 if fine else 0.03)
+    return increasing_root(excess, guess, values[0].min(axis=0), values[-1].max(axis=0), 0.01)
+
+
+def cumulants(table: Any) -> Any:
+    """In NumPy, (4, ...): the first four of the risk."""
+    weights = np.exp(-(_scores(table)[0] ** 2) / 2)
+    weights /= weights.sum()
+    risks = 1 / (1 + np.exp(np.minimum(-table, 700)))
+    mean = sum(weight * risk for weight, risk in zip(weights, risks, strict=True))
+    second = third = fourth = 0
+    for weight, gap in zip(weights, risks - mean, strict=True):
+        square = weight * gap * gap
+        second, third, fourth = second + square, third + square * gap, fourth + square * gap * gap
+    return np.stack([mean, second, third, fourth - 3 * second**2])

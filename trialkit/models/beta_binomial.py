@@ -1,6 +1,5 @@
 """One risk per arm, with a conjugate prior."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,10 +47,8 @@ class BetaRisks(IndependentRisks):
         a, b = self.a[:, self.kind, None], self.b[:, self.kind, None]
         return rng.beta(a, b, (*a.shape[:2], draws))
 
-    @cached_property
-    def moments(self) -> tuple[Array, Array]:
-        size = self.a + self.b
-        return self.a / size, self.a * self.b / size**2 / (size + 1)
+    def means(self) -> Array:
+        return (self.a / (self.a + self.b))[:, self.kind]
 
     def exceeds(self, contrast: Contrast, bound: float) -> Array:
         if isinstance(contrast.than, tuple):

@@ -1,5 +1,6 @@
 """One risk per arm and visit among those still free of the event, so that every visit counts."""
 
+from functools import reduce
 from typing import Any
 
 import jax
@@ -8,12 +9,14 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from trialkit.inference import tables
 from trialkit.inference.chunks import distinct
 from trialkit.inference.logits import logit_table
-from trialkit.inference.risks import IndependentRisks, by_width, draw_risks, staying
-from trialkit.models.base import Array, Model, Posterior, Setting, Stats
+from trialkit.inference.risks import IndependentRisks, draw_risks, either, refined, staying
+from trialkit.inference.tiers import Tiered
+from trialkit.models.base import Array, Model, Posterior, Setting, Stats, select
 from trialkit.models.tallies import VisitTally
+
+_FEW = 5
 
 
 def build(spec: Any, setting: Setting) -> Model:
@@ -34,13 +37,17 @@ class ConditionalLogistic(Model):
         numpyro.deterministic("mean", -jnp.expm1(jax.nn.log_sigmoid(-logit).sum(axis=-1)))
 
     def fit(self, stats: Stats) -> Posterior:
-        return StepRisks(stats, self.setting.outcome.sign, self.spec.prior)
+        sign, prior = self.setting.outcome.sign, self.spec.prior
+        # A step that almost nobody has made is so vague that it puts a knee in the endpoint's distribution.
+        vague = (stats["at_risk"] < _FEW).any(axis=(0, 1)) & (prior.sd > 2) & (stats["at_risk"].shape[1] > 1)
+        tiers = [(np.flatnonzero(vague == fine), fine) for fine in (False, True) if (vague == fine).any()]
+        return Tiered([(some, StepRisks(select(stats, some), sign, prior, fine)) for some, fine in tiers])
 
 
 class StepRisks(IndependentRisks):
-    def __init__(self, stats: Stats, sign: int, prior: Any) -> None:
+    def __init__(self, stats: Stats, sign: int, prior: Any, fine: bool) -> None:
         super().__init__(stats, sign, np.stack([stats["events"], stats["at_risk"]]).swapaxes(1, 2))
-        self.prior = prior
+        self.prior, self.fine = prior, fine
 
     def steps(self, counts: Array) -> Array:
         """(scores, visits, ...): the table of each step's risk."""
@@ -49,9 +56,8 @@ class StepRisks(IndependentRisks):
     def tabulate(self, counts: Array) -> Array:
         arms = counts.reshape(*counts.shape[:2], -1)
         examples, kind = distinct(arms)
-        table, *later = self.steps(arms[..., examples]).swapaxes(0, 1)
-        for step in later:
-            table = by_width(tables.either, table, step)
+        steps = self.steps(arms[..., examples])
+        table = reduce(either, (refined(steps) if self.fine else steps).swapaxes(0, 1))
         return table[:, kind].reshape(len(table), *counts.shape[2:])
 
     def complete(self, rng: np.random.Generator, future: Array, kept: Array, draws: int) -> Stats:

@@ -1,6 +1,7 @@
 """A linear model with one variance."""
 
 from collections.abc import Callable
+from inspect import unwrap
 from typing import Any
 
 import jax
@@ -58,7 +59,7 @@ class Normal(Model):
     def sample_variance(self, stats: Stats) -> Any:
         if self.spec.variance == "mode":
             one_trial = jax.tree.map(lambda x: x[..., None], self.sums(stats))
-            variance = kernel.joint_mode(one_trial, self.prior)[0, 0]
+            variance = unwrap(kernel.joint_mode)(one_trial, self.prior)[0, 0]
         else:
             prior = self.spec.prior
             variance = 1 / numpyro.sample("precision", dist.Gamma(prior.variance_shape, prior.variance_scale))
@@ -67,9 +68,9 @@ class Normal(Model):
 
     def start(self, stats: Stats) -> dict[str, Any]:
         sums = jax.tree.map(lambda x: x[..., None], self.sums(stats))
-        variance = kernel.joint_mode(sums, self.prior)
+        variance = unwrap(kernel.joint_mode)(sums, self.prior)
         mean, coefficients = jnp.split(
-            kernel.normals((sums, variance), self.prior).mean.ravel(), [len(sums[0])]
+            unwrap(kernel.normals)((sums, variance), self.prior).mean.ravel(), [len(sums[0])]
         )
         values = {"level": mean, "coefficients": coefficients, "precision": 1 / variance[0, 0]}
         if (control := self.setting.control) is not None:
@@ -86,9 +87,9 @@ class Normal(Model):
     def fit(self, stats: Stats) -> Posterior:
         sums = self.sums(stats)
         if self.spec.variance == "mode":
-            variance = in_chunks(kernel.joint_mode, sums, self.prior, size=1024)
+            variance = in_chunks(kernel.joint_mode, sums, self.prior, size=2048)
             return NormalPosterior(self, stats, sums, variance, np.ones_like(variance))
-        variance, weight, trusted = in_chunks(kernel.narrow_rule, sums, self.prior, size=1024)
+        variance, weight, trusted = in_chunks(kernel.narrow_rule, sums, self.prior, size=2048)
         if trusted.all():
             return NormalPosterior(self, stats, sums, variance, weight)
         tiers: list[tuple[Array, Posterior]] = []
@@ -177,7 +178,7 @@ class NormalPosterior(Posterior):
 
     def _run(self, function: Callable[..., Any], *arguments: Any) -> Any:
         batch = self.sums, self.variance, self.weight
-        return in_chunks(function, batch, self.model.prior, *arguments, size=128 if self.wide else 1024)
+        return in_chunks(function, batch, self.model.prior, *arguments, size=128 if self.wide else 2048)
 
     def _normals(self, variance: Array) -> kernel.Normals:
         return in_chunks(kernel.normals, (self.sums, variance), self.model.prior, size=128)

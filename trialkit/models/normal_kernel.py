@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from trialkit.inference.chunks import compiled
 from trialkit.inference.linear import backward, cholesky, forward, total
 from trialkit.inference.roots import increasing_root
 
@@ -111,12 +112,12 @@ def _normalised(log_weight: Any) -> Any:
     return weight / total(weight)
 
 
-@jax.jit
+@compiled
 def normals(batch: tuple[Sums, Any], prior: Prior) -> Normals:
     return _given(batch[0], prior, batch[1]).normals
 
 
-@jax.jit
+@compiled
 def joint_mode(sums: Sums, prior: Prior) -> Any:
     """(1, trials): the variance at the joint mode, climbing from the least variance that the data allow."""
     weight = prior.shape + 1 + total(sums.count) / 2
@@ -133,7 +134,7 @@ def joint_mode(sums: Sums, prior: Prior) -> Any:
     return jax.lax.while_loop(lambda state: (state[0] < 5000) & ~state[2].all(), step, first)[1]
 
 
-@jax.jit
+@compiled
 def narrow_rule(sums: Sums, prior: Prior) -> tuple[Any, Any, Any]:
     """Variances and weights (nodes, trials), and whether they can be trusted.
 
@@ -156,7 +157,7 @@ def narrow_rule(sums: Sums, prior: Prior) -> tuple[Any, Any, Any]:
     return variance, weight, enough & centred & (given.conflict[len(_NODES) // 2] < 2 * shape)
 
 
-@jax.jit
+@compiled
 def wide_rule(sums: Sums, prior: Prior) -> tuple[Any, Any]:
     """Variances and weights on an even grid of the log variance, narrowed in turn to where the mass is."""
     shape = prior.shape + total(sums.count) / 2
@@ -194,20 +195,20 @@ def _normal_cdf(z: Any) -> Any:
     return jax.lax.erfc(-z / np.sqrt(2)) / 2
 
 
-@jax.jit
+@compiled
 def means(batch: tuple[Sums, Any, Any], prior: Prior) -> Any:
     arms = _given(batch[0], prior, batch[1]).normals.mean[: len(prior.own_variance)]
     return total(jnp.moveaxis(arms * batch[2], 1, 0))
 
 
-@jax.jit
+@compiled
 def above(batch: tuple[Sums, Any, Any], prior: Prior, weights: Any, bound: Any) -> Any:
     """The probability that a weighted sum of the arms' means is above `bound`."""
     mean, sd = _difference(batch, prior, weights)
     return jnp.minimum(total(batch[2] * _normal_cdf((mean - bound) / sd)), 1)
 
 
-@jax.jit
+@compiled
 def summary(batch: tuple[Sums, Any, Any], prior: Prior, weights: Any) -> Any:
     """(4, trials): the mean, SD and 95% limits of a weighted sum of the arms' means."""
     mean, sd = _difference(batch, prior, weights)
