@@ -58,3 +58,43 @@ def simulate(arms, sizes, n_trials, seed=0):
     rng = np.random.default_rng(seed)
     sizes = np.broadcast_to(sizes, len(arms))
     return np.array([rng.multinomial(n, p, n_trials).T for n, p in zip(sizes, arms, strict=True)], float)
+
+
+def _only(level, n_levels):
+    return np.eye(n_levels)[level]
+
+
+_BETTER = [TYPICAL, TYPICAL, shifted(TYPICAL, -0.4)]
+_LOPSIDED = [LOPSIDED, LOPSIDED, shifted(LOPSIDED, -0.5)]
+_MILD = gamma_arms(2, 15.8, [30, 10, 15])
+
+# Each arm's level probabilities, and its size.
+EIGHT_LEVELS = {
+    "200 an arm": (_BETTER, 200),
+    "70 an arm": (_BETTER, 70),
+    "20 an arm": (_BETTER, 20),
+    "5 an arm": (_BETTER, 5),
+    "unequal arms": (_BETTER, [15, 150, 60]),
+    "67% in one level, 200 an arm": (_LOPSIDED, 200),
+    "67% in one level, 20 an arm": (_LOPSIDED, 20),
+    "an empty arm": (_BETTER, [30, 0, 30]),
+    "an empty control": (_BETTER, [0, 30, 30]),
+    "no data": (_BETTER, 0),
+    "an arm at the ceiling": ([TYPICAL, TYPICAL, _only(7, 8)], 20),
+    "nearly all at the ceiling": ([shifted(TYPICAL, 5.5)] * 3, 30),
+}
+MANY_LEVELS = {
+    "mild, 33 an arm": (_MILD, 33),
+    "mild, 67 an arm": (_MILD, 67),
+    "moderate, 33 an arm": (gamma_arms(5, 10.65, [50, 20, 25]), 33),
+    "severe, 33 an arm": (gamma_arms(6, 15.9, [70, 30, 40]), 33),
+    "mild, 20 an arm": (_MILD, 20),
+    "mild, 7 an arm": (_MILD, 7),
+    "odds not proportional, at the ceiling": (normal_arms((100, 10), (50, 10), (70, 20)), 33),
+    "odds not proportional, near the ceiling": (normal_arms((90, 10), (50, 10), (70, 20)), 33),
+    "67% in one level": ([0.67 * _only(0, 101) + 0.33 * arm for arm in _MILD], 33),
+    "an empty arm": (_MILD, [33, 0, 33]),
+    "an arm at the ceiling": ([_only(100, 101), *_MILD[1:]], 33),
+    "everyone at the ceiling": ([_only(100, 101)] * 3, 33),
+    "no data": (_MILD, 0),
+}

@@ -11,7 +11,7 @@ from jax import Array
 
 from trialkit.models.ordinal.algebra import Tridiagonal, invert, times
 from trialkit.models.ordinal.likelihood import Cells, Linear, Terms, gap_slope, log_gap
-from trialkit.models.ordinal.xla import diagonal, greatest, total
+from trialkit.models.ordinal.xla import after_zeros, diagonal, greatest, total
 
 
 class Bordered(NamedTuple):
@@ -28,18 +28,24 @@ class Bordered(NamedTuple):
         shifts = times(self.covariance, shifts + total(self.slopes * cuts[:, None]))
         return jnp.concatenate([self.band.solve(cuts) + times(self.slopes, shifts), shifts])
 
+    def with_shifts(self) -> Array:
+        return jnp.concatenate([self._cuts_with_shifts(), self.covariance])
+
     def log_determinant(self) -> Array:
         return total(jnp.log(self.pivots)) - total(jnp.log(self.band.reciprocals))
 
     def variances(self) -> Terms:
         own, neighbours = self.band.inverse_band()
-        with_shifts = total(self.slopes[:, None] * self.covariance, axis=2)
+        with_shifts = self._cuts_with_shifts()
         cuts = own + total(with_shifts * self.slopes, axis=1)
         # A product in place of a concatenation, which XLA would not vectorise here.
         is_arm = jnp.eye(len(self.covariance) + 1)[:, None, 1:, None]
         shifted = cuts + total(is_arm * (diagonal(self.covariance) - 2 * with_shifts), axis=2)
         following = total(jnp.diff(with_shifts, axis=0) * jnp.diff(self.slopes, axis=0), axis=1)
         return Terms(shifted, own[1:] + own[:-1] - 2 * neighbours + following)
+
+    def _cuts_with_shifts(self) -> Array:
+        return total(self.slopes[:, None] * self.covariance, axis=2)
 
 
 class FreeCuts(NamedTuple):
@@ -68,7 +74,7 @@ class FreeCuts(NamedTuple):
 
     def linear(self, x: Array) -> Linear:
         cuts, shifts = self._split(x)
-        return Linear(cuts, cuts[1:] - cuts[:-1], jnp.pad(shifts, ((1, 0), (0, 0))))
+        return Linear(cuts, cuts[1:] - cuts[:-1], after_zeros(shifts))
 
     def pull(self, terms: Terms) -> Array:
         gaps = jnp.pad(terms.gaps, ((1, 1), (0, 0)))

@@ -11,9 +11,9 @@ from trialkit.models.base import Array
 from trialkit.models.ordinal.proposal import Proposal
 
 ROUND = 4096
-WANTED = 16_000
+WANTED = 40_000
 """The effective sample size at which sampling stops."""
-ENOUGH = 8_000
+ENOUGH = 10_000
 """The least that counts as an answer."""
 _MOST_ROUNDS = 128
 _MOST_ADAPTATIONS = 12

@@ -24,7 +24,8 @@ from trialkit.models.ordinal.likelihood import (
 from trialkit.models.ordinal.xla import compiled, greatest, total
 
 MAX_STEPS = 60
-# Newton decrements, in posterior SDs. A step is still taken after the first is met, which squares the error.
+# Newton decrements, in posterior SDs. A step is still taken once one is met, which squares the error.
+_ROUGH = 0.3  # For a refit, which gives only tail areas: those that would notice are polished to `_EXACT`.
 _NEAR = 0.03
 _EXACT = 1e-6
 
@@ -49,6 +50,9 @@ class Expansion(NamedTuple):
     """(arms, arms, trials)."""
     third: Any
     """(contrasts, trials): the third cumulant of each of `contrasts`."""
+    blur: Any
+    """(arms, trials): for means, the variance of the logits, weighted by how much each moves the mean. The
+    mean is close to linear over the posterior only if this is small."""
 
 
 def contrasts(n_arms: int, scale: str) -> list[tuple[int, int | None]]:
@@ -70,7 +74,7 @@ def fit(chunk: tuple[Array, Array | None], family: Any) -> tuple[Array, Array, E
         return x + _damping(family, cells, x, step) * step, total(step * slope)
 
     start = family.start(cells) if shifts is None else family.start(cells, shifts)
-    x, converged = _iterate(newton, start, _NEAR)
+    x, converged = _iterate(newton, start, _NEAR if shifts is None else _ROUGH)
     return x, converged, _expand(family, cells, x, None)
 
 
@@ -136,7 +140,9 @@ def signed_root(chunk: tuple[Batch, Array], family: Family, weights: Array) -> t
 def log_density(x: Array, counts: Array, family: Family) -> Array:
     """(draws,): the log posterior of `x` (parameters, draws), for one trial's counts (arms, levels, 1)."""
     cells = family.cells(counts)
-    return log_likelihood(family.linear(x), cells) + family.log_prior(x) + family.log_jacobian(x, cells)
+    # Single precision is ample for a weight, and several times as quick.
+    likelihood = log_likelihood(*jax.tree.map(jnp.float32, (family.linear(x), cells)))
+    return likelihood + family.log_prior(x) + family.log_jacobian(x, cells)
 
 
 class _Values(NamedTuple):
@@ -169,32 +175,36 @@ def _expand(family: Family, cells: Cells, x: Array, values: Array | None) -> Exp
     curvature = family.curvature(x, cells, second)
     arms = _Values.at(family, x, values)
     units = jnp.eye(len(arms.value))
-    gradients = [arms.gradient(family, unit) for unit in units]
-    # The reference arm's log odds are 0, and nothing moves with them.
-    directions = [
-        jnp.zeros_like(x) if values is None and arm == 0 else curvature.solve(gradient)
-        for arm, gradient in enumerate(gradients)
-    ]
     drift = _drift(family, cells, x, curvature, third)
     if values is None:
-        mean = arms.value + family.linear(drift).shifts
-        covariance = jnp.stack([family.linear(direction).shifts for direction in directions])
+        columns = curvature.with_shifts()
+        directions = [jnp.zeros_like(x), *jnp.unstack(columns, axis=1)]
+        mean, blur = arms.value + family.linear(drift).shifts, None
+        covariance = jnp.pad(columns[len(x) - len(units) + 1 :], ((1, 0), (1, 0), (0, 0)))
     else:
-        bend = total(arms.second * curvature.variances().cells, axis=1) / 2
+        gradients = [arms.gradient(family, unit) for unit in units]
+        directions = [curvature.solve(gradient) for gradient in gradients]
+        variances = curvature.variances().cells
+        bend = total(arms.second * variances, axis=1) / 2
+        blur = total(arms.first * variances, axis=1) / (total(arms.first, axis=1) - 1e-300)
         mean = arms.value + jnp.stack([total(gradient * drift) for gradient in gradients]) + bend
         covariance = total(jnp.stack(gradients)[:, None] * jnp.stack(directions), axis=2)
 
     def cumulant(arm: int, other: int | None) -> Array:
         direction = directions[arm] - (0 if other is None else directions[other])
         along = family.linear(direction)
-        result = total(total(third.cells * along.logits**3)) + total(third.gaps * along.gaps**3)
+        cubes = sum(
+            total(own * (along.cuts - shift) ** 3)
+            for own, shift in zip(third.cells, along.shifts, strict=True)
+        )
+        result = cubes + total(third.gaps * along.gaps**3)
         if values is not None:
             bends = total(arms.second * along.logits**2, axis=1)
             result += 3 * (bends[arm] - (0 if other is None else bends[other]))
         return result + family.prior_third(x, direction)
 
     cumulants = [cumulant(*pair) for pair in contrasts(len(units), "log_odds" if values is None else "mean")]
-    return Expansion(arms.value, mean, covariance, jnp.stack(cumulants) if cumulants else x[:0])
+    return Expansion(arms.value, mean, covariance, jnp.stack(cumulants) if cumulants else x[:0], blur)
 
 
 def _drift(family: Family, cells: Cells, x: Array, curvature: Curvature, third: Terms) -> Array:
@@ -205,9 +215,12 @@ def _drift(family: Family, cells: Cells, x: Array, curvature: Curvature, third: 
 
 
 def _damping(family: Family, cells: Cells, x: Array, step: Array) -> Array:
-    """The share of a step that keeps the cut points in order and moves no logit with data by more than 2."""
-    moved = greatest(greatest(jnp.where(cells.beside > 0, jnp.abs(family.linear(step).logits), 0)))
-    return 1 / jnp.maximum(1, jnp.maximum(moved / 2, family.shrinkage(x, step, cells) / 0.8))
+    """The share of a step that keeps the cut points in order and moves no logit with data by more than 3."""
+    move = family.linear(step)
+    moved = greatest(jnp.where(total(cells.beside) > 0, jnp.abs(move.cuts), 0)) + greatest(
+        jnp.abs(move.shifts)
+    )
+    return 1 / jnp.maximum(1, jnp.maximum(moved / 3, family.shrinkage(x, step, cells) / 0.8))
 
 
 def _iterate(update: Callable[[Any], tuple[Any, Array]], start: Any, tolerance: float) -> tuple[Any, Array]:

@@ -59,6 +59,9 @@ class Curvature(Protocol):
 
     def solve(self, vector: Array) -> Array: ...
 
+    def with_shifts(self) -> Array:
+        """(parameters, arms - 1, trials): the covariance of the parameters with the shifts."""
+
     def log_determinant(self) -> Array: ...
 
     def variances(self) -> Terms:

@@ -26,11 +26,13 @@ class Margin(NamedTuple):
     mean: Array
     sd: Array
     skewness: Array
+    blur: Array
 
     @classmethod
     def of(cls, expansion: Expansion, scale: str, arm: int, other: int | None) -> "Margin":
         """An arm's value less another's, or alone."""
-        mode, mean, covariance, third = expansion
+        mode, mean, covariance, third, blur = expansion
+        blur = 0 * mode[0] if blur is None else np.maximum(blur[arm], blur[arm if other is None else other])
         listed = contrasts(len(mode), scale)
         if other is None and scale == "mean":
             mode, mean, variance = mode[arm], mean[arm], covariance[arm, arm]
@@ -42,7 +44,7 @@ class Margin(NamedTuple):
             pair = (max(arm, other), min(arm, other))
             third = 0 * mode if arm == other else np.sign(arm - other) * third[listed.index(pair)]
         sd = np.sqrt(np.maximum(variance, 0))
-        return cls(mode, mean, sd, third / np.maximum(sd * sd * sd, 1e-300))
+        return cls(mode, mean, sd, third / np.maximum(sd * sd * sd, 1e-300), blur)
 
     @property
     def regular(self) -> Array:

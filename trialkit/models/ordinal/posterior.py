@@ -16,6 +16,7 @@ from trialkit.inference.draws import DrawsPosterior
 from trialkit.models.base import Array, Contrast, Effect, Posterior, Stats
 from trialkit.models.ordinal import laplace, sampling
 from trialkit.models.ordinal.margins import DECIDED, Margin, refined
+from trialkit.models.ordinal.multinomial import multinomial
 
 if TYPE_CHECKING:
     from trialkit.models.ordinal.model import OrdinalModel
@@ -119,23 +120,23 @@ class OrdinalPosterior(Posterior):
         trusted = np.all(
             [self.converged, *(self._margin("log_odds", *pair).regular for pair in pairs)], axis=0
         )
-        probabilities = np.empty((n_trials, draws, n_arms, n_levels))
+        cumulative = np.empty((n_levels - 1, n_arms, n_trials, draws))
         if trusted.any():
             order = None if self.order is None else self.order[:, trusted]
             batch = self._batch("log_odds", trusted)
-            probabilities[trusted] = sampling.approximate_probabilities(self.model, batch, order, rng, draws)
+            cumulative[:, :, trusted] = sampling.approximate_cumulative(self.model, batch, order, rng, draws)
         for trial in np.flatnonzero(~trusted):
-            exact = self._exact(trial).probabilities
-            probabilities[trial] = np.moveaxis(exact[..., rng.integers(exact.shape[-1], size=draws)], -1, 0)
-        expected = np.rint(self.stats["pending"] + future).astype(int).T[:, None].repeat(draws, axis=1)
-        drawn = rng.multinomial(
-            expected if (kept == 1).all() else rng.binomial(expected, kept), probabilities
+            exact = self._exact(trial).cumulative
+            cumulative[:, :, trial] = exact[..., rng.integers(exact.shape[-1], size=draws)]
+        cumulative = cumulative.reshape(n_levels - 1, n_arms, -1)
+        sizes = np.rint(self.stats["pending"] + future).repeat(draws, axis=1)
+        if (kept < 1).any():
+            sizes = rng.binomial(sizes.astype(int), kept[:, None]).astype(float)
+        noise = rng.standard_normal(cumulative.shape, np.float32)
+        completed = in_chunks(multinomial, (sizes, cumulative, noise), size=4 * self.model.chunk).swapaxes(
+            0, 1
         )
-        completed = np.add(counts[..., None], drawn.transpose(2, 3, 0, 1), dtype=float, order="C")
-        return {
-            "counts": completed.reshape(n_arms, n_levels, -1),
-            "pending": np.zeros((n_arms, n_trials * draws)),
-        }
+        return {"counts": completed + counts.repeat(draws, axis=-1), "pending": np.zeros(sizes.shape)}
 
     def _beats_all(
         self, scale: str, arm: int, others: list[int], bound: float, trials: Any = slice(None)

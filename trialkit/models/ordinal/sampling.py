@@ -23,8 +23,8 @@ class Exact(NamedTuple):
     """One trial's posterior, in the model's own order of arms and levels."""
 
     posterior: DrawsPosterior
-    probabilities: Array
-    """(arms, levels, draws): equally weighted."""
+    cumulative: Array
+    """(cuts, arms, draws): equally weighted draws of the probability of lying below each cut point."""
 
 
 def exact(model: "OrdinalModel", counts: Array) -> Exact:
@@ -32,16 +32,13 @@ def exact(model: "OrdinalModel", counts: Array) -> Exact:
     return _exact(model, np.asarray(counts, float).tobytes())
 
 
-def approximate_probabilities(
+def approximate_cumulative(
     model: "OrdinalModel", batch: laplace.Batch, order: Array | None, rng: np.random.Generator, draws: int
 ) -> Array:
-    """(trials, draws, arms, levels): level probabilities from the approximation about each trial's mode."""
+    """(cuts, arms, trials, draws): like `Exact.cumulative`, from the approximation about each trial's mode."""
     x = _proposal(model, batch).transform(rng.standard_normal((batch.x.shape[1], len(batch.x), draws)))
     used = model.n_cuts(batch.counts)[:, None, None, None] > np.arange(len(model.basis))[:, None]
-    probabilities = _probabilities(_cumulative(model, x, used))
-    if order is not None:
-        probabilities = np.take_along_axis(probabilities, order.argsort(axis=0).T[:, None, :, None], axis=2)
-    return probabilities[:, np.argsort(model.arms), :: model.sign].transpose(0, 3, 1, 2)
+    return _restored(model, _cumulative(model, x, used), order)
 
 
 @lru_cache(maxsize=16)
@@ -53,7 +50,7 @@ def _exact(model: "OrdinalModel", key: bytes) -> Exact:
     values = {scale: sampled.sites[scale].T[..., None] for scale in ("mean", "log_odds")}
     posterior = DrawsPosterior(values, model.sign)
     posterior.failed[:] = not sampled.converged
-    return Exact(posterior, np.moveaxis(sampled.sites["probabilities"][:: NUTS_DRAWS // _KEPT], 0, -1))
+    return Exact(posterior, sampled.sites["probabilities"][:: NUTS_DRAWS // _KEPT].T.cumsum(axis=0)[:-1])
 
 
 def _by_importance(model: "OrdinalModel", counts: Array) -> Exact | None:
@@ -86,11 +83,8 @@ def _by_importance(model: "OrdinalModel", counts: Array) -> Exact | None:
     arms = np.argsort(model.arms)
     scales = {"mean": model.sign * means[arms, :, None], "log_odds": model.sign * shifts[arms, :, None]}
     kept = np.searchsorted(drawn.weights.cumsum(), (np.arange(_KEPT) + 0.5) / _KEPT)
-    probabilities = _probabilities(_cumulative(model, drawn.x[:, kept], used))
-    return Exact(
-        DrawsPosterior(scales, model.sign, drawn.weights[:, None]),
-        probabilities[arms][:, order.argsort()[:: model.sign]],
-    )
+    cumulative = _restored(model, _cumulative(model, drawn.x[None][..., kept], used), order[:, None])
+    return Exact(DrawsPosterior(scales, model.sign, drawn.weights[:, None]), cumulative[:, :, 0])
 
 
 def _proposal(model: "OrdinalModel", batch: laplace.Batch) -> Proposal:
@@ -114,5 +108,12 @@ def _cumulative(model: "OrdinalModel", x: Array, used: Array) -> Array:
     return 1 / (1 + odds * ratios[..., None, :])
 
 
-def _probabilities(cumulative: Array) -> Array:
-    return np.maximum(np.diff(cumulative, axis=-2, prepend=0, append=1), 0)
+def _restored(model: "OrdinalModel", cumulative: Array, order: Array | None) -> Array:
+    """From the kernels' (trials, arms, cuts, draws) to the model's (cuts, arms, trials, draws)."""
+    cumulative = cumulative.transpose(2, 1, 0, 3)[:, np.argsort(model.arms)]
+    if order is not None:
+        levels = np.diff(cumulative, axis=0, prepend=0, append=1)
+        cumulative = np.take_along_axis(levels, order.argsort(axis=0)[:, None, :, None], 0).cumsum(axis=0)[
+            :-1
+        ]
+    return cumulative if model.sign > 0 else 1 - cumulative[::-1]

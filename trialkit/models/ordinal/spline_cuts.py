@@ -7,7 +7,7 @@ from jax import Array
 
 from trialkit.models.ordinal.algebra import invert, times
 from trialkit.models.ordinal.likelihood import Cells, Linear, Terms
-from trialkit.models.ordinal.xla import diagonal, greatest, total
+from trialkit.models.ordinal.xla import after_zeros, diagonal, greatest, total
 
 
 class Dense(NamedTuple):
@@ -18,6 +18,9 @@ class Dense(NamedTuple):
 
     def solve(self, vector: Array) -> Array:
         return times(self.covariance, vector)
+
+    def with_shifts(self) -> Array:
+        return self.covariance[:, self.basis.shape[1] :]
 
     def log_determinant(self) -> Array:
         return total(jnp.log(self.pivots))
@@ -55,7 +58,7 @@ class SplineCuts(NamedTuple):
     def linear(self, x: Array) -> Linear:
         spline, shifts = jnp.split(x, [self.basis.shape[1]])
         gaps = jnp.diff(self.basis, axis=0) @ spline
-        return Linear(self.basis @ spline, gaps, jnp.pad(shifts, ((1, 0), (0, 0))))
+        return Linear(self.basis @ spline, gaps, after_zeros(shifts))
 
     def pull(self, terms: Terms) -> Array:
         spline = self.basis.T @ total(terms.cells) + jnp.diff(self.basis, axis=0).T @ terms.gaps

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from trialkit.inference.chunks import quick_to_compile
@@ -17,8 +18,14 @@ def compiled(kernel: Callable[..., Any]) -> Any:
 
 def total(values: Array, axis: int = 0) -> Array:
     """A sum over a leading axis. A short one is fused with its neighbours only if it is written out."""
-    if not 0 < values.shape[axis] <= 16:
+    if values.shape[axis] == 0:
         return values.sum(axis)
+    if values.shape[axis] > 16:
+        return (
+            jnp.ones(values.shape[axis], values.dtype) @ values
+            if axis == values.ndim - 2
+            else values.sum(axis)
+        )
     first, *rest = jnp.unstack(values, axis=axis)
     return sum(rest, first)
 
@@ -28,6 +35,15 @@ def greatest(values: Array) -> Array:
     if len(values) > 16:
         return values.max(axis=0, initial=0)
     return reduce(jnp.maximum, jnp.unstack(values), jnp.zeros(values.shape[1:]))
+
+
+def after_zeros(values: Array) -> Array:
+    """`values` after a row of zeros. Padding would put a branch in every loop that uses the result."""
+    return total(
+        np.eye(len(values) + 1)[:, 1:].reshape(len(values) + 1, len(values), *[1] * (values.ndim - 1))
+        * values,
+        axis=1,
+    )
 
 
 def diagonal(matrix: Array) -> Array:
