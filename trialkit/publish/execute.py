@@ -43,16 +43,21 @@ def execute(jobs: Mapping[Path, Job], at_once: int = 1, say: Callable[[str], Non
             while waiting and len(running) < at_once:
                 output = waiting.pop(0)
                 say(f"executing {jobs[output].notebook.name} with {jobs[output].parameters_file}")
-                running[output] = _start(jobs[output], output.with_suffix(".part.ipynb"))
+                running[output] = _start(jobs[output], _partial(output))
             time.sleep(0.05)
             for output in [output for output, run in running.items() if run.process.poll() is not None]:
                 run = running.pop(output)
                 _check(run, jobs[output])
-                output.with_suffix(".part.ipynb").replace(output)
+                _partial(output).replace(output)
                 say(f"executed {jobs[output].notebook.name} in {time.monotonic() - run.started:.0f} s")
     finally:
         for run in running.values():
             _stop(run)
+
+
+def _partial(output: Path) -> Path:
+    """Named for this process, because papermill can outlive a build that was killed."""
+    return output.with_suffix(f".{os.getpid()}.ipynb")
 
 
 def _start(job: Job, output: Path) -> _Run:
