@@ -7,8 +7,10 @@ from pypdf import PdfReader
 
 from tests.publish import inspection
 from tests.publish.inspection import AWKWARD, article, copy_tiny_book, run, squeezed
+from trialkit.errors import TrialkitError
 from trialkit.publish.chapters import job_for
 from trialkit.publish.execute import fingerprint
+from trialkit.publish.pdf import write_pdf
 
 
 def build(book):
@@ -131,10 +133,9 @@ def test_a_page_goes_stale_with_its_notebook_parameters_or_data(tmp_path, change
     [
         ("book/tiny.md", "import sys", "1 / 0", 1, "ZeroDivisionError"),
         ("book/methods.md", "tiny.md", "nowhere.md", 1, "nowhere"),
-        ("book/methods.md", r"\sqrt", r"\sqrtt", 1, "sqrtt"),
         ("params/tiny.yml", "0.025", "2.5", 2, "tiny.yml, line 12"),
     ],
-    ids=["cell", "warning", "maths", "parameters"],
+    ids=["cell", "warning", "parameters"],
 )
 def test_a_failed_build_says_why_and_leaves_the_last_good_book(copy, file, old, new, status, message):
     before = contents(copy)
@@ -143,3 +144,11 @@ def test_a_failed_build_says_why_and_leaves_the_last_good_book(copy, file, old, 
     assert done.returncode == status
     assert message in done.stderr
     assert contents(copy) == before
+
+
+def test_maths_that_cannot_be_typeset_is_an_error(tmp_path):
+    (tmp_path / "a.html").write_text(
+        r'<article><h1>A</h1><p><span class="math">\(\sqrtt{2}\)</span></p></article>'
+    )
+    with pytest.raises(TrialkitError, match="sqrtt"):
+        write_pdf(tmp_path, ["a"], tmp_path / "a.pdf", title=None, author="", store=tmp_path / "store")
