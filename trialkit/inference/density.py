@@ -55,9 +55,10 @@ def evaluate(definition: Definition, stats: Stats, position: Any = None, values:
 
 
 def site_values(definition: Definition, stats: Stats, position: Any) -> dict[str, jax.Array]:
-    """The latent and deterministic sites at one position."""
+    """The latent and deterministic sites at one position, but for private ones named `_like_this`."""
     return {
         name: site["value"]
         for name, site in evaluate(definition, stats, position).trace.items()
+        if not name.startswith("_")
         if site["type"] == "deterministic" or (site["type"] == "sample" and not site["is_observed"])
     }

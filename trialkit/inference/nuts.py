@@ -28,6 +28,8 @@ class Sampled(NamedTuple):
     ess: float
     """The smallest effective sample size."""
     divergences: int
+    positions: Array
+    """(draws, parameters): the draws on the unconstrained scale."""
     chains: int = CHAINS
 
     @property
@@ -47,6 +49,7 @@ def sample(model: Model, stats: Stats, *, draws: int = 4000, seed: int = 0) -> S
         {name: values.reshape(CHAINS * length, *values.shape[2:]) for name, values in sites.items()},
         *_diagnose(positions),
         int(diverged.sum()),
+        positions.reshape(CHAINS * length, -1),
     )
 
 

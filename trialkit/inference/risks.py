@@ -73,7 +73,7 @@ class IndependentRisks(Posterior):
 
         def beats(trials: Any, wide: bool) -> Array:
             mine, theirs = own[:, trials], others[..., trials]
-            knots = _knots(mine, wide), _shift(_knots(theirs, wide), bound)
+            knots = _knots(mine, wide, 2), _shift(_knots(theirs, wide, 2), bound)
             points = _panels(*knots, within=(mine[0], mine[-1]) if bound else None)
             kernel = partial(tables.beats, wide=wide, shift=bool(bound))
             return in_chunks(kernel, (mine, theirs, points), float(bound), size=_chunk(own, wide))
@@ -126,7 +126,7 @@ class IndependentRisks(Posterior):
 
         def highest(trials: Any, wide: bool) -> Array:
             arms = good[..., trials]
-            knots = _knots(arms, wide)
+            knots = _knots(arms, wide, 3)
             ends = knots.min(axis=0), knots.max(axis=0)
             points = _panels(knots, _shift(knots, margin), within=ends) if margin else _panels(knots)
             kernel = partial(tables.highest, wide=wide, shift=bool(margin))
@@ -173,8 +173,8 @@ def _difference_limits(batch: tuple[Array, ...]) -> Any:
     return tables.limits((risk + (rest - 1), guess, sd))
 
 
-def _knots(table: Array, wide: bool) -> Array:
-    return (table if wide else table[1::3]).reshape(-1, table.shape[-1])
+def _knots(table: Array, wide: bool, step: int) -> Array:
+    return (table if wide else table[step % 2 :: step]).reshape(-1, table.shape[-1])
 
 
 def _shift(logits: Array, amount: float) -> Array:

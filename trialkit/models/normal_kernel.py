@@ -65,6 +65,7 @@ class _Given(NamedTuple):
 
 def _given(sums: Sums, prior: Prior, variance: Any) -> _Given:
     """The posterior given `variance` (nodes, trials). Shared parameters are in units of their prior SD."""
+    sums, prior = jax.tree.map(jnp.asarray, (sums, prior))
     count, sd = sums.count[:, None], prior.shared_sd
     size = len(sd)
     outcome = sums.average[0, :, None] - prior.centre

@@ -1,0 +1,177 @@
+"""Laplace's method for any NumPyro model, with the next terms of its expansion (Lindley 1980).
+
+JAX differentiates the model's definition; the small linear algebra is NumPy's, with trials first.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from trialkit.inference.chunks import in_chunks
+from trialkit.inference.density import evaluate
+from trialkit.models.base import Array, Model, Stats, select
+
+SCALES = ("mean", "log_odds")
+_CHUNK = 16
+_MOST_STEPS = 200
+_STRAIN, _SKEW = 0.15, 0.6  # The largest relative correction to a variance, and skewness, that are trusted.
+
+
+class Mode(NamedTuple):
+    position: Array
+    """(trials, parameters), unconstrained."""
+    root: Array
+    """(trials, parameters, parameters): turns standard normal variables into the Laplace approximation."""
+    converged: Array
+
+
+class Cumulants(NamedTuple):
+    """Of the arms' values on one scale."""
+
+    mean: Array
+    """(trials, arms)."""
+    second: Array
+    third: Array
+
+
+class Expansion(NamedTuple):
+    centre: Array
+    """(trials, parameters): the posterior mean."""
+    cumulants: dict[str, Cumulants]
+    trusted: Array
+
+
+def arm_values(model: Model, stats: Stats, position: Any) -> tuple[Any, dict[str, Any]]:
+    """The log density at a position, and the arms' values on each scale that the model records."""
+    found = evaluate(model.definition, stats, position)
+    return found.log_density, {s: found.trace[s]["value"] * 1.0 for s in SCALES if s in found.trace}
+
+
+class _Derivatives:
+    def __init__(self, model: Model) -> None:
+        def start(stats: Stats) -> Any:
+            return evaluate(model.definition, stats, values=model.start(stats)).position
+
+        def density(batch: Any) -> Any:
+            def gradient(position: Any) -> Any:
+                height, slope = jax.value_and_grad(lambda z: arm_values(model, batch[0], z)[0])(position)
+                return slope, (height, slope)
+
+            hessian, (height, slope) = jax.jacfwd(gradient, has_aux=True)(batch[1])
+            return height, slope, hessian
+
+        def values(batch: Any) -> Any:
+            return jax.jacfwd(lambda z: (arm_values(model, batch[0], z)[1],) * 2, has_aux=True)(batch[1])
+
+        self.kernels = {f.__name__: jax.jit(_over_trials(f)) for f in (start, density, values)}
+
+    def __call__(self, name: str, stats: Stats, position: Array | None = None) -> Any:
+        batch = stats if position is None else (stats, position.T)
+        found = in_chunks(self.kernels[name], batch, size=_CHUNK)
+        return jax.tree.map(lambda x: np.ascontiguousarray(np.moveaxis(x, -1, 0)), found)
+
+
+def _over_trials(function: Any) -> Any:
+    return jax.vmap(function, in_axes=-1, out_axes=-1)
+
+
+_derivatives = lru_cache(maxsize=32)(_Derivatives)
+
+
+def find_mode(model: Model, stats: Stats) -> Mode:
+    """Newton's method, halving a step that does not climb. Each trial stops on its own."""
+    derivatives = _derivatives(model)
+    position = derivatives("start", stats)
+    n_trials, size = position.shape
+    height, step = np.full(n_trials, -np.inf), np.zeros_like(position)
+    root, converged = np.tile(np.eye(size), (n_trials, 1, 1)), np.zeros(n_trials, bool)
+    active = np.arange(n_trials)
+    for _ in range(_MOST_STEPS):
+        some = stats if len(active) == n_trials else select(stats, active)
+        tried, slope, hessian = derivatives("density", some, position[active] + step[active])
+        finite = np.isfinite(tried + slope.sum(axis=1) + hessian.sum(axis=(1, 2)))
+        climbed = finite & (tried >= height[active] - 1e-9)
+        moved = active[climbed]
+        position[moved] += step[moved]
+        height[moved] = tried[climbed]
+        step[active] /= 2
+        root[moved], concave = inverse_root(-hessian[climbed])
+        whitened = np.einsum("tij,ti->tj", root[moved], slope[climbed])
+        step[moved] = np.einsum("tij,tj->ti", root[moved], whitened)
+        converged[moved] = concave & ((whitened**2).sum(axis=1) < 1e-9)
+        active = active[~converged[active] & (np.abs(step[active]).max(axis=1) > 1e-14)]
+        if not len(active):
+            break
+    return Mode(position, root, converged)
+
+
+def inverse_root(matrix: Array) -> tuple[Array, Array]:
+    """A square root of each inverse, with eigenvalues made positive, and whether they already were."""
+    unit = 1 / np.sqrt(np.maximum(np.abs(np.einsum("tii->ti", matrix)), 1e-12))
+    values, vectors = np.linalg.eigh(matrix * unit[:, None] * unit[..., None])
+    symmetric = vectors / np.sqrt(np.maximum(np.abs(values), 1e-12))[:, None] @ vectors.swapaxes(1, 2)
+    return unit[..., None] * symmetric, values[:, 0] > 1e-12
+
+
+def expand(model: Model, stats: Stats, mode: Mode) -> Expansion:
+    """Higher derivatives come from the Hessian one standard deviation either side of the mode, on each axis."""
+    derivatives, root = _derivatives(model), mode.root
+    size = root.shape[-1]
+
+    def at(position: Array) -> Any:
+        hessian = derivatives("density", stats, position)[2]
+        slopes = derivatives("values", stats, position)[0]
+        return root.swapaxes(1, 2) @ hessian @ root, {scale: x @ root for scale, x in slopes.items()}
+
+    def around(side: int) -> Any:
+        found = [at(mode.position + side * root[..., axis]) for axis in range(size)]
+        return jax.tree.map(lambda *parts: np.stack(parts, axis=-1), *found)
+
+    slopes, values = derivatives("values", stats, mode.position)
+    with np.errstate(all="ignore"):
+        (ahead, slopes_ahead), (behind, slopes_behind) = around(1), around(-1)
+        third, fourth = (ahead - behind) / 2, (ahead + behind).sum(axis=-1) + 2 * size * np.eye(size)
+        shift = np.einsum("tikk->ti", third) / 2
+        widening = (
+            fourth / 2 + np.einsum("tijk,tk->tij", third, shift),
+            np.einsum("tikl,tjkl->tij", third, third) / 2,
+        )
+        cumulants, trusted = {}, mode.converged
+        for scale, value in values.items():
+            slope, pair = slopes[scale] @ root, (slopes_ahead[scale], slopes_behind[scale])
+            bend, twist = (pair[0] - pair[1]) / 2, (pair[0] + pair[1]).sum(axis=-1) - 2 * size * slope
+            cumulants[scale], mild = _cumulants(value, slope, bend, twist, third, shift, widening)
+            trusted = trusted & mild
+        return Expansion(mode.position + np.einsum("tij,tj->ti", root, shift), cumulants, trusted)
+
+
+def _cumulants(
+    value: Array, slope: Array, bend: Array, twist: Array, third: Array, shift: Array, widening: Any
+) -> tuple[Cumulants, Array]:
+    """From the values' first derivatives, second derivatives and the trace of the third, all whitened."""
+    across = slope.swapaxes(1, 2)
+    drift = np.einsum("taij,tj->tai", bend, shift) + (np.einsum("tajk,tijk->tai", bend, third) + twist) / 2
+    corrections = [
+        *[slope @ term @ across for term in widening],
+        drift @ across + slope @ drift.swapaxes(1, 2),
+        np.einsum("taij,tbij->tab", bend, bend) / 2,
+    ]
+    mean = value + np.einsum("tai,ti->ta", slope, shift) + np.einsum("taii->ta", bend) / 2
+    mixed = np.einsum("tai,tijk->tajk", slope, third) / 3 + bend
+    mixed = slope[:, None] @ mixed @ across[:, None]
+    skewed = mixed + mixed.transpose(0, 2, 3, 1) + mixed.transpose(0, 3, 1, 2)
+    first_order = slope @ across
+
+    # The check covers each arm and each difference between two.
+    unit = np.eye(value.shape[1])
+    checked = np.concatenate([unit, *[unit[:arm] - unit[arm] for arm in range(len(unit))]])
+    variance = np.einsum("tab,ca,cb->tc", first_order, checked, checked)
+    strain = np.abs(
+        [np.einsum("tab,ca,cb->tc", x, checked, checked) for x in [*corrections, sum(corrections)]]
+    )
+    skew = np.abs(np.einsum("tcab,ca,cb->tc", np.einsum("tabd,cd->tcab", skewed, checked), checked, checked))
+    mild = ((strain <= _STRAIN * variance).all(axis=0) & (skew <= _SKEW * variance**1.5)).all(axis=1)
+    second = first_order + sum(corrections)
+    return Cumulants(mean, second, skewed), mild & np.isfinite(mean).all(axis=1)

@@ -1,0 +1,88 @@
+"""A posterior known by the first three cumulants of the arms' values."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from trialkit.inference.draws import DrawsPosterior
+from trialkit.inference.laplace import Cumulants
+from trialkit.models.base import Array, Contrast, Effect, Posterior
+
+_POINTS = 2**13
+
+
+@cache
+def even_points(dimensions: int, n: int) -> Array:
+    """(n, dimensions): scrambled Sobol points in the open unit cube, the same every time."""
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dimensions, seed=0).random(n) + 2.0**-31
+
+
+class SkewedPosterior(Posterior):
+    """One contrast is taken as a shifted gamma variable; several, as a quadratic in normal variables."""
+
+    def __init__(self, cumulants: dict[str, Cumulants], sign: int) -> None:
+        self.cumulants, self.sign = cumulants, sign
+        self.failed = np.zeros(len(cumulants["mean"].mean), bool)
+        self.refitted = np.zeros_like(self.failed)
+
+    def exceeds(self, contrast: Contrast, bound: float) -> Array:
+        if isinstance(contrast.than, tuple) and len(contrast.than) > 1:
+            return self._from_points(contrast.scale, lambda draws, _: draws.exceeds(contrast, bound))
+        mean, sd, skew = self._benefit(contrast, self.sign)
+        gap = (bound - mean) / sd
+        # Wilson and Hilferty's cube root, arranged so that it holds with no skew too.
+        root = np.cbrt(1 + skew * gap / 2)
+        return ndtr(-3 * gap / (root**2 + root + 1) - skew / 6)
+
+    def effect(self, contrast: Contrast) -> Effect:
+        mean, sd, skew = self._benefit(contrast, 1 if contrast.scale == "mean" else self.sign)
+        z = ndtri([[0.025], [0.975]]) - skew / 6
+        return Effect(mean, sd, *(mean + sd * z * (1 + skew * z / 6 + (skew * z) ** 2 / 108)))
+
+    def means(self) -> Array:
+        return self.cumulants["mean"].mean.T
+
+    def best(self, open_arms: Array) -> Array:
+        scale = "log_odds" if "log_odds" in self.cumulants else "mean"
+        return self._from_points(scale, lambda draws, is_open: draws.best(is_open), open_arms)
+
+    def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
+        return self._from_points(
+            scale, lambda draws, is_open: draws.equivalent(is_open, margin, scale), open_arms
+        )
+
+    def _benefit(self, contrast: Contrast, sign: int) -> tuple[Array, Array, Array]:
+        mean, second, third = self.cumulants[contrast.scale]
+        unit = sign * np.eye(mean.shape[1])
+        if isinstance(contrast.than, tuple):
+            weights, offset = unit[contrast.arm] - unit[contrast.than[0]], 0.0
+        else:
+            weights, offset = unit[contrast.arm], sign * contrast.than
+        sd = np.sqrt(np.maximum(second @ weights @ weights, 1e-100))
+        return mean @ weights - offset, sd, third @ weights @ weights @ weights / sd**3
+
+    def _from_points(self, scale: str, question: Callable[..., Array], open_arms: Any = True) -> Array:
+        means, seconds, thirds = self.cumulants[scale]
+        open_arms = np.broadcast_to(open_arms, means.T.shape)
+        z = ndtri(even_points(means.shape[1], _POINTS)).T
+        squares = (z[:, None] * z - np.eye(len(z))[..., None]).reshape(-1, _POINTS)
+        variances, vectors = np.linalg.eigh(seconds)
+        # A value that cannot vary, such as the control's log odds, leaves an eigenvalue of 0.
+        varies = variances > 1e-10 * variances[:, -1:]
+        sd, back = np.sqrt(np.where(varies, variances, 1)), vectors.swapaxes(1, 2)
+        root, inverse = vectors * (varies * sd)[:, None] @ back, vectors * (varies / sd)[:, None] @ back
+        curves = (inverse[:, None] @ thirds @ inverse[:, None]).reshape(*means.shape, -1) / 6
+        root *= self.sign  # So that reversing the outcome mirrors every point.
+        answers = []
+        for start in range(0, len(means), 8):
+            some = slice(start, start + 8)
+            values = means[some, :, None] + root[some] @ z + curves[some] @ squares
+            answers.append(
+                question(DrawsPosterior({scale: np.moveaxis(values, 0, -1)}, self.sign), open_arms[:, some])
+            )
+        return np.concatenate(answers, axis=-1)
