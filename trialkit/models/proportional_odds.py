@@ -7,6 +7,7 @@ import numpyro.distributions as dist
 from scipy.linalg import block_diag
 
 from trialkit.models.base import Array, Model, Posterior, Setting, Stats
+from trialkit.models.ordinal.fits import Fits
 from trialkit.models.ordinal.free_cuts import FreeCuts
 from trialkit.models.ordinal.model import OrdinalModel
 from trialkit.models.ordinal.posterior import OrdinalPosterior
@@ -70,7 +71,8 @@ class ProportionalOdds(OrdinalModel):
 
     def refit(self, completed: Stats, before: Posterior, draws: int) -> Posterior:
         assert isinstance(before, OrdinalPosterior)
-        return OrdinalPosterior(self, completed, before.shifts.repeat(draws, axis=-1))
+        start = before.fits.shifts().repeat(draws, axis=-1)
+        return OrdinalPosterior(Fits(self, completed["counts"], start), completed)
 
     def arrange(self, counts: Array) -> tuple[Array, Array | None]:
         """Levels that nobody has reached go last."""

@@ -23,7 +23,7 @@ def build(spec: SmoothOrdinalModel, setting: Setting) -> Model:
 def i_splines(n_cuts: int, knots: Sequence[float], degree: int) -> Array:
     """(cuts, knots + degree + 1): the integrated M-splines at 1, 2, ..., each less its mean."""
     order = degree + 2
-    padded = np.concatenate([np.full(order, 1.0), np.sort(knots), np.full(order, float(n_cuts))])
+    padded = np.concatenate([np.full(order, 1.0), np.sort(knots), np.full(order, max(n_cuts, 2.0))])
     b_splines = BSpline.design_matrix(np.arange(1.0, n_cuts + 1), padded, degree + 1).toarray()
     rising = b_splines[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1:]
     return rising - rising.mean(axis=0)

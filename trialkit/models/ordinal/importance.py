@@ -12,10 +12,8 @@ from trialkit.models.ordinal.proposal import Proposal
 
 ROUND = 4096
 WANTED = 40_000
-"""The effective sample size at which sampling stops."""
-ENOUGH = 10_000
-"""The least that counts as an answer."""
-_MOST_ROUNDS = 128
+"""The effective sample size at which sampling stops. A quarter of it still counts as an answer."""
+_PATIENCE = 8  # Draws for each effective one that is wanted.
 _MOST_ADAPTATIONS = 12
 _DEGREES = 10  # Of the noise, whose tails must be heavier than the posterior's.
 
@@ -27,7 +25,7 @@ class Weighted(NamedTuple):
     """(draws,)."""
 
 
-def sample(log_density: Callable[[Array], Array], proposal: Proposal) -> Weighted | None:
+def sample(log_density: Callable[[Array], Array], proposal: Proposal, wanted: int) -> Weighted | None:
     """Weighted draws from a density of (parameters, ROUND), or None if their effective size stays too small."""
     n_rises = len(proposal.root_mean)
     n_parameters = n_rises + len(proposal.intercept)
@@ -42,21 +40,18 @@ def sample(log_density: Callable[[Array], Array], proposal: Proposal) -> Weighte
 
     for index in range(_MOST_ADAPTATIONS):
         x, log_weights = draw(proposal, index)
-        try:
-            proposal = Proposal.fitted(x, _tempered(log_weights), n_rises)
-        except np.linalg.LinAlgError:
-            return None
-        if _effective(_normalised(log_weights)) > ROUND * (0.5 - 0.1 * index) + ROUND / 20:
+        proposal = Proposal.fitted(x, _tempered(log_weights), n_rises)
+        if _effective(_normalised(log_weights)) > ROUND * (0.5 if index == 0 else 0.1):
             break
 
     rounds: list[tuple[Array, Array]] = []
     size = 0.0
-    while size < WANTED and len(rounds) < _MOST_ROUNDS:
+    while size < wanted and len(rounds) * ROUND < _PATIENCE * wanted:
         # A quarter more each time, so that the weights are not gathered after every round.
         rounds += [draw(proposal, len(rounds) + extra) for extra in range(max(2, len(rounds) // 4))]
         weights = _normalised(np.concatenate([log_weights for _, log_weights in rounds]))
         size = _effective(weights)
-    return Weighted(np.concatenate([x for x, _ in rounds], axis=1), weights) if size >= ENOUGH else None
+    return Weighted(np.concatenate([x for x, _ in rounds], axis=1), weights) if size >= wanted / 4 else None
 
 
 def _normalised(log_weights: Array) -> Array:
@@ -77,7 +72,7 @@ def _tempered(log_weights: Array) -> Array:
     return weights
 
 
-@lru_cache(maxsize=2 * _MOST_ROUNDS)
+@lru_cache(maxsize=64)
 def _noise(n_parameters: int, index: int) -> tuple[Array, Array]:
     """A round of Student's t noise (parameters, ROUND), and its log density."""
     from scipy.stats import qmc

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from trialkit.models.base import Array, Model, Posterior, Setting, Stats
+from trialkit.models.ordinal.fits import Fits
 from trialkit.models.ordinal.likelihood import Family
 from trialkit.models.ordinal.posterior import OrdinalPosterior
 from trialkit.models.tallies import LevelTally
@@ -34,7 +35,7 @@ class OrdinalModel(Model):
         """The arms in the kernels' order."""
 
     def fit(self, stats: Stats) -> Posterior:
-        return OrdinalPosterior(self, stats)
+        return OrdinalPosterior(Fits(self, stats["counts"]), stats)
 
     def arrange(self, counts: Array) -> tuple[Array, Array | None]:
         """The kernels' counts and, if any trial's levels were moved, where each came from (levels, trials)."""

@@ -1,22 +1,26 @@
-"""Draws from the posteriors of a batch: rough ones for prediction, exact ones where the fast fit fails."""
+"""Draws from the posteriors: rough ones from the approximation about the mode, exact ones where that fails."""
 
-from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from trialkit.inference import nuts
-from trialkit.inference.chunks import in_chunks
-from trialkit.inference.draws import DrawsPosterior
+from trialkit.inference.draws import DrawsPosterior, from_nuts
 from trialkit.models.base import Array
 from trialkit.models.ordinal import importance, laplace
+from trialkit.models.ordinal.fits import Fits
 from trialkit.models.ordinal.proposal import Proposal
 
 if TYPE_CHECKING:
     from trialkit.models.ordinal.model import OrdinalModel
 
 NUTS_DRAWS = 20_000
-_KEPT = 1000  # Draws of the level probabilities kept for prediction.
+_KEPT = 1000  # Exact draws of the level probabilities kept for prediction.
+_ROUGH_DRAWS = 2048
+_AT_ONCE = 2**17  # Cumulative probabilities in memory.
 
 
 class Exact(NamedTuple):
@@ -32,63 +36,57 @@ def exact(model: "OrdinalModel", counts: Array) -> Exact:
     return _exact(model, np.asarray(counts, float).tobytes())
 
 
-def approximate_cumulative(
-    model: "OrdinalModel", batch: laplace.Batch, order: Array | None, rng: np.random.Generator, draws: int
-) -> Array:
-    """(cuts, arms, trials, draws): like `Exact.cumulative`, from the approximation about each trial's mode."""
-    x = _proposal(model, batch).transform(rng.standard_normal((batch.x.shape[1], len(batch.x), draws)))
-    used = model.n_cuts(batch.counts)[:, None, None, None] > np.arange(len(model.basis))[:, None]
-    return _restored(model, _cumulative(model, x, used), order)
+def by_importance(model: "OrdinalModel", counts: Array, wanted: int = importance.WANTED) -> Exact | None:
+    """None if the effective sample size falls far short of `wanted`."""
+    fits, only = Fits(model, counts[..., None]), [0]
+    # Parameters that no level needs get a density of their own, so that every trial has the same shape.
+    idle = model.idle(fits.counts)[:, 0]
+
+    def log_density(x: Array) -> Array:
+        own = np.asarray(laplace.log_density(model.from_rises @ x, fits.counts, model.family))
+        return own - 50 * np.square(x[idle] - 1).sum(axis=0)
+
+    if not fits.converged[0]:
+        return None
+    try:
+        proposal = Proposal(*(part[0] for part in _proposal(fits, only)))
+        drawn = importance.sample(log_density, proposal, wanted)
+    except np.linalg.LinAlgError:
+        return None
+    if drawn is None:
+        return None
+    kept = np.searchsorted(drawn.weights.cumsum(), (np.arange(_KEPT) + 0.5) / _KEPT)
+    posterior = DrawsPosterior(_values(fits, only, drawn.x[None]), model.sign, drawn.weights[:, None])
+    return Exact(posterior, _restored(fits, only, drawn.x[None][..., kept])[:, :, 0])
+
+
+def rough_cumulative(fits: Fits, trials: Array, rng: np.random.Generator, draws: int) -> Array:
+    """(cuts, arms, trials, draws): like `Exact.cumulative`, for the trials in a mask."""
+    noise = rng.standard_normal((trials.sum(), len(fits.mode), draws))
+    return _restored(fits, trials, _proposal(fits, trials).transform(noise))
+
+
+def rough_posteriors(fits: Fits, trials: Array) -> Iterator[tuple[Array, DrawsPosterior]]:
+    """The listed trials, a chunk at a time, each with draws on fixed points."""
+    for start in range(0, len(trials), fits.model.chunk):
+        some = trials[start : start + fits.model.chunk]
+        x = _proposal(fits, some).transform(_normal_points(len(fits.mode)))
+        yield some, DrawsPosterior(_values(fits, some, x), fits.model.sign)
 
 
 @lru_cache(maxsize=16)
 def _exact(model: "OrdinalModel", key: bytes) -> Exact:
     counts = np.frombuffer(key).reshape(len(model.arms), -1)
-    if (found := _by_importance(model, counts)) is not None:
+    if (found := by_importance(model, counts)) is not None:
         return found
     sampled = nuts.sample(model, {"counts": counts, "pending": np.zeros(len(counts))}, draws=NUTS_DRAWS)
-    values = {scale: sampled.sites[scale].T[..., None] for scale in ("mean", "log_odds")}
-    posterior = DrawsPosterior(values, model.sign)
-    posterior.failed[:] = not sampled.converged
-    return Exact(posterior, sampled.sites["probabilities"][:: NUTS_DRAWS // _KEPT].T.cumsum(axis=0)[:-1])
+    probabilities = sampled.sites["probabilities"][:: NUTS_DRAWS // _KEPT].T
+    return Exact(from_nuts(model, sampled), probabilities.cumsum(axis=0)[:-1])
 
 
-def _by_importance(model: "OrdinalModel", counts: Array) -> Exact | None:
-    counts, order = model.arrange(counts[..., None])
-    mode, converged, _ = in_chunks(laplace.fit, (counts, None), model.family, size=model.chunk)
-    if not converged[0]:
-        return None
-    order = np.arange(counts.shape[1]) if order is None else order[:, 0]
-    values = (model.sign * model.levels)[:: model.sign][order]
-    used = model.n_cuts(counts)[0] > np.arange(len(model.basis))[:, None]
-    n_rises = model.basis.shape[1] - 1
-    # Parameters that no level needs get a density of their own, so that every trial has the same shape.
-    idle = np.flatnonzero(model.idle(counts)[:, 0])
-
-    def log_density(x: Array) -> Array:
-        own = np.asarray(laplace.log_density(model.from_rises @ x, counts, model.family))
-        return own - 50 * np.square(x[idle] - 1).sum(axis=0)
-
-    try:
-        proposal = Proposal(*(part[0] for part in _proposal(model, laplace.Batch(counts, mode))))
-    except np.linalg.LinAlgError:
-        return None
-    if (drawn := importance.sample(log_density, proposal)) is None:
-        return None
-    parts = np.split(drawn.x, len(drawn.weights) // importance.ROUND * 8, axis=1)
-    means = np.concatenate(
-        [values[-1] - np.diff(values) @ _cumulative(model, x, used) for x in parts], axis=1
-    )
-    shifts = np.pad(drawn.x[1 + n_rises :], ((1, 0), (0, 0)))
-    arms = np.argsort(model.arms)
-    scales = {"mean": model.sign * means[arms, :, None], "log_odds": model.sign * shifts[arms, :, None]}
-    kept = np.searchsorted(drawn.weights.cumsum(), (np.arange(_KEPT) + 0.5) / _KEPT)
-    cumulative = _restored(model, _cumulative(model, drawn.x[None][..., kept], used), order[:, None])
-    return Exact(DrawsPosterior(scales, model.sign, drawn.weights[:, None]), cumulative[:, :, 0])
-
-
-def _proposal(model: "OrdinalModel", batch: laplace.Batch) -> Proposal:
-    mean, covariance = in_chunks(laplace.normal_approximation, batch, model.family, size=model.chunk)
+def _proposal(fits: Fits, trials: Any) -> Proposal:
+    model, batch = fits.model, fits.batch(trials)
+    mean, covariance = fits.run(laplace.normal_approximation, batch)
     to_rises, n_rises = np.linalg.inv(model.from_rises), model.basis.shape[1] - 1
     mode, mean = (to_rises @ batch.x).T, (to_rises @ mean).T
     covariance = to_rises @ np.moveaxis(covariance, -1, 0) @ to_rises.T
@@ -99,21 +97,50 @@ def _proposal(model: "OrdinalModel", batch: laplace.Batch) -> Proposal:
     return Proposal.matching(np.where(idle, 1, np.where(wild, mode, mean)), covariance, n_rises)
 
 
-def _cumulative(model: "OrdinalModel", x: Array, used: Array) -> Array:
-    """(..., arms, cuts, draws) from an intercept, rises and shifts (..., parameters, draws)."""
-    intercept, rises, shifts = np.split(x, [1, model.basis.shape[1]], axis=-2)
-    cuts = model.basis @ np.concatenate([intercept, np.maximum(rises, 0)], axis=-2)
-    ratios = np.exp(np.concatenate([np.zeros_like(intercept), np.clip(shifts, -200, 200)], axis=-2))
-    odds = np.exp(-np.maximum(cuts, -400))[..., None, :, :] * used
-    return 1 / (1 + odds * ratios[..., None, :])
+def _values(fits: Fits, trials: Any, x: Array) -> dict[str, Array]:
+    """Each scale's (arms, draws, trials), as the model has them, from `x` (trials, parameters, draws)."""
+    model, values, used = fits.model, fits.values(trials).T[:, None, None], _used(fits, trials)
+    parts = np.array_split(
+        x, min(1 + x[:, 0].size * fits.counts[..., 0].size // _AT_ONCE, x.shape[2]), axis=2
+    )
+    means = [values[..., -1] - (np.diff(values) @ _cumulative(model, part, used))[:, :, 0] for part in parts]
+    shifts = np.pad(x[:, model.basis.shape[1] :], ((0, 0), (1, 0), (0, 0)))
+    scales = {"mean": np.concatenate(means, axis=2), "log_odds": shifts}
+    return {
+        scale: model.sign * np.moveaxis(drawn, 0, -1)[np.argsort(model.arms)]
+        for scale, drawn in scales.items()
+    }
 
 
-def _restored(model: "OrdinalModel", cumulative: Array, order: Array | None) -> Array:
-    """From the kernels' (trials, arms, cuts, draws) to the model's (cuts, arms, trials, draws)."""
-    cumulative = cumulative.transpose(2, 1, 0, 3)[:, np.argsort(model.arms)]
-    if order is not None:
+def _restored(fits: Fits, trials: Any, x: Array) -> Array:
+    """Cumulative probabilities (cuts, arms, trials, draws), as the model has them."""
+    model = fits.model
+    cumulative = _cumulative(model, x, _used(fits, trials)).transpose(2, 1, 0, 3)[:, np.argsort(model.arms)]
+    if fits.order is not None:
         levels = np.diff(cumulative, axis=0, prepend=0, append=1)
-        cumulative = np.take_along_axis(levels, order.argsort(axis=0)[:, None, :, None], 0).cumsum(axis=0)[
-            :-1
-        ]
+        places = fits.order[:, trials].argsort(axis=0)[:, None, :, None]
+        cumulative = np.take_along_axis(levels, places, axis=0).cumsum(axis=0)[:-1]
     return cumulative if model.sign > 0 else 1 - cumulative[::-1]
+
+
+def _used(fits: Fits, trials: Any) -> Array:
+    """(trials, cuts, 1): whether the cut point is in the fit."""
+    return (
+        fits.model.n_cuts(fits.counts[..., trials])[:, None, None] > np.arange(len(fits.model.basis))[:, None]
+    )
+
+
+def _cumulative(model: "OrdinalModel", x: Array, used: Array) -> Array:
+    """The kernels' (trials, arms, cuts, draws), from an intercept, rises and shifts (trials, parameters, draws)."""
+    intercept, rises, shifts = np.split(x, [1, model.basis.shape[1]], axis=1)
+    cuts = model.basis @ np.concatenate([intercept, np.maximum(rises, 0)], axis=1)
+    ratios = np.exp(np.concatenate([np.zeros_like(intercept), np.clip(shifts, -300, 300)], axis=1))
+    odds = np.exp(-np.clip(cuts, -350, 350)) * used
+    return 1 / (1 + odds[:, None] * ratios[:, :, None])
+
+
+@cache
+def _normal_points(n_parameters: int) -> Array:
+    from scipy.stats import qmc
+
+    return ndtri(qmc.Sobol(n_parameters, scramble=False).random(_ROUGH_DRAWS).T + 0.5 / _ROUGH_DRAWS)
