@@ -148,8 +148,7 @@ def test_reversing_the_outcome_and_better_changes_no_probability():
     for better, sign in [("higher", 1), ("lower", -1)]:
         model = make({"type": "normal"}, "normal", 4, better=better)
         found.append(answers(model.fit(tally(model, arm, sign * outcome)), 4))
-    np.testing.assert_allclose(found[0][[0, 1, 3, 4, 5, 6]], found[1][[0, 1, 3, 4, 5, 6]], atol=1e-9)
-    np.testing.assert_allclose(found[0][2], found[1][2], atol=1e-3)
+    np.testing.assert_allclose(found[0][:7], found[1][:7], atol=1e-9)
 
 
 def test_completions_follow_the_posterior_predictive_distribution():

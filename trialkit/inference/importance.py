@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import chi2
 
-from trialkit.inference.chunks import in_chunks
+from trialkit.inference.chunks import compiled, in_chunks
 from trialkit.inference.laplace import arm_values
 from trialkit.inference.skewed import even_points
 from trialkit.models.base import Array, Model, Stats
@@ -16,7 +16,8 @@ from trialkit.models.base import Array, Model, Stats
 _FREEDOM = 6
 _PILOT, _ROUNDS = 1024, 6
 _FIRST, _MOST = 2**13, 2**17
-_ENOUGH = 5000  # Effective draws. Sobol points make them worth several times as many independent ones.
+# Effective draws. Sobol points beat independent ones, but by less with many parameters or uneven weights.
+_ENOUGH, _ENOUGH_IF_EVEN = 20_000, 5000
 
 
 class Weighted(NamedTuple):
@@ -60,8 +61,7 @@ def importance_sample(model: Model, stats: Stats, centre: Array, root: Array) ->
     drawn = weigh(0, _FIRST, True)
     while np.isfinite(drawn[1].max()):
         (weights, effective), n = _normalised(drawn[1]), len(drawn[1])
-        # Uneven weights lose the advantage of Sobol points, so more is asked of them.
-        if effective >= _ENOUGH * (1 if effective > 0.6 * n else 2):
+        if effective >= (_ENOUGH_IF_EVEN if size <= 5 and effective > 0.7 * n else _ENOUGH):
             return Weighted(drawn[0], weights, drawn[2])
         if n >= _MOST:
             break
@@ -90,4 +90,4 @@ def _kernel(model: Model, values: bool) -> Any:
         height, found = arm_values(model, stats, position)
         return height, found if values else {}
 
-    return jax.jit(jax.vmap(one, in_axes=(-1, None), out_axes=-1))
+    return compiled(jax.vmap(one, in_axes=(-1, None), out_axes=-1))

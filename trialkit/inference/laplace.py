@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from trialkit.inference.chunks import in_chunks
+from trialkit.inference.chunks import compiled, in_chunks
 from trialkit.inference.density import evaluate
 from trialkit.models.base import Array, Model, Stats, select
 
 SCALES = ("mean", "log_odds")
 _CHUNK = 16
 _MOST_STEPS = 200
-_STRAIN, _SKEW = 0.15, 0.6  # The largest relative correction to a variance, and skewness, that are trusted.
+# The largest relative correction to a variance, skewness and excess kurtosis that are trusted.
+_STRAIN, _SKEW, _KURTOSIS = 0.18, 0.6, 0.35
 
 
 class Mode(NamedTuple):
@@ -34,13 +35,17 @@ class Cumulants(NamedTuple):
     """(trials, arms)."""
     second: Array
     third: Array
+    kurtosis: Array
+    """(trials, arms, arms): of each difference, and on the diagonal of each arm. Only the part that comes
+    from uncertainty in the spread, as in Student's t."""
+    trusted: Array
+    """(trials,): the corrections are small enough for the rest of the series not to matter."""
 
 
 class Expansion(NamedTuple):
     centre: Array
     """(trials, parameters): the posterior mean."""
     cumulants: dict[str, Cumulants]
-    trusted: Array
 
 
 def arm_values(model: Model, stats: Stats, position: Any) -> tuple[Any, dict[str, Any]]:
@@ -65,7 +70,7 @@ class _Derivatives:
         def values(batch: Any) -> Any:
             return jax.jacfwd(lambda z: (arm_values(model, batch[0], z)[1],) * 2, has_aux=True)(batch[1])
 
-        self.kernels = {f.__name__: jax.jit(_over_trials(f)) for f in (start, density, values)}
+        self.kernels = {f.__name__: compiled(_over_trials(f)) for f in (start, density, values)}
 
     def __call__(self, name: str, stats: Stats, position: Array | None = None) -> Any:
         batch = stats if position is None else (stats, position.T)
@@ -138,18 +143,18 @@ def expand(model: Model, stats: Stats, mode: Mode) -> Expansion:
             fourth / 2 + np.einsum("tijk,tk->tij", third, shift),
             np.einsum("tikl,tjkl->tij", third, third) / 2,
         )
-        cumulants, trusted = {}, mode.converged
+        cumulants = {}
         for scale, value in values.items():
             slope, pair = slopes[scale] @ root, (slopes_ahead[scale], slopes_behind[scale])
             bend, twist = (pair[0] - pair[1]) / 2, (pair[0] + pair[1]).sum(axis=-1) - 2 * size * slope
-            cumulants[scale], mild = _cumulants(value, slope, bend, twist, third, shift, widening)
-            trusted = trusted & mild
-        return Expansion(mode.position + np.einsum("tij,tj->ti", root, shift), cumulants, trusted)
+            found = _cumulants(value, slope, bend, twist, third, shift, widening)
+            cumulants[scale] = found._replace(trusted=found.trusted & mode.converged)
+        return Expansion(mode.position + np.einsum("tij,tj->ti", root, shift), cumulants)
 
 
 def _cumulants(
     value: Array, slope: Array, bend: Array, twist: Array, third: Array, shift: Array, widening: Any
-) -> tuple[Cumulants, Array]:
+) -> Cumulants:
     """From the values' first derivatives, second derivatives and the trace of the third, all whitened."""
     across = slope.swapaxes(1, 2)
     drift = np.einsum("taij,tj->tai", bend, shift) + (np.einsum("tajk,tijk->tai", bend, third) + twist) / 2
@@ -166,12 +171,19 @@ def _cumulants(
 
     # The check covers each arm and each difference between two.
     unit = np.eye(value.shape[1])
-    checked = np.concatenate([unit, *[unit[:arm] - unit[arm] for arm in range(len(unit))]])
-    variance = np.einsum("tab,ca,cb->tc", first_order, checked, checked)
-    strain = np.abs(
-        [np.einsum("tab,ca,cb->tc", x, checked, checked) for x in [*corrections, sum(corrections)]]
+    checked = (unit[:, None] - unit + unit[:, None] * unit).reshape(-1, len(unit))
+    variance, *terms = (((checked @ x) * checked).sum(axis=-1) for x in [first_order, *corrections])
+    sd = np.sqrt(np.maximum(variance, 1e-200))
+    direction = checked @ slope / sd[..., None]
+    by_density = np.einsum("tcj,tcjk->tck", direction, np.einsum("tci,tijk->tcjk", direction, third))
+    by_value = (
+        np.einsum("tcj,tcjk->tck", direction, np.einsum("ca,tajk->tcjk", checked, bend)) / sd[..., None]
     )
-    skew = np.abs(np.einsum("tcab,ca,cb->tc", np.einsum("tabd,cd->tcab", skewed, checked), checked, checked))
-    mild = ((strain <= _STRAIN * variance).all(axis=0) & (skew <= _SKEW * variance**1.5)).all(axis=1)
+    skew = ((by_density + 3 * by_value) * direction).sum(axis=-1)
+    stretch = by_density + 2 * by_value
+    kurtosis = 3 * np.maximum((stretch**2).sum(axis=-1) - (stretch * direction).sum(axis=-1) ** 2, 0)
+    mild = (np.abs([*terms, sum(terms)]) <= _STRAIN * variance).all(axis=0)
+    mild &= (np.abs(skew) <= _SKEW) & (kurtosis <= _KURTOSIS)
+    trusted = mild.all(axis=1) & np.isfinite(mean).all(axis=1)
     second = first_order + sum(corrections)
-    return Cumulants(mean, second, skewed), mild & np.isfinite(mean).all(axis=1)
+    return Cumulants(mean, second, skewed, kurtosis.reshape(second.shape), trusted)

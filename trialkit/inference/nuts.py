@@ -9,7 +9,7 @@ import numpy as np
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from numpyro.infer.hmc import hmc
 
-from trialkit.inference.chunks import quick_to_compile
+from trialkit.inference.chunks import compiled
 from trialkit.inference.density import evaluate, site_values
 from trialkit.models.base import Array, Model, Stats
 
@@ -58,11 +58,10 @@ class _Sampler:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        options = quick_to_compile()
-        self.begin = jax.jit(self._begin, compiler_options=options)
-        self.advance = jax.jit(self._advance, compiler_options=options)
+        self.begin = compiled(self._begin)
+        self.advance = compiled(self._advance)
         sites = jax.vmap(lambda z, data: site_values(model.definition, data, z), (0, None))
-        self.sites = jax.jit(sites, compiler_options=options)
+        self.sites = compiled(sites)
 
     def chain(self, data: Any, length: int, rng: np.random.Generator) -> Any:
         for attempt in range(_ATTEMPTS):

@@ -1,20 +1,21 @@
 """Fit and predict from the definition alone, for models of the participants' own rows."""
 
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import jax
 import numpy as np
 
+from trialkit.errors import InputError
 from trialkit.inference import laplace, nuts
-from trialkit.inference.chunks import in_chunks
+from trialkit.inference.chunks import compiled, in_chunks
 from trialkit.inference.density import evaluate
 from trialkit.inference.draws import DrawsPosterior, from_nuts
 from trialkit.inference.importance import importance_sample
+from trialkit.inference.participants import complete_rows
 from trialkit.inference.skewed import SkewedPosterior
 from trialkit.inference.tiers import Tiered
-from trialkit.models.base import Array, Model, Posterior, Setting, Stats, select
+from trialkit.models.base import Array, Contrast, Effect, Model, Posterior, Setting, Stats, select
 from trialkit.models.tallies import RowTally
 
 _NUTS_DRAWS = 40_000
@@ -37,23 +38,10 @@ class RowModel(Model):
         return site["fn"].expand(stats["arm"].shape).sample(key)
 
     def fit(self, stats: Stats) -> Posterior:
-        stats = _uniform(stats)
-        n_trials = stats["outcome"].shape[-1]
-        tiers: list[tuple[Array, Posterior]] = []
-        for start in range(0, n_trials, _AT_ONCE):
-            some = select(stats, slice(start, start + _AT_ONCE))
-            mode = laplace.find_mode(self, some)
-            expansion = laplace.expand(self, some, mode)
-            if len(easy := np.flatnonzero(expansion.trusted)):
-                part, root = jax.tree.map(lambda x, easy=easy: x[easy], (expansion, mode.root))
-                tiers.append((start + easy, _Expanded(self, stats, start + easy, part, root)))
-            for trial in np.flatnonzero(~expansion.trusted):
-                posterior = self._sampled(select(some, [trial]), mode.position[trial], mode.root[trial])
-                tiers.append((np.array([start + trial]), posterior))
-        return Tiered(tiers)
+        return RowPosterior(self, _uniform(stats))
 
-    def _sampled(self, stats: Stats, centre: Array, root: Array) -> Posterior:
-        """For a batch of one trial."""
+    def sampled(self, stats: Stats, centre: Array, root: Array) -> Posterior:
+        """The slower fit of a batch of one trial, from its mode."""
         rows = select(stats, 0)
         # Hard data are mostly small, and one shorter shape spares them most of the padding.
         short = len(rows["seen"]) // 4
@@ -67,6 +55,58 @@ class RowModel(Model):
         values = from_nuts(self, sampled).values
         posterior = _Drawn(self, stats, values, None, sampled.positions[:: _NUTS_DRAWS // _KEPT].T)
         posterior.failed[:] = not sampled.converged
+        return posterior
+
+
+class RowPosterior(Posterior):
+    """A trial is refitted only when asked about a scale on which its expansion cannot be trusted."""
+
+    def __init__(self, model: RowModel, stats: Stats) -> None:
+        self.model, self.stats = model, stats
+        n_trials, parts = stats["outcome"].shape[-1], []
+        for start in range(0, n_trials, _AT_ONCE):
+            some = select(stats, slice(start, start + _AT_ONCE))
+            mode = laplace.find_mode(model, some)
+            parts.append((mode, laplace.expand(model, some, mode)))
+        self.mode, self.expansion = jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
+        self.usual = "log_odds" if "log_odds" in self.expansion.cumulants else "mean"
+        self.failed, self.refitted = np.zeros(n_trials, bool), np.zeros(n_trials, bool)
+        self._refits: dict[int, Posterior] = {}
+
+    def exceeds(self, contrast: Contrast, bound: float) -> Array:
+        return self._on(contrast.scale).exceeds(contrast, bound)
+
+    def effect(self, contrast: Contrast) -> Effect:
+        return self._on(contrast.scale).effect(contrast)
+
+    def means(self) -> Array:
+        return self._on(self.usual).means()
+
+    def best(self, open_arms: Array) -> Array:
+        return self._on(self.usual).best(open_arms)
+
+    def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
+        return self._on(scale).equivalent(open_arms, margin, scale)
+
+    def complete(self, rng: np.random.Generator, future: Array, kept: Array, draws: int) -> Stats:
+        return self._on(self.usual).complete(rng, future, kept, draws)
+
+    def _on(self, scale: str) -> Posterior:
+        if scale not in self.expansion.cumulants:
+            raise InputError(f"The model does not record `{scale}`. Give the quantity `scale: mean`.")
+        trusted = self.expansion.cumulants[scale].trusted
+        tiers: list[tuple[Array, Posterior]] = []
+        if len(easy := np.flatnonzero(trusted)):
+            part, root = jax.tree.map(lambda x: x[easy], (self.expansion, self.mode.root))
+            tiers.append((easy, _Expanded(self.model, self.stats, easy, part, root)))
+        for trial in np.flatnonzero(~trusted).tolist():
+            if trial not in self._refits:
+                start = self.mode.position[trial], self.mode.root[trial]
+                self._refits[trial] = self.model.sampled(select(self.stats, [trial]), *start)
+            tiers.append((np.array([trial]), self._refits[trial]))
+        posterior = Tiered(tiers)
+        self.failed |= posterior.failed
+        self.refitted |= posterior.refitted
         return posterior
 
 
@@ -96,52 +136,6 @@ class _Drawn(DrawsPosterior):
         return _predicted(self.model, rng, self.stats, positions, future, kept)
 
 
-def by_arm(values: Any, stats: Stats) -> Any:
-    """Each row's entry in `values` (arms,), or 0. Indexing would have a slow derivative."""
-    return sum((stats["arm"] == arm) * value for arm, value in enumerate(values))
-
-
-def analysed_shares(stats: Stats) -> Any:
-    """Weights that average over the rows analysed, or over all of them if there are none."""
-    counted = stats["seen"] | ~stats["seen"].any()
-    return counted / counted.sum(dtype=float)
-
-
-def complete_rows(
-    rng: np.random.Generator,
-    stats: Stats,
-    future: Array,
-    kept: Array,
-    draws: int,
-    predict: Callable[[Stats], Array],
-) -> Stats:
-    """Put `future` (arms, trials) people in the empty rows, and fill in their and the pending outcomes.
-
-    Newcomers' covariates are resampled from those enrolled. `predict` gives an outcome for every row.
-    """
-    empty = stats["arm"] < 0
-    place, ends = (
-        empty.cumsum(axis=0) - 1,
-        np.broadcast_to(future, (len(kept), empty.shape[1])).cumsum(axis=0),
-    )
-    # If there is not room for them all, every arm loses the same share.
-    ends = np.round(ends * np.minimum(1, empty.sum(axis=0) / np.maximum(ends[-1], 1)))
-    joining = empty & (place < ends[-1])
-    arm = np.where(joining, (place >= ends[:, None]).sum(axis=0), stats["arm"])
-    rows = {name: x.repeat(draws, axis=-1) for name, x in (stats | {"arm": arm}).items()}
-
-    row, copy = np.nonzero(joining.repeat(draws, axis=-1))
-    enrolled, trial = np.argsort(empty, axis=0, kind="stable"), copy // draws
-    donor = enrolled[rng.integers(np.maximum((~empty).sum(axis=0), 1)[trial]), trial]
-    rows["covariates"][:, row, copy] = stats["covariates"][:, donor, trial]
-
-    due = (joining | stats["pending"]).repeat(draws, axis=-1)
-    if (kept < 1).any():
-        due &= rng.random(due.shape) < kept[rows["arm"]]
-    outcome = np.where(due, predict(rows), rows["outcome"])
-    return rows | {"outcome": outcome, "seen": rows["seen"] | due, "pending": np.zeros_like(due)}
-
-
 def _predicted(
     model: RowModel, rng: np.random.Generator, stats: Stats, positions: Array, future: Array, kept: Array
 ) -> Stats:
@@ -158,7 +152,7 @@ def _predictor(model: RowModel) -> Any:
         stats, position, seed = batch
         return model.outcomes(stats, evaluate(model.definition, stats, position).trace, jax.random.key(seed))
 
-    return jax.jit(jax.vmap(one, in_axes=-1, out_axes=-1))
+    return compiled(jax.vmap(one, in_axes=-1, out_axes=-1))
 
 
 def _uniform(stats: Stats) -> Stats:

@@ -1,4 +1,4 @@
-"""A posterior known by the first three cumulants of the arms' values."""
+"""A posterior known by the first cumulants of the arms' values."""
 
 from collections.abc import Callable
 from functools import cache
@@ -23,26 +23,28 @@ def even_points(dimensions: int, n: int) -> Array:
 
 
 class SkewedPosterior(Posterior):
-    """One contrast is taken as a shifted gamma variable; several, as a quadratic in normal variables."""
+    """One contrast is taken as a gamma variable with Johnson's heavier tails; several, as a quadratic in
+    normal variables with an uncertain scale."""
 
     def __init__(self, cumulants: dict[str, Cumulants], sign: int) -> None:
         self.cumulants, self.sign = cumulants, sign
-        self.failed = np.zeros(len(cumulants["mean"].mean), bool)
+        self.failed = np.zeros(len(cumulants["mean"].trusted), bool)
         self.refitted = np.zeros_like(self.failed)
 
     def exceeds(self, contrast: Contrast, bound: float) -> Array:
         if isinstance(contrast.than, tuple) and len(contrast.than) > 1:
             return self._from_points(contrast.scale, lambda draws, _: draws.exceeds(contrast, bound))
-        mean, sd, skew = self._benefit(contrast, self.sign)
-        gap = (bound - mean) / sd
+        mean, sd, skew, tails = self._benefit(contrast, self.sign)
+        gap = np.arcsinh(tails * (bound - mean) / _core(sd, tails)) / tails
         # Wilson and Hilferty's cube root, arranged so that it holds with no skew too.
         root = np.cbrt(1 + skew * gap / 2)
         return ndtr(-3 * gap / (root**2 + root + 1) - skew / 6)
 
     def effect(self, contrast: Contrast) -> Effect:
-        mean, sd, skew = self._benefit(contrast, 1 if contrast.scale == "mean" else self.sign)
+        mean, sd, skew, tails = self._benefit(contrast, 1 if contrast.scale == "mean" else self.sign)
         z = ndtri([[0.025], [0.975]]) - skew / 6
-        return Effect(mean, sd, *(mean + sd * z * (1 + skew * z / 6 + (skew * z) ** 2 / 108)))
+        gap = z * (1 + skew * z / 6 + (skew * z) ** 2 / 108)
+        return Effect(mean, sd, *(mean + _core(sd, tails) * np.sinh(tails * gap) / tails))
 
     def means(self) -> Array:
         return self.cumulants["mean"].mean.T
@@ -56,20 +58,24 @@ class SkewedPosterior(Posterior):
             scale, lambda draws, is_open: draws.equivalent(is_open, margin, scale), open_arms
         )
 
-    def _benefit(self, contrast: Contrast, sign: int) -> tuple[Array, Array, Array]:
-        mean, second, third = self.cumulants[contrast.scale]
+    def _benefit(self, contrast: Contrast, sign: int) -> tuple[Array, ...]:
+        mean, second, third, kurtosis, _ = self.cumulants[contrast.scale]
         unit = sign * np.eye(mean.shape[1])
         if isinstance(contrast.than, tuple):
             weights, offset = unit[contrast.arm] - unit[contrast.than[0]], 0.0
         else:
             weights, offset = unit[contrast.arm], sign * contrast.than
         sd = np.sqrt(np.maximum(second @ weights @ weights, 1e-100))
-        return mean @ weights - offset, sd, third @ weights @ weights @ weights / sd**3
+        other = contrast.than[0] if isinstance(contrast.than, tuple) else contrast.arm
+        tails = np.sqrt(kurtosis[:, contrast.arm, other] + 1e-12) / 2
+        return mean @ weights - offset, sd, third @ weights @ weights @ weights / sd**3, tails
 
     def _from_points(self, scale: str, question: Callable[..., Array], open_arms: Any = True) -> Array:
-        means, seconds, thirds = self.cumulants[scale]
+        means, seconds, thirds, kurtosis, _ = self.cumulants[scale]
         open_arms = np.broadcast_to(open_arms, means.T.shape)
-        z = ndtri(even_points(means.shape[1], _POINTS)).T
+        n_arms = means.shape[1]
+        z, common = np.split(ndtri(even_points(n_arms + 1, _POINTS)).T, [n_arms])
+        spread = np.sqrt(np.triu(kurtosis, 1).sum(axis=(1, 2)) / max(n_arms * (n_arms - 1) / 2, 1) / 12)
         squares = (z[:, None] * z - np.eye(len(z))[..., None]).reshape(-1, _POINTS)
         variances, vectors = np.linalg.eigh(seconds)
         # A value that cannot vary, such as the control's log odds, leaves an eigenvalue of 0.
@@ -81,8 +87,14 @@ class SkewedPosterior(Posterior):
         answers = []
         for start in range(0, len(means), 8):
             some = slice(start, start + 8)
-            values = means[some, :, None] + root[some] @ z + curves[some] @ squares
+            stretch = np.exp(spread[some, None, None] * (common - spread[some, None, None]))
+            values = means[some, :, None] + stretch * (root[some] @ z) + curves[some] @ squares
             answers.append(
                 question(DrawsPosterior({scale: np.moveaxis(values, 0, -1)}, self.sign), open_arms[:, some])
             )
         return np.concatenate(answers, axis=-1)
+
+
+def _core(sd: Array, tails: Array) -> Array:
+    """The scale at which `sinh(tails * z) / tails` has standard deviation `sd`."""
+    return sd * np.sqrt(2 * tails**2 / np.expm1(2 * tails**2))

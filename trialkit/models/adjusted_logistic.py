@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
 
-from trialkit.inference.rows import RowModel, analysed_shares, by_arm
+from trialkit.inference.participants import by_arm, standardised
+from trialkit.inference.rows import RowModel
 from trialkit.models.base import Stats
 
 
@@ -21,8 +22,7 @@ class AdjustedLogistic(RowModel):
         coefficients = numpyro.deterministic("coefficients", sign * numpyro.sample("good_slopes", slopes))
         offset = (coefficients[:, None] * stats["covariates"]).sum(axis=0)
 
-        odds = jnp.exp(logit)[:, None] * jnp.exp(offset * stats["seen"])
-        numpyro.deterministic("mean", (odds / (1 + odds) * analysed_shares(stats)).sum(axis=1))
+        numpyro.deterministic("mean", standardised(logit, coefficients, stats))
         own = numpyro.deterministic("_logits", by_arm(logit, stats) + offset)
         numpyro.factor("outcomes", (stats["seen"] * (stats["outcome"] * own - jax.nn.softplus(own))).sum())
 

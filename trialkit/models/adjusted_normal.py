@@ -7,7 +7,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from trialkit.inference.rows import complete_rows
+from trialkit.inference.participants import complete_rows
 from trialkit.models.base import Array, Setting, Stats
 from trialkit.models.normal import Normal
 from trialkit.models.normal_kernel import Sums

@@ -8,7 +8,8 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from trialkit.inference.rows import RowModel, analysed_shares, by_arm
+from trialkit.inference.participants import by_arm, standardised
+from trialkit.inference.rows import RowModel
 from trialkit.models.base import Model, Setting, Stats
 
 
@@ -54,9 +55,11 @@ class AdjustedOrdinal(RowModel):
         offset = (self.sign * coefficients[:, None] * stats["covariates"]).sum(axis=0)
 
         numpyro.deterministic("log_odds", self.sign * benefit)
-        odds_ratio = jnp.exp(benefit)[:, None, None] * jnp.exp(offset * stats["seen"])
-        inner = at_least[1:-1, None]
-        averaged = (inner * odds_ratio / (1 - inner + inner * odds_ratio)) @ analysed_shares(stats)
+        inner = at_least[1:-1]
+        certain = (inner == 0) | (inner == 1)
+        cuts = jax.scipy.special.logit(jnp.where(certain, 0.5, inner))
+        averaged = standardised(benefit[:, None] + cuts, self.sign * coefficients, stats)
+        averaged = jnp.where(certain, inner, averaged)
         probabilities = -jnp.diff(averaged, prepend=1, append=0)[:, self.worst_first]
         numpyro.deterministic("mean", numpyro.deterministic("probabilities", probabilities) @ self.levels)
 

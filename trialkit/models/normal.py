@@ -160,7 +160,9 @@ class NormalPosterior(Posterior):
         )
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
-        return self._jointly(lambda *moments: gaussian.equivalent(*moments, margin), open_arms)  # type: ignore[call-arg]
+        return self._jointly(
+            lambda mean, cov, is_open: gaussian.equivalent(self.sign * mean, cov, is_open, margin), open_arms
+        )
 
     def complete(self, rng: np.random.Generator, future: Array, kept: Array, draws: int) -> Stats:
         trials = np.arange(self.weight.shape[1])[:, None]
