@@ -28,7 +28,7 @@ class Audit(NamedTuple):
 
 
 def audit(model, counts, draws, seed=0):
-    """For three arms' counts. Bounds and margins are chosen to put each probability near a usual threshold."""
+    """For three arms' counts. Bounds and margins put each probability near a usual threshold."""
     stats, everyone = as_stats(counts), np.ones((3, 1), bool)
     sampled = nuts.sample(model, select(stats, 0), draws=draws, seed=seed)
     exact, fit, found = from_nuts(model, sampled), model.fit(stats), []

@@ -30,7 +30,7 @@ def i_splines(n_cuts: int, knots: Sequence[float], degree: int) -> Array:
 
 
 class SmoothOrdinal(OrdinalModel):
-    """logit P(Y <= k | arm) = intercept + sum_i theta_i I_i(k) - beta_arm, with theta > 0 and sum(beta) = 0."""
+    """logit P(Y <= k | arm) = intercept + sum_i theta_i I_i(k) - beta_arm, theta > 0, sum(beta) = 0."""
 
     trials_per_block = 500
     chunk = 64

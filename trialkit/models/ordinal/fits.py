@@ -1,4 +1,4 @@
-"""A batch of trials fitted to their modes, with the approximations that follow, each made when first needed."""
+"""A batch of trials fitted to their modes, and the approximations that follow, made when needed."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Fits:
-    """Arms are named by the model's own indices. Values are times `outcome.sign`, so that higher is better."""
+    """Arms have the model's own indices. Values are times `outcome.sign`, so that higher is better."""
 
     def __init__(self, model: "OrdinalModel", counts: Array, start: Array | None = None) -> None:
         """`start` is what `shifts` gave for similar data."""

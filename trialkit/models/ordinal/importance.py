@@ -15,7 +15,6 @@ WANTED = 40_000
 """The effective sample size at which sampling stops. A quarter of it still counts as an answer."""
 _PATIENCE = 8  # Draws for each effective one that is wanted.
 _MOST_ADAPTATIONS = 12
-_DEGREES = 10  # Of the noise, whose tails must be heavier than the posterior's.
 
 
 class Weighted(NamedTuple):
@@ -26,7 +25,7 @@ class Weighted(NamedTuple):
 
 
 def sample(log_density: Callable[[Array], Array], proposal: Proposal, wanted: int) -> Weighted | None:
-    """Weighted draws from a density of (parameters, ROUND), or None if their effective size stays too small."""
+    """Draws from a density of (parameters, ROUND), or None if their effective size stays too small."""
     n_rises = len(proposal.root_mean)
     n_parameters = n_rises + len(proposal.intercept)
 
@@ -38,11 +37,19 @@ def sample(log_density: Callable[[Array], Array], proposal: Proposal, wanted: in
         log_weights = log_density(x) + np.log(x[1 : 1 + n_rises]).sum(axis=0) * (2 / 3) - log_noise
         return x, np.where(possible & np.isfinite(log_weights), log_weights, -1e300)
 
+    tried: list[tuple[float, Proposal]] = []
     for index in range(_MOST_ADAPTATIONS):
         x, log_weights = draw(proposal, index)
-        proposal = Proposal.fitted(x, _tempered(log_weights), n_rises)
-        if _effective(_normalised(log_weights)) > ROUND * (0.5 if index == 0 else 0.1):
+        tried.append((_effective(_normalised(log_weights)), proposal))
+        # Stop when it is good, or when it is fair and has stopped improving.
+        if tried[-1][0] > ROUND * 0.7 or (index > 1 and ROUND / 10 < tried[-1][0] < 1.2 * tried[-2][0]):
             break
+        # The more parameters, the noisier their fitted covariance, and the less of the way to go towards it.
+        weights = _tempered(log_weights)
+        share = 1 / (1 + n_parameters**2 / _effective(weights) / 2)
+        fitted = Proposal.fitted(x, weights, n_rises)
+        proposal = Proposal(*(old + share * (new - old) for old, new in zip(proposal, fitted, strict=True)))
+    proposal = max(tried[-3:] + tried[:1], key=lambda entry: entry[0])[1]
 
     rounds: list[tuple[Array, Array]] = []
     size = 0.0
@@ -74,15 +81,17 @@ def _tempered(log_weights: Array) -> Array:
 
 @lru_cache(maxsize=64)
 def _noise(n_parameters: int, index: int) -> tuple[Array, Array]:
-    """A round of Student's t noise (parameters, ROUND), and its log density."""
+    """A round of Student's t noise (parameters, ROUND), for tails heavier than normal, and its log density."""
     from scipy.stats import qmc
 
+    degrees = max(10, n_parameters)
     points = qmc.Sobol(n_parameters, seed=index).random(ROUND).T
-    noise = _quantiles()[(points * len(_quantiles())).astype(int)]
-    return noise, -(_DEGREES + 1) / 2 * np.log1p(noise**2 / _DEGREES).sum(axis=0)
+    quantiles = _quantiles(degrees)
+    noise = quantiles[(points * len(quantiles)).astype(int)]
+    return noise.astype(np.float32), -(degrees + 1) / 2 * np.log1p(noise**2 / degrees).sum(axis=0)
 
 
-@lru_cache(maxsize=1)
-def _quantiles() -> Array:
+@lru_cache(maxsize=32)
+def _quantiles(degrees: int) -> Array:
     """A table, because the t quantile function costs more than the density being sampled."""
-    return stdtrit(_DEGREES, (np.arange(2**17) + 0.5) / 2**17)
+    return stdtrit(degrees, (np.arange(2**16) + 0.5) / 2**16)

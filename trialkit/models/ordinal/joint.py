@@ -47,7 +47,7 @@ def equivalent(fits: Fits, scale: str, arms: list[int], margin: float, trials: A
     found = [fits.score(scale, *pair, margin) for pair in pairs]
     scores, sound = (np.array(part)[:, trials] for part in zip(*found, strict=True))
     if len(arms) == 2:
-        return np.maximum(1 - ndtr(scores).sum(axis=0), 0), sound.all(axis=0)
+        return np.maximum(1 - ndtr(scores).sum(axis=0), 0), sound[0] & sound[1]
     limits = np.zeros((len(arms), len(arms), len(trials)))
     for (arm, other), score in zip(pairs, scores, strict=True):
         limits[arms.index(arm), arms.index(other)] = -score * (

@@ -1,7 +1,7 @@
 """Compiled kernels: the posterior mode, an expansion about it, and tail areas by constrained refits.
 
-Each takes a chunk of trials and a `Family`. A trial stops moving once it has converged, so its result does not
-depend on the others in the chunk.
+Each takes a chunk of trials and a `Family`. A trial stops moving once it has converged, so its result does
+not depend on the others in the chunk.
 """
 
 from collections.abc import Callable
@@ -21,9 +21,9 @@ from trialkit.models.ordinal.likelihood import (
     derivatives,
     log_likelihood,
 )
-from trialkit.models.ordinal.xla import compiled, greatest, total
+from trialkit.models.ordinal.xla import after_zeros, compiled, greatest, total
 
-MAX_STEPS = 60
+MAX_STEPS = 200
 # Newton decrements, in posterior SDs. A step is still taken once one is met, which squares the error.
 _ROUGH = 0.3  # For a refit, which gives only tail areas: those that would notice are polished to `_EXACT`.
 _NEAR = 0.03
@@ -174,37 +174,36 @@ def _expand(family: Family, cells: Cells, x: Array, values: Array | None) -> Exp
     _, second, third = derivatives(family.linear(x), cells)
     curvature = family.curvature(x, cells, second)
     arms = _Values.at(family, x, values)
-    units = jnp.eye(len(arms.value))
+    n_arms = len(arms.value)
     drift = _drift(family, cells, x, curvature, third)
+    # `directions` (arms, parameters, trials) is the covariance of each arm's value with the parameters.
     if values is None:
         columns = curvature.with_shifts()
-        directions = [jnp.zeros_like(x), *jnp.unstack(columns, axis=1)]
+        directions = after_zeros(columns.swapaxes(0, 1))
         mean, blur = arms.value + family.linear(drift).shifts, None
-        covariance = jnp.pad(columns[len(x) - len(units) + 1 :], ((1, 0), (1, 0), (0, 0)))
+        covariance = jnp.pad(columns[len(x) - n_arms + 1 :], ((1, 0), (1, 0), (0, 0)))
     else:
-        gradients = [arms.gradient(family, unit) for unit in units]
-        directions = [curvature.solve(gradient) for gradient in gradients]
+        gradients = lax.map(partial(arms.gradient, family), jnp.eye(n_arms))
+        directions = lax.map(curvature.solve, gradients)
         variances = curvature.variances().cells
-        bend = total(arms.second * variances, axis=1) / 2
+        mean = arms.value + total(gradients * drift, axis=1) + total(arms.second * variances, axis=1) / 2
         blur = total(arms.first * variances, axis=1) / (total(arms.first, axis=1) - 1e-300)
-        mean = arms.value + jnp.stack([total(gradient * drift) for gradient in gradients]) + bend
-        covariance = total(jnp.stack(gradients)[:, None] * jnp.stack(directions), axis=2)
+        covariance = lax.map(lambda direction: total(gradients * direction, axis=1), directions)
 
-    def cumulant(arm: int, other: int | None) -> Array:
-        direction = directions[arm] - (0 if other is None else directions[other])
+    def cumulant(weights: Array) -> Array:
+        direction = total(weights[:, None, None] * directions)
         along = family.linear(direction)
-        cubes = sum(
-            total(own * (along.cuts - shift) ** 3)
-            for own, shift in zip(third.cells, along.shifts, strict=True)
-        )
-        result = cubes + total(third.gaps * along.gaps**3)
+        cubes = total(total(third.cells * along.logits**3)) + total(third.gaps * along.gaps**3)
         if values is not None:
-            bends = total(arms.second * along.logits**2, axis=1)
-            result += 3 * (bends[arm] - (0 if other is None else bends[other]))
-        return result + family.prior_third(x, direction)
+            cubes += 3 * total(weights[:, None] * total(arms.second * along.logits**2, axis=1))
+        return cubes + family.prior_third(x, direction)
 
-    cumulants = [cumulant(*pair) for pair in contrasts(len(units), "log_odds" if values is None else "mean")]
-    return Expansion(arms.value, mean, covariance, jnp.stack(cumulants) if cumulants else x[:0], blur)
+    listed = contrasts(n_arms, "log_odds" if values is None else "mean")
+    weights = jnp.array(
+        [[(each == arm) - (each == other) for each in range(n_arms)] for arm, other in listed]
+    )
+    cumulants = lax.map(cumulant, weights.reshape(-1, n_arms).astype(float))
+    return Expansion(arms.value, mean, covariance, cumulants, blur)
 
 
 def _drift(family: Family, cells: Cells, x: Array, curvature: Curvature, third: Terms) -> Array:

@@ -97,7 +97,7 @@ class Family(Protocol):
     def log_jacobian(self, x: Array, cells: Cells) -> Array: ...
 
     def lean(self, x: Array, cells: Cells, curvature: Curvature) -> Array:
-        """The gradient of `log_jacobian`, plus the prior's part in the gradient of -log det(curvature) / 2."""
+        """The gradient of `log_jacobian`, plus the prior's part in that of -log det(curvature) / 2."""
 
     def curvature(self, x: Array, cells: Cells, weights: Terms) -> Curvature:
         """From the negative second derivative of each term, to which it adds the prior's."""

@@ -38,7 +38,7 @@ class OrdinalModel(Model):
         return OrdinalPosterior(Fits(self, stats["counts"]), stats)
 
     def arrange(self, counts: Array) -> tuple[Array, Array | None]:
-        """The kernels' counts and, if any trial's levels were moved, where each came from (levels, trials)."""
+        """The kernels' counts and, if any levels were moved, where each came from (levels, trials)."""
         return np.asarray(counts, float)[self.arms, :: self.sign], None
 
     def n_cuts(self, counts: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Multinomial counts from normal noise, several times as quick as NumPy's sampler, which would dominate a refit."""
+"""Multinomial counts from normal noise, because NumPy's sampler would cost more than the refit."""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -12,7 +12,7 @@ _MOST = 30  # A count whose mean is under `_SMALL_MEAN` passes this once in ten 
 
 @compiled
 def multinomial(chunk: tuple[Array, Array, Array]) -> Array:
-    """Counts (levels, ...) from sizes (...), and cumulative probabilities and normal noise (levels - 1, ...)."""
+    """Counts (levels, ...) from sizes (...), cumulative probabilities and noise (levels - 1, ...)."""
     sizes, cumulative, noise = chunk
     earlier = jnp.concatenate([jnp.zeros_like(cumulative[:1]), cumulative[:-1]])
     hazards = jnp.clip((cumulative - earlier) / jnp.maximum(1 - earlier, 1e-300), 0, 1)

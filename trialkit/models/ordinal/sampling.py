@@ -1,4 +1,4 @@
-"""Draws from the posteriors: rough ones from the approximation about the mode, exact ones where that fails."""
+"""Posterior draws: rough ones from the approximation about the mode, exact ones where that fails."""
 
 from collections.abc import Iterator
 from functools import cache, lru_cache
@@ -39,25 +39,32 @@ def exact(model: "OrdinalModel", counts: Array) -> Exact:
 def by_importance(model: "OrdinalModel", counts: Array, wanted: int = importance.WANTED) -> Exact | None:
     """None if the effective sample size falls far short of `wanted`."""
     fits, only = Fits(model, counts[..., None]), [0]
-    # Parameters that no level needs get a density of their own, so that every trial has the same shape.
-    idle = model.idle(fits.counts)[:, 0]
+    free = ~model.idle(fits.counts)[:, 0]
+    if not (fits.converged[0] and free[0]):
+        return None
+
+    def whole(x: Array) -> Array:
+        """With any value for the parameters that no level needs, so that the kernel sees one shape."""
+        filled = np.ones((len(free), x.shape[1]))
+        filled[free] = x
+        return filled
 
     def log_density(x: Array) -> Array:
-        own = np.asarray(laplace.log_density(model.from_rises @ x, fits.counts, model.family))
-        return own - 50 * np.square(x[idle] - 1).sum(axis=0)
+        return np.asarray(laplace.log_density(model.from_rises @ whole(x), fits.counts, model.family))
 
-    if not fits.converged[0]:
-        return None
+    mean, covariance = _moments(fits, only)
     try:
-        proposal = Proposal(*(part[0] for part in _proposal(fits, only)))
+        proposal = Proposal.matching(
+            mean[0, free], covariance[0, free][:, free], free.sum() - len(model.arms)
+        )
         drawn = importance.sample(log_density, proposal, wanted)
     except np.linalg.LinAlgError:
         return None
     if drawn is None:
         return None
-    kept = np.searchsorted(drawn.weights.cumsum(), (np.arange(_KEPT) + 0.5) / _KEPT)
-    posterior = DrawsPosterior(_values(fits, only, drawn.x[None]), model.sign, drawn.weights[:, None])
-    return Exact(posterior, _restored(fits, only, drawn.x[None][..., kept])[:, :, 0])
+    x, kept = whole(drawn.x)[None], np.searchsorted(drawn.weights.cumsum(), (np.arange(_KEPT) + 0.5) / _KEPT)
+    posterior = DrawsPosterior(_values(fits, only, x), model.sign, drawn.weights[:, None])
+    return Exact(posterior, _restored(fits, only, x[..., kept])[:, :, 0])
 
 
 def rough_cumulative(fits: Fits, trials: Array, rng: np.random.Generator, draws: int) -> Array:
@@ -85,6 +92,11 @@ def _exact(model: "OrdinalModel", key: bytes) -> Exact:
 
 
 def _proposal(fits: Fits, trials: Any) -> Proposal:
+    return Proposal.matching(*_moments(fits, trials), fits.model.basis.shape[1] - 1)
+
+
+def _moments(fits: Fits, trials: Any) -> tuple[Array, Array]:
+    """The approximate mean and covariance of the intercept, rises and shifts, with trials first."""
     model, batch = fits.model, fits.batch(trials)
     mean, covariance = fits.run(laplace.normal_approximation, batch)
     to_rises, n_rises = np.linalg.inv(model.from_rises), model.basis.shape[1] - 1
@@ -94,7 +106,7 @@ def _proposal(fits: Fits, trials: Any) -> Proposal:
     # A correction for skewness that more than halves a rise is not a small one, and is left out.
     wild = ((mean < mode / 2) & ~idle)[:, 1 : 1 + n_rises].any(axis=1, keepdims=True)
     covariance = np.where(idle[:, None] | idle[..., None], np.eye(len(to_rises)) / 100, covariance)
-    return Proposal.matching(np.where(idle, 1, np.where(wild, mode, mean)), covariance, n_rises)
+    return np.where(idle, 1, np.where(wild, mode, mean)), covariance
 
 
 def _values(fits: Fits, trials: Any, x: Array) -> dict[str, Array]:
@@ -131,7 +143,7 @@ def _used(fits: Fits, trials: Any) -> Array:
 
 
 def _cumulative(model: "OrdinalModel", x: Array, used: Array) -> Array:
-    """The kernels' (trials, arms, cuts, draws), from an intercept, rises and shifts (trials, parameters, draws)."""
+    """The kernels' (trials, arms, cuts, draws), from a proposal's (trials, parameters, draws)."""
     intercept, rises, shifts = np.split(x, [1, model.basis.shape[1]], axis=1)
     cuts = model.basis @ np.concatenate([intercept, np.maximum(rises, 0)], axis=1)
     ratios = np.exp(np.concatenate([np.zeros_like(intercept), np.clip(shifts, -300, 300)], axis=1))

@@ -1,4 +1,4 @@
-"""Cut points on a monotone spline. The parameters are the intercept, positive coefficients, then the shifts."""
+"""Cut points on a monotone spline. The parameters are the intercept, positive coefficients and shifts."""
 
 from typing import Any, NamedTuple
 

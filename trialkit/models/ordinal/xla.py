@@ -6,10 +6,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from trialkit.inference.chunks import quick_to_compile
+
+_SHORT = 16
 
 
 def compiled(kernel: Callable[..., Any]) -> Any:
@@ -18,32 +19,26 @@ def compiled(kernel: Callable[..., Any]) -> Any:
 
 def total(values: Array, axis: int = 0) -> Array:
     """A sum over a leading axis. A short one is fused with its neighbours only if it is written out."""
-    if values.shape[axis] == 0:
+    length = values.shape[axis]
+    if length > _SHORT and axis == values.ndim - 2:
+        return jnp.ones(length, values.dtype) @ values
+    if not 0 < length <= _SHORT:
         return values.sum(axis)
-    if values.shape[axis] > 16:
-        return (
-            jnp.ones(values.shape[axis], values.dtype) @ values
-            if axis == values.ndim - 2
-            else values.sum(axis)
-        )
     first, *rest = jnp.unstack(values, axis=axis)
     return sum(rest, first)
 
 
 def greatest(values: Array) -> Array:
     """The maximum over the first axis, or 0 if that is greater."""
-    if len(values) > 16:
+    if len(values) > _SHORT:
         return values.max(axis=0, initial=0)
     return reduce(jnp.maximum, jnp.unstack(values), jnp.zeros(values.shape[1:]))
 
 
 def after_zeros(values: Array) -> Array:
     """`values` after a row of zeros. Padding would put a branch in every loop that uses the result."""
-    return total(
-        np.eye(len(values) + 1)[:, 1:].reshape(len(values) + 1, len(values), *[1] * (values.ndim - 1))
-        * values,
-        axis=1,
-    )
+    places = jnp.expand_dims(jnp.eye(len(values) + 1)[:, 1:], range(2, values.ndim + 1))
+    return total(places * values, axis=1)
 
 
 def diagonal(matrix: Array) -> Array:
@@ -54,7 +49,7 @@ def diagonal(matrix: Array) -> Array:
 @cache
 def _options() -> dict[str, Any]:
     """Calls into a library cost more than these small sums do. Not every release has the options."""
-    options = quick_to_compile() | {
+    options: dict[str, Any] = quick_to_compile() | {
         "xla_cpu_experimental_ynn_fusion_type": "",
         "xla_cpu_prefer_vector_width": 512,
     }
