@@ -9,6 +9,7 @@ __version__ = version("trialkit")
 # Imported on first use, so that `trialkit --help` and `trialkit check` never load JAX.
 _PUBLIC = {
     "InputError": "trialkit.errors",
+    "Report": "trialkit.report.report",
     "Results": "trialkit.evaluate.results",
     "Trial": "trialkit.spec.trial",
     "load": "trialkit.spec.load",

@@ -1,0 +1,257 @@
+"""The question, the design, its rules and its scenarios."""
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from trialkit.evaluate.claims import true_effect
+from trialkit.evaluate.runs import Run
+from trialkit.report.findings import Findings
+from trialkit.report.names import Names
+from trialkit.report.page import Page
+from trialkit.report.text import escape
+from trialkit.report.theme import GREY, PALETTE
+from trialkit.spec import words
+from trialkit.spec.decisions import EACH, Best, Comparison, Equivalent
+from trialkit.spec.design import Design
+from trialkit.spec.problems import listing
+from trialkit.spec.words.phrases import number, sentences
+from trialkit.trial.schedule import draw_schedule
+
+_ACTIONS = {
+    "succeed": ("Ends in success", PALETTE[0], "circle"),
+    "stop": ("Ends without success", PALETTE[1], "square"),
+    "graduate": ("Graduates an arm", PALETTE[4], "triangle-up"),
+    "drop": ("Drops an arm", PALETTE[6], "triangle-down"),
+    "resize": ("Shortens the trial", PALETTE[5], "cross"),
+    "record": ("Only counted", GREY, "diamond"),
+}
+_PURPOSES = {
+    "false": "every claim would be false, so it measures the type I error",
+    "true": "the claim is true, so it measures power",
+    "mixed": "some claims are true and others false, so it measures both power and the familywise error",
+    "unknown": "it does not settle whether a claim is true, so it only shows how the design behaves",
+}
+_GIVES = {"false": "Type I error", "true": "Power", "mixed": "Both", "unknown": "–"}
+
+
+def question(found: Findings) -> str:
+    design, label = found.design, found.names.escaped
+    rules = [found.rule] if found.rule else found.runs[0].claims.winners
+    behind = [name for name in design.behind(*rules) if name in design.quantities] or design.quantities
+    asked = dict.fromkeys(filter(None, (_asks(design, design.quantities[name], label) for name in behind)))
+    outcome = f", judged by “{escape(design.outcome.label)}”" * (design.outcome.label != "Outcome")
+    return sentences(
+        f"The trial asks {listing(list(asked))}{outcome}." if asked else "",
+        "This report asks how the design behaves when the truth is known: how often it reaches each "
+        "conclusion, how many participants that takes, and how far its estimates can be trusted.",
+    )
+
+
+def _asks(design: Design, quantity: Any, label: words.Label) -> str:
+    among = f" in the subgroup {label(quantity.subgroup)}" if getattr(quantity, "subgroup", None) else ""
+    if isinstance(quantity, Best):
+        return f"which arm is best{among}"
+    if isinstance(quantity, Equivalent):
+        return f"whether the arms are within {number(quantity.margin)} of each other{among}"
+    if not isinstance(quantity, Comparison):
+        return ""
+    arm = "each treatment" if quantity.arm == EACH else label(quantity.arm)
+    than = listing(list(map(label, quantity.comparators))) if quantity.comparators else number(quantity.than)  # type: ignore[arg-type]
+    verb = "does no worse than" if quantity.bound < 0 else "does better than"
+    by = f" by more than {number(abs(quantity.bound))}" * (quantity.bound != 0)
+    return f"whether {arm} {verb} {than}{by}{among}"
+
+
+def conduct(found: Findings) -> str:
+    design, label = found.design, found.names.escaped
+    parts = (
+        words.describe_arms,
+        words.describe_allocation,
+        words.describe_participants,
+        words.describe_outcome,
+        words.describe_recruitment,
+        words.describe_looks,
+    )
+    return sentences(
+        escape(design.descriptions.get(found.name, "")), *(part(design, label) for part in parts)
+    )
+
+
+def diagram(page: Page, found: Findings) -> None:
+    """Who is in the trial at each look, above the rules that are checked there."""
+    design, schedule = found.design, draw_schedule(found.design, None)
+    looks = np.arange(1, design.n_looks + 1)
+    due, enrolled = schedule.due[:, -1, 0], schedule.enrolled[:, 0]
+    states = {"At the endpoint": due, "In follow-up": enrolled - due}
+    people = pd.concat(
+        pd.DataFrame({"look": looks, "state": state, "n": counts})
+        for state, counts in states.items()
+        if counts.any()
+    )
+    width, few = int(np.clip(70 * design.n_looks, 140, 400)), design.n_looks <= 8
+    if design.recruitment:
+        people["week"] = np.round(schedule.weeks[people["look"] - 1, 0], 1)
+    along = alt.X(
+        "look:O", title="Look", scale=alt.Scale(domain=looks.tolist()), axis=alt.Axis(labelOverlap=True)
+    )
+    shades = alt.Scale(domain=list(people["state"].unique()), range=[GREY, "#D1D5DB"])
+    legend = alt.Legend(title=None) if (enrolled > due).any() else None
+    bars = (
+        alt.Chart(people)
+        .mark_bar(width=alt.RelativeBandSize(0.6))
+        .encode(along, alt.Y("n:Q", title="Participants"), alt.Color("state:N", scale=shades, legend=legend))
+        .encode(order="state:N", tooltip=[alt.Tooltip(key, title=key.title()) for key in people])
+    )
+    notes = (
+        [f"week {week:.3g}" for week in schedule.weeks[:, 0]] if design.recruitment else map(number, enrolled)
+    )
+    tops = pd.DataFrame({"look": looks, "n": enrolled, "note": list(notes)})
+    text = alt.Chart(tops).mark_text(dy=-8, fontSize=11).encode(along, y="n:Q", text="note:N")
+    charts = [(bars + text if few else bars).properties(width=width, height=120)]
+    if design.rules:
+        charts.append(_checks(found, along, few).properties(width=width, height=alt.Step(36 if few else 22)))
+    caption = (
+        "The looks: participants at each"
+        + ", and the rules checked there with their thresholds" * bool(design.rules)
+    )
+    random = design.recruitment is not None and design.recruitment.type == "poisson"
+    page.figure(
+        alt.vconcat(*charts, spacing=8).resolve_scale(color="independent", shape="independent"),
+        caption=found.caption(f"{caption}.") + " Recruitment is drawn at its average rate." * random,
+        alt=f"Diagram of the looks. {words.describe_looks(design, found.names.label)}",
+    )
+
+
+def _checks(found: Findings, along: alt.X, with_thresholds: bool) -> Any:
+    design, rows = found.design, []
+    for name, rule in design.rules.items():
+        for look in range(1, design.n_looks + 1):
+            final = look == design.n_looks
+            if (
+                look in rule.at
+                if isinstance(rule.at, tuple)
+                else rule.at in (None, "final" if final else "interim")
+            ):
+                sign, given = (">", rule.above) if rule.above is not None else ("<", rule.below)
+                value = given[look - 1] if isinstance(given, tuple) else given
+                text = "" if value is None else f"{sign} {value:.5g}"
+                rows.append((found.names.label(name), look, text, _ACTIONS[rule.then][0]))
+    data = pd.DataFrame(rows, columns=["rule", "look", "threshold", "action"])
+    used = [each for each in _ACTIONS.values() if each[0] in set(data["action"])]
+    domain, colours, shapes = ([each[part] for each in used] for part in range(3))
+    legend = alt.Legend(title=None, orient="bottom", columns=2)
+    base = alt.Chart(data).encode(
+        along.axis(None),
+        alt.Y("rule:N", title=None, sort=None, axis=alt.Axis(ticks=False, domain=False, labelLimit=150)),
+        tooltip=[alt.Tooltip(key, title=key.title()) for key in data],
+    )
+    marks = base.mark_point(size=70, yOffset=-6 * with_thresholds).encode(
+        alt.Color("action:N", scale=alt.Scale(domain=domain, range=colours), legend=legend),
+        alt.Shape("action:N", scale=alt.Scale(domain=domain, range=shapes), legend=legend),
+    )
+    return marks + base.mark_text(dy=9, fontSize=10).encode(text="threshold:N") if with_thresholds else marks
+
+
+def rules(page: Page, found: Findings) -> None:
+    design, label = found.design.model_copy(update={"calibrate": None}), found.names.escaped
+
+    def bullets(start: str, items: list[str]) -> str:
+        return "\n".join([f"{start}\n", *(f"- {item}" for item in items)]) if items else ""
+
+    when = "At each look" if design.n_looks > 1 else "At the analysis"
+    quantities = [words.describe_quantity(design, name, label) for name in design.quantities]
+    decisions = [words.describe_rule(design, name, label) for name in design.rules]
+    acts = {rule.then for rule in design.rules.values()}
+    notes = sentences(
+        "If rules for and against success hold at the same look, the trial ends without success."
+        * ({"succeed", "stop"} <= acts),
+        words.describe_final_analysis(design, label),
+        words.describe_calibration(found.design, label),
+        "The threshold given here is the one that calibration found." * bool(found.design.calibrate),
+    )
+    paragraphs = [
+        bullets(f"{when} the trial computes:", quantities),
+        words.describe_multiplicity(design, label),
+        bullets("It then decides:", decisions),
+        notes,
+    ]
+    page.text("\n\n".join(filter(None, paragraphs)))
+
+
+def scenarios(page: Page, found: Findings) -> None:
+    design, names = found.design, found.names
+    reasons = []
+    for scenario, own in found.truths.groupby("scenario", sort=False):
+        kinds = list(own["kind"].unique())
+        if str(scenario) in design.descriptions:
+            why = escape(design.descriptions[str(scenario)])
+        elif not found.has_claim:
+            why = "It shows how the design behaves, and how well it estimates."
+        elif len(kinds) == 1:
+            why = f"Here {_PURPOSES[kinds[0]]}."
+        else:
+            why = sentences(
+                *(f"In {(own['kind'] == kind).sum()} of them {_PURPOSES[kind]}." for kind in kinds)
+            )
+        count = f" ({len(own)} configurations)" * (len(own) > 1)
+        reasons.append(f"- **{names.escaped(str(scenario))}**{count}. {why}")
+    table = pd.DataFrame([_true_values(names, run) for run in found.runs])
+    table.insert(0, "Scenario", found.truths["truth"].to_numpy(), allow_duplicates=True)
+    if found.has_claim:
+        table.insert(table.shape[1], "Measures", found.truths["kind"].map(_GIVES), allow_duplicates=True)
+    what = "risk" if design.outcome.type == "binary" else "mean"
+    odds = " An odds ratio above 1 is good for the participant." * (design.outcome.type == "ordinal")
+    page.text("Each scenario is a truth under which trials are simulated; the analysis never sees it.")
+    page.text("\n".join(reasons))
+    page.table(
+        table, caption=found.caption(f"The true {what} in each arm, and what else each scenario sets.") + odds
+    )
+
+
+def _true_values(names: Names, run: Run) -> dict[str, str]:
+    design, truth, given = run.design, run.truth, run.configuration.truth
+
+    def text(values: Any) -> str:
+        shown = [f"{value:z.4g}".replace("-", "−") for value in np.round(np.ravel(values), 10)]
+        return "–" if "nan" in shown else shown[0] if len(set(shown)) == 1 else ", ".join(shown)
+
+    row = {names.label(arm): text(value) for arm, value in zip(design.all_arms, truth.values(), strict=True)}
+    if truth.sd is not None:
+        row["SD"] = text(truth.sd.mean(axis=1))
+    if design.outcome.type == "ordinal" and len(design.all_arms) > 1:
+        shifts, control = truth.values("log_odds"), design.control_index or 0
+        ratios = np.exp(design.outcome.sign * np.delete(shifts - shifts[control], control))
+        row["Odds ratio"] = "Not proportional" if np.isnan(ratios).any() else text(ratios.round(3))
+    for name, quantity in design.quantities.items():
+        if isinstance(quantity, Comparison) and quantity.subgroup:
+            effect = true_effect(truth, design, quantity)
+            row[f"Effect in {names.label(quantity.subgroup)}"] = text(effect[np.isfinite(effect)]) or "–"
+    other = [f"{name} {text(values)}" for name, values in truth.parameters.items() if name != "mean"]
+    other += [f"dropout {text(truth.dropout)}"] if truth.dropout.any() else []
+    for key in ("correlation", "drift", "effect_from_week"):
+        other += [f"{key.replace('_', ' ')} {text(value)}"] if (value := getattr(given, key)) else []
+    shifts_given = given.covariate_effects | given.subgroup_effects
+    other += [f"effect of {names.label(name)} {text(value)}" for name, value in shifts_given.items() if value]
+    return row | ({"Also": "; ".join(other)} if other else {})
+
+
+def differences(found: Findings, first: Findings) -> str:
+    """Markdown: how a design differs from the first."""
+    label = found.names.escaped
+    ours, theirs = (
+        words.describe_design(each.design.model_copy(update={"calibrate": None}), label)
+        for each in (found, first)
+    )
+    lacks = [found.names.quoted(name) for name in first.design.rules if name not in found.design.rules]
+    changed = sentences(
+        *(paragraph for paragraph in ours if paragraph not in theirs),
+        f"It has no rule {listing(lacks, 'or')}." if lacks else "",
+    )
+    return (
+        escape(found.design.descriptions.get(found.name, ""))
+        or changed
+        or "It is run and analysed in the same way."
+    )

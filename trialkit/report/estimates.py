@@ -1,0 +1,205 @@
+"""Tidy estimates, one a row, as a table or a chart."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from trialkit.report.names import NAMED, Names, look_title
+from trialkit.report.numbers import CLEAR, is_share, shown
+from trialkit.report.theme import DASHES, GREY, PALETTE, SHAPES
+
+ERRORS = "Monte Carlo errors are in brackets."
+BARS = "Bars are 95% Monte Carlo intervals."
+_TITLES = {"truth": "Scenario", "name": "Rule", "varied": "True value"}
+
+
+def title(names: Names, column: str) -> str:
+    return (
+        look_title(next(iter(names.designs.values())))
+        if column == "size"
+        else _TITLES.get(column) or names.path(column)
+    )
+
+
+def wide(names: Names, rows: pd.DataFrame, index: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+    """One cell for each estimate, with rows and columns in the order in which they first appear."""
+    seen = names.labelled(rows)
+    cells: dict[tuple[Any, ...], dict[str, str]] = {}
+    for row, label in zip(rows.to_dict("records"), seen.to_dict("records"), strict=True):
+        parts = [f"Look {label[key]}" if key == "look" else _text(label[key]) for key in columns]
+        heading = ", ".join(part for part in parts if part) or "Estimate"
+        line = cells.setdefault(tuple(_text(label[key]) for key in index), {})
+        if heading in line:
+            raise ValueError(f"Several estimates fall in one cell ({heading}): add to `index` or `columns`.")
+        line[heading] = shown(row)
+    stub = pd.DataFrame(list(cells), columns=[title(names, key) for key in index])
+    return pd.concat([stub, pd.DataFrame(list(cells.values()))], axis=1)
+
+
+def beside(names: Names, parts: Mapping[str, pd.DataFrame], index: Sequence[str] = ("truth",)) -> Any:
+    """A table with a column for each set of rows, and the rows themselves for its CSV."""
+    rows = pd.concat([part.assign(column=heading) for heading, part in parts.items() if len(part)])
+    return wide(names, rows, index, ["column"]), for_csv(rows)
+
+
+def for_csv(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.drop(columns=["truth", "kind"], errors="ignore").reset_index(drop=True)
+
+
+def plotted(names: Names, rows: pd.DataFrame) -> pd.DataFrame:
+    """The labelled rows with `lower`, `upper` and `text`. A proportion's interval is Wilson's."""
+    records = rows.to_dict("records")
+    share = np.array([is_share(row) for row in records], dtype=bool)
+    centre, half = rows["estimate"].to_numpy(float, copy=True), CLEAR * rows["mcse"].to_numpy(float)
+    if share.any():
+        weight, risk = CLEAR**2 / rows["n_trials"].to_numpy(float)[share], centre[share]
+        centre[share] = (risk + weight / 2) / (1 + weight)
+        half[share] = np.sqrt(weight * risk * (1 - risk) + weight**2 / 4) / (1 + weight)
+    return names.labelled(rows).assign(
+        lower=centre - half, upper=centre + half, text=list(map(shown, records))
+    )
+
+
+def lines(
+    names: Names,
+    rows: pd.DataFrame,
+    x: str,
+    *,
+    colour: str | None = None,
+    facet: str | None = None,
+    x_title: str | None = None,
+    y_title: str = "Estimate",
+    colour_title: str | None = None,
+    reference: float | None = None,
+    zero: bool = True,
+) -> Any:
+    """Estimates against `x`, with their intervals; `reference` is a dashed level."""
+    seen = plotted(names, rows)
+    data = seen[["estimate", "lower", "upper", "text"]].assign(x=seen[x])
+    x_title = x_title or title(names, x)
+    tips = [alt.Tooltip("x", title=x_title), alt.Tooltip("text", title=f"{y_title} (Monte Carlo error)")]
+    for key, column in (("series", colour), ("panel", facet)):
+        if column:
+            data[key] = seen[column].map(_text)
+            tips.insert(0, alt.Tooltip(key, title=title(names, column)))
+    along = _along(data["x"], x_title)
+    style = series(names, data["series"], rows["arm"] if colour == "arm" else None) if colour else {}
+    if colour:
+        heading = colour_title or (
+            None if colour in (*NAMED, "truth", "configuration") else title(names, colour)
+        )
+        style = {key: channel.title(heading) for key, channel in style.items()}
+    base = alt.Chart().encode(x=along, tooltip=tips, **{key: style[key] for key in style if key == "color"})
+    height = alt.Y("estimate:Q", title=y_title, scale=alt.Scale(zero=zero))
+    layers = [
+        base.mark_line().encode(y=height),
+        base.mark_rule().encode(y="lower:Q", y2="upper:Q"),
+        base.mark_point().encode(y=height, **{key: style[key] for key in style if key == "shape"}),
+    ]
+    if reference is not None:
+        layers.insert(0, level(reference, "y"))
+    return panels(alt.layer(*layers, data=data), data["panel"] if facet else None)
+
+
+def dots(
+    names: Names,
+    rows: pd.DataFrame,
+    x_title: str,
+    *,
+    colour: str | None = None,
+    reference: float | None = None,
+    width: int = 300,
+    labels: bool = True,
+    domain: Sequence[float] | None = None,
+) -> Any:
+    """One line of the chart for each truth, with a dot and its interval for each estimate."""
+    seen = plotted(names, rows)
+    data = seen[["truth", "estimate", "lower", "upper", "text"]]
+    tips = [
+        alt.Tooltip("truth", title="Scenario"),
+        alt.Tooltip("text", title=f"{x_title} (Monte Carlo error)"),
+    ]
+    style, offset, step = {}, {}, 24
+    if colour:
+        data = data.assign(series=seen[colour])
+        style = series(names, data["series"], rows["arm"] if colour == "arm" else None)
+        tips.insert(1, alt.Tooltip("series", title=title(names, colour)))
+        if data["truth"].duplicated().any():
+            offset = {"yOffset": alt.YOffset("series:N", sort=list(data["series"].unique()))}
+            step = 12 + 8 * data["series"].nunique()
+    base = alt.Chart().encode(
+        y=truth_axis(data["truth"], labels),
+        tooltip=tips,
+        **offset,
+        **{k: style[k] for k in style if k == "color"},
+    )
+    along = alt.X(
+        "estimate:Q", title=x_title, scale=alt.Scale(domain=list(domain)) if domain else alt.Undefined
+    )
+    layers = [
+        base.mark_rule(strokeWidth=1.5).encode(x="lower:Q", x2="upper:Q"),
+        base.mark_point(size=60).encode(x=along, **{key: style[key] for key in style if key == "shape"}),
+    ]
+    if reference is not None:
+        layers.insert(0, level(reference, "x"))
+    return alt.layer(*layers, data=data).properties(width=width, height=step * data["truth"].nunique() + 12)
+
+
+def truth_axis(truths: pd.Series, labels: bool = True) -> alt.Y:
+    axis = alt.Axis(labels=labels, ticks=False, domain=False, grid=True, labelLimit=210, labelPadding=6)
+    return alt.Y("truth:N", title=None, sort=list(truths.unique()), axis=axis)
+
+
+def series(names: Names, labels: pd.Series, arms: pd.Series | None = None) -> dict[str, Any]:
+    """Colour and shape for the field `series`, so that grey print tells the lines apart too."""
+    domain = list(labels.unique())
+    if arms is not None and all(arms):
+        colours = names.colours(arms)
+        domain = colours.to_dict()["domain"]
+    elif len(domain) > len(PALETTE):
+        colours = alt.Scale(domain=domain, scheme="viridis")
+    else:
+        # Pale blue is for areas: as a thin line it is hard to see.
+        colours = alt.Scale(domain=domain, range=[*PALETTE[:3], *PALETTE[4:], PALETTE[3]])
+    across = max(1, 420 // (34 + 7 * max(len(str(label)) for label in domain)))
+    legend = alt.Legend(columns=across)
+    return {
+        "color": alt.Color("series:N", scale=colours, title=None, legend=legend),
+        "shape": alt.Shape(
+            "series:N", scale=alt.Scale(domain=domain, range=list(SHAPES)), title=None, legend=legend
+        ),
+    }
+
+
+def level(value: float, axis: str) -> Any:
+    """A dashed line across each panel."""
+    line = alt.Chart().mark_rule(color=GREY, strokeDash=list(DASHES[1]), tooltip=False)
+    return line.transform_aggregate(rows="count()").encode(**{axis: alt.datum(value)})
+
+
+def panels(chart: Any, labels: pd.Series | None, height: int = 150) -> Any:
+    """The chart once for each value of its field `panel`."""
+    if labels is None:
+        return chart
+    order = list(labels.unique())
+    across = len(order) if len(order) < 4 else 2 if len(order) == 4 else 3
+    width = {1: 400, 2: 220, 3: 155}[across]
+    header = alt.Header(labelLimit=width + 12, labelFontSize=11)
+    facet = alt.Facet("panel:N", sort=order, title=None, header=header)
+    return chart.properties(width=width, height=height).facet(facet, columns=across)
+
+
+def _along(values: pd.Series, heading: str) -> alt.X:
+    if not pd.api.types.is_numeric_dtype(values):
+        axis = alt.Axis(labelAngle=-35 if sum(map(len, map(str, values.unique()))) > 40 else 0)
+        return alt.X("x:N", title=heading, sort=list(values.unique()), axis=axis)
+    ticks = sorted(map(float, values.dropna().unique()))
+    axis = alt.Axis(values=ticks, format=",.4~f", labelOverlap=True) if len(ticks) <= 8 else alt.Axis()
+    return alt.X("x:Q", title=heading, axis=axis, scale=alt.Scale(zero=False, nice=False, padding=12))
+
+
+def _text(value: Any) -> str:
+    return f"{value:,.10g}" if isinstance(value, int | float) else str(value)

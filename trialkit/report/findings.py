@@ -1,0 +1,186 @@
+"""One design's results, as a report's sections ask for them."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trialkit.errors import InputError
+from trialkit.evaluate.fixed import rejudge
+from trialkit.evaluate.results import Results
+from trialkit.evaluate.runs import Run
+from trialkit.evaluate.trials import SimulatedTrials
+from trialkit.report.names import Names
+from trialkit.report.numbers import shown
+from trialkit.report.text import escape
+from trialkit.spec.design import Design
+from trialkit.spec.problems import show, suggest
+
+PLACE = ["scenario", "configuration"]
+Scenarios = str | Iterable[str] | None
+
+
+class Findings:
+    """A design under some of its scenarios, with one thing that counts as its claim.
+
+    The claim is a success, or else that `rule` has fired. A design that cannot succeed claims its last rule.
+    """
+
+    def __init__(
+        self, results: Results, names: Names, name: str, scenario: Scenarios = None, rule: str | None = None
+    ) -> None:
+        source = results._source
+        assert isinstance(source, SimulatedTrials)
+        self.results, self.names, self.name, self.simulator = results, names, name, source.simulator
+        self.design: Design = results.designs[name]
+        own = [run for place, run in source.runs.items() if place[0] == name]
+        available = [run.configuration.scenario for run in own]
+        wanted = [scenario] if isinstance(scenario, str) else list(scenario or available)
+        for kind, given, choices in (
+            ("scenario", wanted, available),
+            ("rule", [rule], [None, *self.design.rules]),
+        ):
+            for each in set(given) - set(choices):
+                hint = suggest(str(each), [choice for choice in choices if choice])
+                raise InputError(f"The design {show(name)} has no {kind} {show(each)} in this run. {hint}")
+        self.runs = [run for run in own if run.configuration.scenario in wanted]
+        self.rule = rule or (None if own[0].claims.winners else _last_rule(self.design))
+        self.has_claim = bool(self.rule or own[0].claims.winners)
+
+    @cached_property
+    def truths(self) -> pd.DataFrame:
+        """A row for each run: its place, its label, and whether the claim is `true`, `false` or `mixed`."""
+        labels = self.names.truths(self.name)
+        return pd.DataFrame(
+            [
+                (*run.configuration[:2], labels[run.configuration[:2]][1], self._kind(run))
+                for run in self.runs
+            ],
+            columns=[*PLACE, "truth", "kind"],
+        )
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The design's rows, in which `success` and `false_success` are about the claim."""
+        rows = self.results.summary[self.results.summary["design"] == self.name]
+        if self.rule is None:
+            return rows
+        fired = rows[(rows["measure"] == "met_by") & (rows["name"] == self.rule)].assign(name="")
+        parts = [rows[~rows["measure"].isin(["success", "false_success"])], fired.assign(measure="success")]
+        null = fired.merge(self.truths.loc[self.truths["kind"] == "false", PLACE])
+        parts.append(null[null["arm"] == ""].assign(measure="false_success"))
+        if mixed := self.runs_where("mixed"):
+            again = rejudge(self.simulator, mixed, self.design, self.rule)
+            parts.append(again[again["measure"] == "false_success"].assign(design=self.name))
+        return pd.concat(parts, ignore_index=True)
+
+    def rows(
+        self,
+        measure: str,
+        name: str | None = None,
+        *,
+        look: Any = "last",
+        arm: str | None = "",
+        among: pd.DataFrame | None = None,
+    ) -> pd.DataFrame:
+        """As `Results.measure`, with `truth` and `kind`, and empty if there are none. `among` is a summary."""
+        rows = self.summary if among is None else among.assign(design=self.name)
+        look = rows["look"].max() if look == "last" else look
+        for column, value in {"measure": measure, "name": name, "look": look, "arm": arm}.items():
+            rows = rows if value is None else rows[rows[column] == value]
+        return self.truths.merge(rows, on=PLACE)
+
+    def errors(self, among: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The chance of a false claim, wherever one can be made."""
+        rows = self.rows("false_success", among=among)
+        return rows[rows["kind"].isin(["false", "mixed"])]
+
+    def powers(self, among: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The chance of the claim, wherever it is not known to be false."""
+        rows = self.rows("success", among=among)
+        return rows[(rows["kind"] != "false") & self.has_claim]
+
+    def table(self, name: str) -> pd.DataFrame:
+        """This design's rows of another table of the results, such as `calibration`."""
+        rows = getattr(self.results, name)
+        return rows[rows["design"] == self.name] if len(rows) else rows
+
+    def runs_where(self, *kinds: str) -> list[Run]:
+        return [run for run, kind in zip(self.runs, self.truths["kind"], strict=True) if kind in kinds]
+
+    def featured(self, rows: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
+        """The rows of at most so many truths, evenly spread, and a sentence for a caption if any are left out."""
+        truths = rows["truth"].unique()
+        if len(truths) <= most:
+            return rows, ""
+        kept = truths[np.linspace(0, len(truths) - 1, most).round().astype(int)]
+        return rows[rows["truth"].isin(kept)], f" It shows {most} of the {len(truths)} configurations."
+
+    @property
+    def claim(self) -> str:
+        """Plain text that follows "the chance of"."""
+        if self.rule:
+            return f"meeting the rule “{self.names.label(self.rule)}”"
+        acts = {rule.then for rule in self.design.rules.values()}
+        return "success" if "succeed" in acts else "graduating an arm"
+
+    @property
+    def error_name(self) -> str:
+        return "familywise type I error" if (self.truths["kind"] == "mixed").any() else "type I error"
+
+    @property
+    def target(self) -> float | None:
+        """The type I error to which the claim was calibrated."""
+        return self.design.calibrate.success if self.design.calibrate and not self.rule else None
+
+    @property
+    def ends_early(self) -> bool:
+        acting = any(rule.then != "record" for rule in self.design.rules.values())
+        return self.design.n_looks > 1 and bool(acting or self.design.cap)
+
+    def caption(self, text: str) -> str:
+        """A caption that names its design if the report has several."""
+        return f"{self.names.label(self.name)} design: {text[0].lower()}{text[1:]}" if self.several else text
+
+    @property
+    def several(self) -> bool:
+        return len(self.names.designs) > 1
+
+    @property
+    def subject(self) -> str:
+        """Markdown for the design, within a sentence."""
+        return f"the design {self.names.quoted(self.name)}" if self.several else "the design"
+
+    def _kind(self, run: Run) -> str:
+        return run.claims.kind_of(self.rule) if self.rule else run.claims.kind()
+
+
+def under(row: Any) -> str:
+    """Markdown that says which truth a row is for."""
+    return f"under “{escape(row.truth)}”"
+
+
+def extremes(rows: pd.DataFrame, by: Any = None) -> tuple[Any, Any]:
+    """The rows with the lowest and the highest estimate, or value of `by`."""
+    values = np.nan_to_num(np.asarray(rows["estimate"] if by is None else by, float))
+    found = list(rows.itertuples())
+    return found[values.argmin()], found[values.argmax()]
+
+
+def span(rows: pd.DataFrame) -> str:
+    """Markdown that follows "is": the one estimate, or the lowest and the highest, each with its truth."""
+    low, high = extremes(rows)
+    if len(rows) == 1:
+        return f"{shown(low)} {under(low)}"
+    if shown(low) == shown(high):
+        return f"{shown(low)} in {'both' if len(rows) == 2 else f'all {len(rows)}'} configurations"
+    start = "" if len(rows) == 2 else "between "
+    return f"{start}{shown(low)} {under(low)} and {shown(high)} {under(high)}"
+
+
+def _last_rule(design: Design) -> str | None:
+    named = {part for name in design.rules for part in design.inputs(name)}
+    counted = [name for name, rule in design.rules.items() if rule.then == "record" and rule.parts]
+    return next((name for name in reversed(counted) if name not in named), None)

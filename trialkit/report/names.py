@@ -1,0 +1,132 @@
+"""What readers see in place of the names in a parameter file."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from trialkit.report.text import escape
+from trialkit.report.theme import PALETTE
+from trialkit.spec.design import Design
+from trialkit.spec.scenarios import Configuration
+from trialkit.spec.words import display_name
+from trialkit.spec.words.phrases import number
+
+_KEYS = {
+    "sd": "SD",
+    "effect_from_week": "effect from week",
+    "covariate_effects": "effect of",
+    "subgroup_effects": "shift in",
+}
+_WORDS = {"last_look": "Last look", "no_open_arms": "No arm left open", "rmse": "RMSE"}
+NAMED = ("design", "baseline", "scenario", "arm", "name", "measure", "quantity")
+"""Columns whose values are names."""
+
+
+class Names:
+    """Labels and colours, the same throughout a report."""
+
+    def __init__(self, designs: Mapping[str, Design]) -> None:
+        self.designs = dict(designs)
+        self._truths: dict[str, dict[tuple[str, int], tuple[str, str, float]]] = {}
+
+    def label(self, name: str) -> str:
+        """Plain text, for a caption, a cell or a chart."""
+        designs = list(self.designs.values())
+        owner = next((design for design in designs if name in design.labels), None)
+        return display_name(owner, name) if owner else _WORDS.get(name) or display_name(designs[0], name)
+
+    def escaped(self, name: str) -> str:
+        """Markdown, for prose."""
+        return escape(self.label(name))
+
+    def quoted(self, name: str) -> str:
+        return f"“{self.escaped(name)}”"
+
+    def colours(self, arms: Any = None) -> alt.Scale:
+        """The scale for these arms (by default, all), by their labels. The control is black."""
+        every = dict.fromkeys(arm for design in self.designs.values() for arm in design.all_arms)
+        control = next(iter(self.designs.values())).control
+        free = [colour for colour in PALETTE if colour != PALETTE[2] or control is None]
+        others = [arm for arm in every if arm != control]
+        colour = {arm: free[index % len(free)] for index, arm in enumerate(others)} | {control: PALETTE[2]}
+        wanted = [arm for arm in every if arms is None or arm in set(arms)]
+        return alt.Scale(domain=[self.label(arm) for arm in wanted], range=[colour[arm] for arm in wanted])
+
+    def truths(self, design: str) -> dict[tuple[str, int], tuple[str, str, float]]:
+        """By scenario and configuration: what it varies, its full label, and its first varied number."""
+        if design not in self._truths:
+            own, found, seen = self.designs[design], {}, Counter[str]()
+            for each in own.configurations():
+                varied, scenario = self._varied(own, each), self.label(each.scenario)
+                short = varied[:1].upper() + varied[1:]
+                full = (
+                    scenario if not varied else f"{scenario}, {varied}" if len(own.scenarios) > 1 else short
+                )
+                seen[full] += 1
+                full += f" ({seen[full]})" * (seen[full] > 1)
+                found[each[:2]] = (short or scenario, full, next(iter(each.varied.values()), float("nan")))
+            self._truths[design] = found
+        return self._truths[design]
+
+    def labelled(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows of estimates as readers see them, with the columns `truth`, `varied` and `size` added."""
+        out, first = rows.copy(), next(iter(self.designs))
+        designs = [
+            each if each in self.designs else first for each in rows.get("design", [first] * len(rows))
+        ]
+        if {"scenario", "configuration"} <= set(rows):
+            places = zip(designs, rows["scenario"], rows["configuration"], strict=True)
+            found = [self._truth(*place) for place in places]
+            for index, column in enumerate(("configuration", "truth", "varied")):
+                if column == "configuration" or column not in rows or column == "varied":
+                    out[column] = [each[index] for each in found]
+        if "look" in rows and "size" not in rows:
+            looks = {name: each.looks or each.look_weeks or () for name, each in self.designs.items()}
+            out["size"] = [
+                looks[design][look - 1] if look <= len(looks[design]) else None
+                for design, look in zip(designs, rows["look"], strict=True)
+            ]
+        for column in set(NAMED) & set(rows):
+            out[column] = rows[column].map({name: self.label(str(name)) for name in rows[column].unique()})
+        return out
+
+    def path(self, path: str) -> str:
+        """A dotted path of the file, such as a swept one, in words."""
+        parts = path.split(".")
+        if parts[0] == "rules" and parts[-1] in ("above", "below"):
+            return f"{self.label('.'.join(parts[1:-1]))} threshold"
+        if path == "max_n":
+            return "Maximum size"
+        text = " ".join(part.replace("_", " ") for part in parts).replace(" sd", " SD")
+        return text[0].upper() + text[1:]
+
+    def _truth(self, design: str, scenario: str, configuration: int) -> tuple[str, str, float]:
+        for name in (design, *self.designs):
+            if found := self.truths(name).get((scenario, configuration)):
+                return found
+        return str(configuration), f"{self.label(scenario)}, {configuration}", float("nan")
+
+    def _varied(self, design: Design, configuration: Configuration) -> str:
+        keys = Counter(path.partition(".")[0] for path in configuration.varied)
+        parts = []
+        for path, value in configuration.varied.items():
+            key, _, rest = path.partition(".")
+            what, where = _KEYS.get(key, key.replace("_", " ")), ""
+            if key in ("parameters", "distribution"):
+                what, _, rest = rest.partition(".")
+                what = _KEYS.get(what, what.replace("_", " "))
+            if key.endswith("_effects"):
+                what = f"{what} {self.label(rest)}"
+            elif rest and (rest not in design.all_arms or rest == design.control or keys[key] > 1):
+                names = [rest] if rest in design.all_arms else rest.split(".")
+                where = " in " + ", ".join(map(self.label, names))
+            parts.append(f"{what} {number(value).replace('-', '−')}{where}")
+        return ", ".join(parts)
+
+
+def look_title(design: Design) -> str:
+    """The axis title for the column `size`."""
+    return "Participants at the endpoint" if design.looks else "Week of the look"

@@ -1,0 +1,167 @@
+"""What the priors imply before any data, drawn from the model's NumPyro definition."""
+
+from typing import Any
+
+import altair as alt
+import jax
+import numpy as np
+import pandas as pd
+from numpyro import handlers
+
+from trialkit.inference.chunks import quick_to_compile
+from trialkit.inference.density import HANDLERS
+from trialkit.models.base import Array, select
+from trialkit.report.findings import Findings
+from trialkit.report.numbers import proportion
+from trialkit.report.page import Page
+from trialkit.report.theme import GREY
+from trialkit.spec.design import Design
+from trialkit.spec.words.phrases import sentences
+from trialkit.trial.dataset import Dataset
+from trialkit.trial.evidence import EVERYONE, Analyst
+
+DRAWS = 10_000
+_BINS = 30
+
+
+def prior_draws(design: Design, function: Any = None) -> dict[str, Array]:
+    """(draws, ...) for those of `mean`, `log_odds`, `sd` and `probabilities` that the model records."""
+    assert design.model is not None
+    if getattr(design.model, "variance", None) == "mode":
+        design = design.model_copy(
+            update={"model": design.model.model_copy(update={"variance": "integrate"})}
+        )
+    analyst, n_arms = Analyst(design, function), len(design.all_arms)
+    # One participant with average covariates; a model of counts is shown nobody.
+    zero, seen = np.zeros(1, int), np.full(1, len(design.outcome.visits))
+    centres = {name: np.array([covariate.centre]) for name, covariate in design.covariates.items()}
+    one = Dataset(zero, zero, seen, zero > 0, zero, centres, np.ones((n_arms, 1), bool), np.ones(n_arms))
+    stats = select(one.stats(analyst, EVERYONE), 0)
+    if analyst.tally().additive:
+        stats = {name: np.zeros_like(values) for name, values in stats.items()}
+
+    def draw(key: Any) -> dict[str, Any]:
+        trace = handlers.trace(handlers.seed(analyst.model().definition, key)).get_trace(stats)
+        return {
+            name: trace[name]["value"]
+            for name in ("mean", "log_odds", "sd", "probabilities")
+            if name in trace
+        }
+
+    def draw_all(key: Any) -> dict[str, Any]:
+        return jax.lax.map(draw, jax.random.split(key, DRAWS))
+
+    with HANDLERS:
+        found = jax.jit(draw_all, compiler_options=quick_to_compile())(jax.random.key(design.seed % 2**32))
+    return {name: np.asarray(values) for name, values in found.items()}
+
+
+def prior_predictive(page: Page, found: Findings) -> None:
+    design, label = found.design, found.names.label
+    if design.model is None:
+        return
+    draws, reference = prior_draws(design, found.simulator.plugins.model), design.control_index or 0
+    arm, means = label(design.all_arms[reference]), draws["mean"]
+    notes = []
+    if "probabilities" in draws and design.outcome.type == "ordinal":
+        charts = [_levels(design, draws["probabilities"][:, reference])]
+        shows = [f"the prior predictive distribution of an outcome in {arm}"]
+    elif design.outcome.type == "binary":
+        charts = [_histogram(means[:, reference], f"Risk in {arm}", (0, 1))]
+        shows = [f"the share of participants in {arm} that the prior expects to have the event"]
+    elif "sd" in draws:
+        with np.errstate(invalid="ignore", over="ignore"):
+            noise = draws["sd"] * np.random.default_rng(design.seed).standard_normal(DRAWS)
+        charts = [_any_spread(means[:, reference] + noise, design.outcome.label, notes)]
+        shows = [f"the prior predictive distribution of an outcome in {arm}"]
+    else:
+        charts = [_any_spread(means[:, reference], f"Mean in {arm}", notes)]
+        shows = [f"the prior for the mean outcome in {arm}"]
+    text = ""
+    if len(design.all_arms) > 1:
+        other = max(index for index in range(len(design.arms)) if index != reference)
+        odds = "log_odds" in draws and any(design.scale(q) == "log_odds" for q in design.quantities.values())
+        values = design.outcome.sign * draws["log_odds"] if odds else means
+        effect = values[:, other] - values[:, reference]
+        what = (
+            "log odds ratio"
+            if odds
+            else f"difference in {'risk' if design.outcome.type == 'binary' else 'means'}"
+        )
+        charts.append(_any_spread(effect, what.capitalize(), notes))
+        shows.append(f"the prior for the {what}, {label(design.all_arms[other])} against {arm}")
+        low, high = (
+            f"{float(f'{value:.2g}'):,g}".replace("-", "−")
+            for value in np.nanquantile(effect, [0.025, 0.975])
+        )
+        text = f"A priori, the {what} lies between about {low} and {high} with probability 0.95."
+    caption = f"From {DRAWS:,} draws of the model with no data: {'; and '.join(shows)}."
+    figure = page.cite(name := f"prior-{page._counts['figure'] + 1}")
+    page.text(sentences(f"{figure} shows what the priors imply before any data.", text))
+    chart = alt.hconcat(
+        *(each.properties(width=220 if len(charts) > 1 else 400, height=160) for each in charts)
+    )
+    page.figure(
+        chart, caption=sentences(found.caption(caption), *notes), alt=f"Histograms. {caption}", name=name
+    )
+
+
+def _levels(design: Design, probabilities: Array) -> Any:
+    data = pd.DataFrame({"level": list(design.outcome.levels), "share": np.nanmean(probabilities, axis=0)})  # type: ignore[union-attr]
+    many = len(data) > 12
+    return (
+        alt.Chart(data)
+        .mark_bar(color=GREY, **({"width": max(1, 200 // len(data))} if many else {}))
+        .encode(
+            alt.X("level:Q" if many else "level:O", title=design.outcome.label),
+            alt.Y("share:Q", title="Prior probability"),
+            tooltip=[
+                alt.Tooltip("level", title="Level"),
+                alt.Tooltip("share", title="Probability", format=".3f"),
+            ],
+        )
+    )
+
+
+def _any_spread(values: Array, title: str, notes: list[str]) -> Any:
+    """A histogram; or, if the tails are too heavy for one, the chance of each order of magnitude."""
+    values = np.nan_to_num(values, nan=1e300, posinf=1e300, neginf=-1e300)
+    low, left, right, high = np.quantile(values, [0.005, 0.25, 0.75, 0.995])
+    if right - left < 1e12 and np.ptp(np.quantile(values, [0.05, 0.95])) <= 20 * (right - left):
+        limits = max(low, left - 4 * (right - left)), min(high, right + 4 * (right - left))
+        if (outside := np.mean((values < limits[0]) | (values > limits[1]))) > 0.015:
+            notes.append(f"For “{title}”, {proportion(outside, DRAWS)} of the draws lie beyond the axis.")
+        return _histogram(values, title, limits)
+    if np.abs(values).max() <= 1000:
+        return _histogram(values, title, (low, high))
+    notes.append(f"The prior for “{title}” is so vague that only its order of magnitude can be drawn.")
+    sizes = ["<1", "1+", "10+", "100+", "1,000+", "10,000+", "100,000+", "1,000,000+"]
+    counts = np.bincount(np.digitize(np.abs(values), 10.0 ** np.arange(7)), minlength=len(sizes))
+    return (
+        alt.Chart(pd.DataFrame({"size": sizes, "share": counts / len(values)}))
+        .mark_bar(color=GREY)
+        .encode(
+            alt.X("size:N", sort=None, title=[title, "(absolute value)"], axis=alt.Axis(labelAngle=-40)),
+            alt.Y("share:Q", title="Prior probability"),
+            tooltip=[
+                alt.Tooltip("size", title="Size"),
+                alt.Tooltip("share", title="Probability", format=".3f"),
+            ],
+        )
+    )
+
+
+def _histogram(values: Array, title: str, limits: tuple[float, float]) -> Any:
+    counts, edges = np.histogram(values, _BINS, limits)
+    data = pd.DataFrame({"from": edges[:-1], "to": edges[1:], "share": counts / len(values)})
+    return (
+        alt.Chart(data)
+        .mark_rect(color=GREY)
+        .encode(
+            alt.X("from:Q", title=title, scale=alt.Scale(nice=False, zero=False), axis=alt.Axis(grid=False)),
+            alt.X2("to:Q"),
+            alt.Y("share:Q", title="Prior probability"),
+            alt.Y2(datum=0),
+            tooltip=[alt.Tooltip(f"{key}:Q", title=key.title(), format=".3~g") for key in data],
+        )
+    )

@@ -1,0 +1,233 @@
+"""What was searched for: a threshold, a sample size, assurance, and the frontier of a sweep."""
+
+import math
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from trialkit.errors import InputError
+from trialkit.report.estimates import BARS, ERRORS, beside, for_csv, lines, series
+from trialkit.report.findings import PLACE, Findings, extremes, under
+from trialkit.report.numbers import CLEAR, mean, proportion, shown, verdict
+from trialkit.report.page import Page
+from trialkit.report.text import escape
+from trialkit.report.theme import GREY
+from trialkit.spec import words
+from trialkit.spec.words.phrases import counted, number, sentences
+
+_MOST_POINTS = 25
+
+
+def calibration(page: Page, found: Findings) -> None:
+    rows, design = found.table("calibration"), found.design
+    if rows.empty or design.calibrate is None:
+        return
+    rows = rows.assign(measure="success", truth=found.names.labelled(rows)["truth"])
+    worst, by_look = (
+        extremes(rows)[1],
+        getattr(design.rules[design.calibrate.rule], design.calibrate.threshold.rsplit(".")[-1]),
+    )
+    # The search and its confirmation each have this error.
+    error = math.sqrt(2 * worst.target * (1 - worst.target) / worst.n_trials)
+    judged = verdict(
+        worst.estimate - worst.target,
+        error,
+        lower="That is below the target by more than chance explains, as can happen when the rate moves in steps.",
+        higher="That is above the target by more than chance explains: rerun with more trials before relying on it.",
+        same="That agrees with the target, given the Monte Carlo error of both the search and the check.",
+    )
+    page.text(
+        sentences(
+            words.describe_calibration(design, found.names.escaped),
+            f"The search found {number(worst.threshold)}, with a Monte Carlo error of {worst.threshold_mcse:.2g}"
+            + (
+                "; the other looks' thresholds move with it on the z scale."
+                if isinstance(by_look, tuple)
+                else "."
+            ),
+            f"In {counted(worst.n_trials, 'fresh trial')}, which played no part in the search, the rate is "
+            f"{shown(worst)}{f' at worst, {under(worst)}' * (len(rows) > 1)}, with a 95% interval of {_interval(worst)}.",
+            judged,
+        )
+    )
+    table = pd.DataFrame(
+        [(row.truth, number(row.target), shown(row), _interval(row)) for row in rows.itertuples()],
+        columns=["Scenario", "Target", "Rate in fresh trials", "95% interval"],
+    )
+    caption = f"The check of the calibrated threshold, with Clopper-Pearson intervals. {ERRORS}"
+    page.table(table, data=for_csv(rows.drop(columns="measure")), caption=found.caption(caption))
+
+
+def _interval(row: Any) -> str:
+    error = (row.upper - row.lower) / (2 * CLEAR)
+    return " to ".join(mean(limit, error, error=False) for limit in (row.lower, row.upper))
+
+
+def sample_size(page: Page, found: Findings) -> None:
+    for row in found.table("sample_size").itertuples():
+        curve = found.table("power_curve").assign(measure="success")
+        if not row.reached:
+            result = f"No size in that range is enough: at {number(row.max_n)}, the size reported here, the power is {shown(curve.tail(1))}."
+        elif math.isnan(row.mcse):
+            smallest = row.max_n == curve["max_n"].min()
+            result = f"It is {number(row.max_n)}" + (
+                ", the smallest size tried, so a smaller trial may do."
+                if smallest
+                else "; these few trials cannot say how precisely."
+            )
+        else:
+            result = f"It is {number(row.max_n)}, with a 95% Monte Carlo interval of {number(max(row.lower, 1))} to {number(row.upper)}."
+        fresh = found.rows("success").query("scenario == @row.scenario")
+        check = (
+            f"Fresh trials of that size have a power of {shown(extremes(fresh)[0])}."
+            if len(fresh) and not found.rule
+            else ""
+        )
+        page.text(sentences(words.describe_sample_size(found.design, found.names.escaped), result, check))
+        chart = lines(
+            found.names,
+            curve,
+            "max_n",
+            x_title="Maximum number of participants",
+            y_title="Power",
+            reference=row.target,
+            zero=False,
+        )
+        caption = found.caption("Power at each size that the search tried. The dashed line is the target.")
+        page.figure(chart, caption=f"{caption} {BARS}", alt=f"Line chart. {caption}")
+
+
+def assurance(page: Page, found: Findings) -> None:
+    for row in found.table("assurance").itertuples():
+        curve = found.table("assurance_curve").assign(measure="success")
+        page.text(
+            f"{words.describe_assurance(found.design, found.names.escaped)} It is {shown(row)}. "
+            "It counts every success, including those where the prior allows no benefit."
+        )
+        curve = curve[curve["weight"].cumsum().between(0.005, 0.999)]
+        chart = lines(
+            found.names,
+            curve,
+            "value",
+            x_title=found.names.path(row.path),
+            y_title="Chance of success",
+            reference=row.estimate,
+        )
+        caption = found.caption(
+            "The chance of success across the range of the prior. The dashed line is the assurance."
+        )
+        page.figure(chart, caption=f"{caption} {BARS}", alt=f"Line chart. {caption}")
+
+
+def sweep(page: Page, found: Findings, error: float | None = None) -> None:
+    rows, paths = found.table("sweep"), list(found.results.trial.designs[found.name].sweep)
+    if rows.empty:
+        return
+    rows = rows[rows["arm"] == ""].drop_duplicates([*paths, *PLACE, "measure", "name"], keep="last")
+    try:
+        powers = found.powers()
+        middle = powers.iloc[len(powers) // 2] if len(powers) and not found.rule else None
+        points = (
+            None
+            if middle is None
+            else found.results.frontier(
+                found.name, scenario=middle["scenario"], configuration=middle["configuration"], error=error
+            )
+        )
+    except InputError:
+        points = None
+    varies = f"The sweep tries {counted(len(rows[paths].drop_duplicates()), 'variant')} of {found.subject}."
+    if points is None or middle is None:
+        claim = ("met_by", found.rule) if found.rule else ("success", "")
+        columns = {
+            "Chance": found.rows(*claim, look=None, among=rows).head(None if found.has_claim else 0),
+            "Mean enrolled": found.rows("enrolled", look=None, among=rows),
+        }
+        page.text(f"{varies} A frontier needs a rule for success, and scenarios with and without an effect.")
+        table, data = beside(found.names, columns, [*paths, "truth"])
+        page.table(
+            table,
+            data=data,
+            caption=found.caption(f"The chance of {found.claim} and the mean size in each variant. {ERRORS}"),
+        )
+    else:
+        _frontier(page, found, points, paths, varies, middle, error or found.target or 0.05, for_csv(rows))
+
+
+def _frontier(
+    page: Page,
+    found: Findings,
+    points: pd.DataFrame,
+    paths: list[str],
+    start: str,
+    truth: Any,
+    limit: float,
+    data: pd.DataFrame,
+) -> None:
+    n_trials, titles = found.design.n_trials, [found.names.path(path) for path in paths]
+    table = (
+        points[paths]
+        .map(lambda value: number(value) if isinstance(value, int | float) else value)
+        .set_axis(titles, axis=1)
+    )
+    variant = table.apply(
+        lambda row: ", ".join(f"{title[0].lower()}{title[1:]} {value}" for title, value in row.items()),
+        axis=1,
+    )
+    table["Type I error"] = [proportion(value, n_trials) for value in points["error"]]
+    table["Power"] = [proportion(value, n_trials) for value in points["power"]]
+    table["Mean enrolled"] = list(map(mean, points["enrolled"], points["enrolled_mcse"]))
+    table["Standing"] = "Error too high"
+    table.loc[points["keeps_error"], "Standing"] = "Keeps the error"
+    table.loc[points["on_frontier"], "Standing"] = "On the frontier"
+    best = points[points["on_frontier"]].sort_values("power").index
+    parts = [
+        start,
+        f"In {points['keeps_error'].sum() or 'none'} of them the estimated type I error keeps to {number(limit)}.",
+    ]
+    if len(best):
+        parts.append(
+            f"The frontier holds those that no other beats on both power and mean size {under(truth)}."
+        )
+        for index, what in {
+            best[0]: "smallest",
+            best[-1]: "most powerful" if len(best) > 1 else "only one",
+        }.items():
+            parts.append(
+                f"The {what} has {escape(variant[index])}: a power of {table['Power'][index]} "
+                f"with {table['Mean enrolled'][index]} participants on average."
+            )
+        parts.append("A variant picked for looking best tends to flatter, so confirm it with another seed.")
+    page.text(sentences(*parts))
+    drawn = points[["enrolled", "power"]].assign(
+        series=table["Standing"],
+        Variant=variant,
+        Error=table["Type I error"],
+        Power=table["Power"],
+        Enrolled=table["Mean enrolled"],
+    )
+    base = alt.Chart(drawn).encode(
+        alt.X("enrolled:Q", title="Mean number enrolled", scale=alt.Scale(zero=False, padding=12)),
+        alt.Y("power:Q", title="Power", scale=alt.Scale(zero=False, padding=12)),
+        tooltip=["Variant", "Error", "Power", "Enrolled"],
+    )
+    line = base.transform_filter(alt.datum.series == "On the frontier").mark_line(color=GREY, strokeWidth=1)
+    style = series(found.names, pd.Series(["On the frontier", "Keeps the error", "Error too high"]))
+    caption = found.caption(f"Power against mean size under “{truth.truth}”, for each variant in the sweep.")
+    page.figure(line + base.mark_point().encode(**style), caption=caption, alt=f"Scatter plot. {caption}")
+    long = len(table) > _MOST_POINTS
+    shown_rows = (
+        (table.loc[best] if len(best) else table.loc[points["error"].nsmallest(10).index]) if long else table
+    )
+    which = (
+        ("The variants on the frontier" if len(best) else "The variants with the lowest error")
+        if long
+        else "Each variant"
+    )
+    caption = f"{which}, with the worst type I error, and power and size under “{truth.truth}”. {ERRORS} The CSV has every variant."
+    page.table(
+        shown_rows,
+        data=data[data["measure"].isin(["success", "false_success", "enrolled", "weeks"])],
+        caption=found.caption(caption),
+    )
