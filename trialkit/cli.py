@@ -76,7 +76,7 @@ def _report(options: argparse.Namespace) -> None:
     from trialkit.publish.standalone import write_report
 
     if options.data is None and _analyse_options(options):
-        raise InputError(f"--{next(iter(_analyse_options(options)))} goes with --data.")
+        raise InputError(f"--{next(iter(_analyse_options(options))).replace('_', '-')} goes with --data.")
     page = write_report(
         options.params,
         options.out,
@@ -107,7 +107,8 @@ def _trial(options: argparse.Namespace) -> "Trial":
 
 
 def _analyse_options(options: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in ("look", "closed", "method") if getattr(options, name)}
+    names = ("look", "final_look", "closed", "method")
+    return {name: getattr(options, name) for name in names if getattr(options, name)}
 
 
 def _share_run_options(options: argparse.Namespace) -> None:
@@ -181,6 +182,9 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("--data", metavar="DATA", help="write the interim report of this data set")
     for each in (analyse, report):
         each.add_argument("--look", metavar="N", type=_count, help="the planned look; default: the nearest")
+        each.add_argument(
+            "--final-look", metavar="N", type=_count, help="the last look, if the trial has been shortened"
+        )
         repeating(each, "--closed", "ARM", "an arm that closed at an earlier look")
         each.add_argument(
             "--method", choices=("exact", "fast"), help="default: exact, with the fast fit beside it"

@@ -1,6 +1,6 @@
 """One complete design: a parameter file with one entry of `designs` applied."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -31,6 +31,14 @@ class DataFormat(Section):
     """From a label in the arm column to the arm."""
     subgroups: dict[Name, Name] = {}
     """From a label in the subgroup column to the subgroup."""
+    missing: tuple[Name, ...] = ()
+    """More codes for a missing value, such as -99, beside a blank, `NA` and `.`."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark. Needed only where a number such as 1,234 could be read either way."""
+    encoding: Name | None = None
+    """A text file's encoding, such as `cp1251`, if it is not UTF-8, UTF-16 or Windows-1252."""
+    sheet: Name | None = None
+    """The sheet to read, if a workbook has participants on several."""
 
 
 class Design(Section):
