@@ -19,17 +19,18 @@ def in_chunks(kernel: Callable[..., Any], batched: Any, *shared: Any, size: int 
     leaves, structure = jax.tree.flatten(batched)
     leaves = [np.asarray(leaf) for leaf in leaves]
     n_trials = leaves[0].shape[-1]
-    parts = [
-        jax.tree.map(np.asarray, kernel(structure.unflatten([_cut(x, start, size) for x in leaves]), *shared))
-        for start in range(0, n_trials, size)
-    ]
+
+    def cut(start: int) -> Any:
+        return jax.tree.unflatten(structure, [_cut(leaf, start, size) for leaf in leaves])
+
+    parts = [jax.tree.map(np.asarray, kernel(cut(start), *shared)) for start in range(0, n_trials, size)]
     return jax.tree.map(lambda *pieces: np.concatenate(pieces, axis=-1)[..., :n_trials], *parts)
 
 
 @cache
 def quick_to_compile() -> dict[str, Any]:
     """`compiler_options` that compile small kernels sooner and run them faster, where XLA has them."""
-    options = {
+    options: dict[str, Any] = {
         "xla_cpu_use_fusion_emitters": False,
         "xla_cpu_experimental_ynn_fusion_type": "",
         "xla_cpu_prefer_vector_width": 512,
@@ -42,7 +43,7 @@ def quick_to_compile() -> dict[str, Any]:
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`jax.jit` tuned for small kernels, with keyword arguments static. Inside another, call `__wrapped__`."""
+    """`jax.jit` tuned for small kernels, with keyword arguments static. Inside another, `unwrap` it."""
 
     @cache
     def jitted(static: tuple[str, ...]) -> Callable[..., Any]:

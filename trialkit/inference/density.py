@@ -29,7 +29,8 @@ class Evaluated(NamedTuple):
 
 def evaluate(definition: Definition, stats: Stats, position: Any = None, values: Any = None) -> Evaluated:
     """Run the model at `position`; without one, at the sites' `values`, and at the origin for the rest."""
-    pieces, jacobians = [], []
+    pieces: list[Any] = []
+    jacobians = []
 
     def place(site: dict[str, Any]) -> Any:
         if site["type"] != "sample" or site["is_observed"]:

@@ -72,7 +72,7 @@ class DrawsPosterior(Posterior):
 def from_nuts(model: Model, sampled: Sampled) -> DrawsPosterior:
     """The posterior of a batch of one trial."""
     scales = [scale for scale in ("mean", "log_odds") if scale in sampled.sites]
-    values = {scale: sampled.sites[scale].T[..., None] for scale in scales}
+    values: dict[str, Array] = {scale: sampled.sites[scale].T[..., None] for scale in scales}
     posterior = DrawsPosterior(values, model.setting.outcome.sign)
     posterior.failed[:] = not sampled.converged
     return posterior

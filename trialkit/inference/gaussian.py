@@ -105,7 +105,8 @@ def _separated(low: Array, high: Array, correlation: Array) -> Array:
     low, high = low[order, trials, None], high[order, trials, None]
     factor = cholesky(correlation[order[:, None], order, trials], _TINY)[..., None]
     points, weights = _points(len(low) - 1)
-    product, normals = weights, []
+    product = weights
+    normals: list[Array] = []
     for row in range(len(low)):
         centre = sum(factor[row, column] * normal for column, normal in enumerate(normals))
         below = ndtr((low[row] - centre) / factor[row, row])

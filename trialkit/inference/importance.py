@@ -29,7 +29,7 @@ class Weighted(NamedTuple):
 
 
 def importance_sample(model: Model, stats: Stats, centre: Array, root: Array) -> Weighted | None:
-    """From a multivariate t fitted to pilot samples, starting at `centre` and `root`. None if it fits badly."""
+    """From a multivariate t fitted to pilot samples, starting at `centre` and `root`; None if too poor."""
     size = len(centre)
 
     def weigh(start: int, stop: int, values: bool) -> Any:

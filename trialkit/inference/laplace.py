@@ -121,7 +121,7 @@ def inverse_root(matrix: Array) -> tuple[Array, Array]:
 
 
 def expand(model: Model, stats: Stats, mode: Mode) -> Expansion:
-    """Higher derivatives come from the Hessian one standard deviation either side of the mode, on each axis."""
+    """Higher derivatives come from the Hessian one SD either side of the mode, on each axis."""
     derivatives, root = _derivatives(model), mode.root
     size = root.shape[-1]
 

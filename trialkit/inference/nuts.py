@@ -108,7 +108,7 @@ def _strongly_typed(value: Any) -> Any:
 
 
 def _diagnose(positions: Array) -> tuple[float, float]:
-    """The worst R-hat and effective sample size of (chains, draws, parameters); a stuck chain is the worst."""
+    """The worst R-hat and effective sample size of (chains, draws, parameters); stuck chains fare worst."""
     with np.errstate(invalid="ignore", divide="ignore"):
         columns = np.moveaxis(positions, -1, 0)
         r_hat = np.max([split_gelman_rubin(column) for column in columns])

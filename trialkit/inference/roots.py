@@ -15,7 +15,7 @@ def increasing_root(
     high: Array,
     close: float,
 ) -> Array:
-    """Newton's method, bisecting when a step leaves the bracket, and ending one step after a value is `close`.
+    """Newton's method, bisecting when a step leaves the bracket, until one step after a value is `close`.
 
     Each element stops on its own, so that its answer does not depend on its neighbours.
     """

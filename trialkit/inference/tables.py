@@ -32,7 +32,7 @@ def _scores(table: Any) -> tuple[Any, float]:
 
 def _normal_cdf(z: Any) -> Any:
     """Abramowitz and Stegun's 26.2.19: within 2e-7, at a fraction of the cost of `erfc`."""
-    size, series = jnp.minimum(jnp.abs(z), 40), 0.0
+    size, series = jnp.minimum(jnp.abs(z), 40), jnp.zeros(())
     for coefficient in (5.383e-6, 4.88906e-5, 3.80036e-5, 3.2776263e-3, 2.11410061e-2, 4.9867347e-2):
         series = (series + coefficient) * size
     return jnp.where(z > 0, 1, 0) + jnp.where(z > 0, -0.5, 0.5) / (1 + series) ** 16
@@ -111,7 +111,7 @@ def _shifted(x: Any, amount: Any) -> Any:
 
 
 def _integral(height: Any, cdf: Any) -> Any:
-    """Of `height` against `cdf`, each at the edges and then the middles of some panels, and parabolic there."""
+    """Of `height` against `cdf`, each given at panels' edges and then middles, and taken as parabolic."""
     n = (len(cdf) + 1) // 2
     (h0, h1, h2), (f0, f1, f2) = ((v[: n - 1], v[n:], v[1:n]) for v in (height, cdf))
     panels = (4 * ((h0 + h1) * (f1 - f0) + (h1 + h2) * (f2 - f1)) - (h0 + h2) * (f2 - f0)) / 6
@@ -133,7 +133,7 @@ def beats(batch: tuple[Any, Any, Any], bound: Any, wide: bool, shift: bool) -> A
 
 @compiled
 def highest(batch: tuple[Any, Any, Any], margin: Any, wide: bool, shift: bool) -> Any:
-    """(arms, trials): the probability of being the highest open arm; if `shift`, with the rest in `margin`."""
+    """(arms, trials): the chance of being the highest open arm (if `shift`, with all in `margin`)."""
     arms, is_open, x = batch
     score = _scorer(arms[:, :, None], wide)
     cdf = _normal_cdf(score(x))
@@ -156,7 +156,7 @@ def _diagonals(n_rows: int, wide: bool) -> tuple[Any, Any, Any]:
 
 
 def on_diagonals(first: Any, second: Any, wide: bool, scale: Callable[[Any], Any]) -> tuple[Any, Any]:
-    """In NumPy, each table on another `scale` along the lines: (rows, lines, trials), `ANCHORS` unless wide."""
+    """In NumPy, each table on another `scale` as (rows, lines, trials); only `ANCHORS` unless wide."""
     offsets, last = _diagonals(len(first), wide)[0], len(first) - 1
     margin = offsets[-1] // 2
     rows = np.arange(-margin, last + margin + 1)

@@ -111,7 +111,7 @@ class Normal(Model):
         future: Array,
         kept: Array,
     ) -> Stats:
-        """Complete the data, given `values` (arms + covariates, trials, draws) and `variance` (trials, draws)."""
+        """Complete the data from `values` (arms + covariates, trials, draws) and the draws' `variance`."""
         more = np.broadcast_to((stats["pending"] + future).astype(np.int64)[..., None], values.shape)
         if (kept < 1).any():
             more = rng.binomial(more, kept[:, None, None])
