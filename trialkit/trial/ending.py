@@ -68,12 +68,15 @@ def conclude(
 
 def resized(verdicts: Verdicts, look: int, final_look: Array) -> Array:
     """Each trial's final look, from 0, after this look's `resize` rules."""
+    planned = final_look
     for name, rule in verdicts.design.rules.items():
         if rule.then == "resize":
             chosen = max((verdicts.design.looks or ()).index(rule.to or 0), look)
             final_look = np.where(
                 verdicts.holds(name).any(axis=0), np.minimum(final_look, chosen), final_look
             )
+    if final_look is not planned:
+        verdicts.make_final(final_look == look)
     return final_look
 
 

@@ -27,7 +27,7 @@ def hochberg(p: Array, weights: Array) -> Array:
     A hypothesis survives a level when it survives together with all the larger p-values that do, since more
     weight above it only raises its term. So its adjusted p-value follows from those of the larger ones.
     """
-    order = (-p).argsort(axis=0, kind="stable")
+    order = p.argsort(axis=0, kind="stable")[::-1]
     p, weight = np.take_along_axis(p, order, axis=0), weights[order]
     adjusted = _over(p * weight, weight)
     for i in range(1, len(p)):

@@ -48,6 +48,14 @@ class Verdicts:
             self._holds[name] = self.would_hold(name) & self.checked(name)
         return self._holds[name]
 
+    def make_final(self, final: Array) -> None:
+        """A `resize` rule can make this look the final one; what has already acted stands."""
+        self._final = final
+        acted = ("resize", "drop", "graduate")
+        self._holds = {
+            name: holds for name, holds in self._holds.items() if self.design.rules[name].then in acted
+        }
+
     def checked(self, name: str) -> Array:
         at = self.design.rules[name].at
         if isinstance(at, tuple):

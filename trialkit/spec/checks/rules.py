@@ -108,6 +108,9 @@ def _check_resizing(design: Design, name: str, rule: Rule) -> None:
         return
     if design.looks is None:
         raise Problem((*path, "then"), "is resize, which needs `looks` in place of `look_weeks`.")
+    if design.outcome.visits[-1]:
+        message = "is resize, which needs outcomes known at once: with a delay, enrolment outruns the looks."
+        raise Problem((*path, "then"), message)
     if rule.to not in design.looks:
         given = "is missing" if rule.to is None else f"is {rule.to}"
         choices = listing([str(look) for look in design.looks], "or")
