@@ -57,6 +57,9 @@ def check(spec, events, at_risk, better, joint=True):
         (CONDITIONAL, [[20, 3], [9, 2]], [[600, 190]] * 2, "lower"),
         (CONDITIONAL, [[20, 0], [0, 0]], [[600, 190]] * 2, "lower"),
         (CONDITIONAL, [[20, 0], [5, 0]], [[600, 0]] * 2, "higher"),
+        # A vague step beside a precise one.
+        (CONDITIONAL, [[4, 0], [0, 70]], [[100, 6], [6, 2000]], "higher"),
+        (CONDITIONAL | {"prior": {"sd": 30}}, [[0, 30], [1, 582]], [[0, 100], [2, 2000]], "higher"),
         (CONDITIONAL, [[10, 0], [3, 7]], [[10, 0], [10, 7]], "higher"),
         (CONDITIONAL, [[5, 0, 3, 1], [1, 1, 1, 0]], [[100, 90, 80, 30]] * 2, "lower"),
     ],

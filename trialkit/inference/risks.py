@@ -13,6 +13,7 @@ from trialkit.inference.tiers import by_flag
 from trialkit.models.base import Array, Contrast, Effect, Posterior, Stats
 
 _WIDEST = 0.8  # The SD of a logit beyond which its table needs finer nodes.
+_SHARPEST = 1.17  # Likewise for its `sharpness`.
 _LIMITS = ndtri([[0.025], [0.975]])
 
 
@@ -21,7 +22,15 @@ def is_wide(table: Array) -> Array:
     if len(table) > len(tables.SCORES):
         return np.ones(table.shape[-1], bool)
     sd = (table[14] - table[6]) / (tables.SCORES[14] - tables.SCORES[6])
-    return (sd > _WIDEST).reshape(-1, table.shape[-1]).any(axis=0)
+    return (sd > _WIDEST).reshape(-1, table.shape[-1]).any(axis=0) | (sharpness(table) > _SHARPEST)
+
+
+def sharpness(table: Array) -> Array:
+    """(trials,): the largest factor by which the gaps between quantiles change from one to the next."""
+    outer = len(table) // 10
+    gaps = np.maximum(np.diff(table[outer:-outer], axis=0), 1e-100)
+    change = (gaps[1:] / gaps[:-1]).reshape(-1, table.shape[-1])
+    return np.maximum(change.max(axis=0), 1 / change.min(axis=0))
 
 
 def draw_risks(rng: np.random.Generator, table: Array, draws: int) -> Array:
@@ -38,8 +47,8 @@ class IndependentRisks(Posterior):
 
     def __init__(self, stats: Stats, sign: int, counts: Array) -> None:
         self.stats, self.sign = stats, sign
-        examples, self.kind = distinct(counts)
-        self.counts = counts[..., examples]
+        self.examples, self.kind = distinct(counts)
+        self.counts = counts[..., self.examples]
         self.failed = np.zeros(counts.shape[-1], bool)
         self.refitted = np.zeros(counts.shape[-1], bool)
 
@@ -147,7 +156,11 @@ def either(first: Array, second: Array) -> Array:
         batch = first[:, trials], second[:, trials]
         return in_chunks(partial(kernel, wide=wide), batch, size=_chunk(first, wide))
 
-    return by_flag(is_wide(first) | is_wide(second), run)
+    wide = is_wide(first) | is_wide(second)
+    table = by_flag(wide, run)
+    if len(again := np.flatnonzero(~wide & (sharpness(table) > _SHARPEST))):
+        table[:, again] = run(again, True)
+    return table
 
 
 def refined(table: Array) -> Array:

@@ -1,5 +1,6 @@
 """One risk per arm and visit among those still free of the event, so that every visit counts."""
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -8,15 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from scipy.special import ndtri
 
+from trialkit.inference import tables
 from trialkit.inference.chunks import distinct
+from trialkit.inference.draws import DrawsPosterior
 from trialkit.inference.logits import logit_table
-from trialkit.inference.risks import IndependentRisks, draw_risks, either, refined, staying
+from trialkit.inference.risks import IndependentRisks, draw_risks, either, refined, sharpness, staying
+from trialkit.inference.skewed import even_points
 from trialkit.inference.tiers import Tiered
-from trialkit.models.base import Array, Model, Posterior, Setting, Stats, select
+from trialkit.models.base import Array, Contrast, Effect, Model, Posterior, Setting, Stats, select
 from trialkit.models.tallies import VisitTally
 
-_FEW = 5
+_KNEE = 1.6  # The sharpest table that is trusted.
+_POINTS = 2**15
 
 
 def build(spec: Any, setting: Setting) -> Model:
@@ -37,17 +43,31 @@ class ConditionalLogistic(Model):
         numpyro.deterministic("mean", -jnp.expm1(jax.nn.log_sigmoid(-logit).sum(axis=-1)))
 
     def fit(self, stats: Stats) -> Posterior:
+        """A vague step beside a precise one puts a knee in the quantiles, which needs a slower method."""
         sign, prior = self.setting.outcome.sign, self.spec.prior
-        # A step that almost nobody has made is so vague that it puts a knee in the endpoint's distribution.
-        vague = (stats["at_risk"] < _FEW).any(axis=(0, 1)) & (prior.sd > 2) & (stats["at_risk"].shape[1] > 1)
-        tiers = [(np.flatnonzero(vague == fine), fine) for fine in (False, True) if (vague == fine).any()]
-        return Tiered([(some, StepRisks(select(stats, some), sign, prior, fine)) for some, fine in tiers])
+        tiers: list[tuple[Array, Posterior]] = []
+        trials = np.arange(stats["events"].shape[-1])
+        for fine in (False, True):
+            found = StepRisks(select(stats, trials), sign, prior, fine)
+            smooth = sharpness(found.table)[found.kind] <= _KNEE
+            if smooth.all() or len(self.setting.outcome.visits) == 1:
+                return Tiered([*tiers, (trials, found)])
+            if smooth.any():
+                tiers.append((trials[smooth], found.only(np.flatnonzero(smooth))))
+            trials = trials[~smooth]
+        return Tiered([*tiers, (trials, DrawnStepRisks(select(stats, trials), sign, prior, True))])
 
 
 class StepRisks(IndependentRisks):
     def __init__(self, stats: Stats, sign: int, prior: Any, fine: bool) -> None:
         super().__init__(stats, sign, np.stack([stats["events"], stats["at_risk"]]).swapaxes(1, 2))
         self.prior, self.fine = prior, fine
+
+    def only(self, trials: Array) -> "StepRisks":
+        """Some of the trials, keeping the tables already made."""
+        part = StepRisks(select(self.stats, trials), self.sign, self.prior, self.fine)
+        part.table = self.table[..., self.kind[trials[part.examples]]]
+        return part
 
     def steps(self, counts: Array) -> Array:
         """(scores, visits, ...): the table of each step's risk."""
@@ -79,3 +99,44 @@ class StepRisks(IndependentRisks):
         }
         done = {name: (stats[name][..., None] + x).reshape(*x.shape[:-2], -1) for name, x in added.items()}
         return done | {"pending": np.zeros_like(done["count"]), "waiting": np.zeros_like(done["events"])}
+
+
+class DrawnStepRisks(StepRisks):
+    """Where no table will do: every step's risk at fixed Sobol points, remade for each question."""
+
+    def __init__(self, stats: Stats, sign: int, prior: Any, fine: bool) -> None:
+        super().__init__(stats, sign, prior, fine)
+        self.refitted[:] = True
+
+    def exceeds(self, contrast: Contrast, bound: float) -> Array:
+        return self._ask(lambda draws, _: draws.exceeds(contrast, bound))
+
+    def effect(self, contrast: Contrast) -> Effect:
+        return Effect(*self._ask(lambda draws, _: np.stack(draws.effect(contrast))))
+
+    def means(self) -> Array:
+        return 1 - (1 - tables.cumulants(refined(self.steps(self.counts)))[0]).prod(axis=0)[:, self.kind]
+
+    def best(self, open_arms: Array) -> Array:
+        return self._ask(lambda draws, is_open: draws.best(is_open), open_arms)
+
+    def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
+        return self._ask(lambda draws, is_open: draws.equivalent(is_open, margin, scale), open_arms)
+
+    def _ask(self, question: Callable[[Posterior, Array], Array], open_arms: Any = True) -> Array:
+        steps = refined(self.steps(self.counts))
+        _, n_visits, n_arms, _ = steps.shape
+        scores = ndtri(even_points(n_visits * n_arms, _POINTS).T).clip(-4.99, 4.99)
+        row, part = np.divmod(np.interp(scores, tables.FINE_SCORES, np.arange(len(steps))), 1)
+        place = row.astype(int) * len(scores) + np.arange(len(scores))[:, None]
+        open_arms = np.broadcast_to(open_arms, (n_arms, len(self.kind)))
+        examples, kind = distinct(np.concatenate([self.kind[None], open_arms]))
+        answers = []
+        for trial in examples:
+            table = steps[..., self.kind[trial]]
+            logits = table.take(place) + part * np.diff(table, axis=0).take(place)
+            hazard = np.log1p(np.exp(np.minimum(logits, 700))).reshape(n_visits, n_arms, -1, 1).sum(axis=0)
+            # Risks that round to 1 would tie, so they are ordered by their hazards.
+            risk = -np.expm1(-hazard) * (1 - 1e-9) + 1e-9 * hazard / (1 + hazard)
+            answers.append(question(DrawsPosterior({"mean": risk}, self.sign), open_arms[:, [trial]]))
+        return np.concatenate(answers, axis=-1)[..., kind]

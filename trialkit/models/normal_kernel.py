@@ -225,5 +225,5 @@ def summary(batch: tuple[Sums, Any, Any], prior: Prior, weights: Any) -> Any:
         return total(weight * _normal_cdf(standard)) - tails, density
 
     each = mean + z * sd
-    limits = increasing_root(excess, estimate + z * spread, each.min(axis=0), each.max(axis=0), 2e-4)
+    limits = increasing_root(excess, estimate + z * spread, each.min(axis=0), each.max(axis=0), 5e-4)
     return jnp.concatenate([estimate[None], spread[None], limits])
