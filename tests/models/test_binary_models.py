@@ -58,6 +58,7 @@ def check(spec, events, at_risk, better, joint=True):
         (CONDITIONAL, [[20, 0], [0, 0]], [[600, 190]] * 2, "lower"),
         (CONDITIONAL, [[20, 0], [5, 0]], [[600, 0]] * 2, "higher"),
         # A vague step beside a precise one.
+        (CONDITIONAL | {"prior": {"sd": 2}}, [[0, 78], [8, 66]], [[100, 2000], [2000, 2000]], "higher"),
         (CONDITIONAL, [[4, 0], [0, 70]], [[100, 6], [6, 2000]], "higher"),
         (CONDITIONAL | {"prior": {"sd": 30}}, [[0, 30], [1, 582]], [[0, 100], [2, 2000]], "higher"),
         (CONDITIONAL, [[10, 0], [3, 7]], [[10, 0], [10, 7]], "higher"),

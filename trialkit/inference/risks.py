@@ -13,7 +13,7 @@ from trialkit.inference.tiers import by_flag
 from trialkit.models.base import Array, Contrast, Effect, Posterior, Stats
 
 _WIDEST = 0.8  # The SD of a logit beyond which its table needs finer nodes.
-_SHARPEST = 1.17  # Likewise for its `sharpness`.
+_SHARPEST = 1.1  # Likewise for its `sharpness`.
 _LIMITS = ndtri([[0.025], [0.975]])
 
 

@@ -21,7 +21,7 @@ from trialkit.inference.tiers import Tiered
 from trialkit.models.base import Array, Contrast, Effect, Model, Posterior, Setting, Stats, select
 from trialkit.models.tallies import VisitTally
 
-_KNEE = 1.6  # The sharpest table that is trusted.
+_KNEE, _FINE_KNEE = 1.2, 1.6  # The sharpest tables that are trusted.
 _POINTS = 2**15
 
 
@@ -49,7 +49,7 @@ class ConditionalLogistic(Model):
         trials = np.arange(stats["events"].shape[-1])
         for fine in (False, True):
             found = StepRisks(select(stats, trials), sign, prior, fine)
-            smooth = sharpness(found.table)[found.kind] <= _KNEE
+            smooth = sharpness(found.table)[found.kind] <= (_FINE_KNEE if fine else _KNEE)
             if smooth.all() or len(self.setting.outcome.visits) == 1:
                 return Tiered([*tiers, (trials, found)])
             if smooth.any():
