@@ -65,7 +65,7 @@ def test_the_control_need_not_come_first(example):
 
 def test_a_result_depends_on_neither_the_batch_nor_the_thread(example):
     build, counts = example
-    positions = np.random.default_rng(0).integers(5, size=300)
+    positions = np.random.default_rng(0).integers(5, size=1100)
     with ThreadPoolExecutor(2) as pool:
         alone = np.hstack(list(pool.map(lambda trial: decisions(build(), counts[..., [trial]]), range(5))))
     assert decisions(build(), counts[..., positions]) == pytest.approx(alone[:, positions], abs=1e-9)
@@ -111,7 +111,7 @@ def test_compilations_do_not_grow_with_trials_bounds_or_priors(example):
 
     first = work(build(), 3, -0.3)
     prior = {"spline_sd": 20} if build is smooth_ordinal else {"dirichlet": 1}
-    assert work(build(control=2, **prior), 1, -1) == work(build(), 280, -0.4) == first
+    assert work(build(control=2, **prior), 1, -1) == work(build(), 1100, -0.4) == first
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,6 @@ class ProportionalOdds(OrdinalModel):
     outcome, every level is in.
     """
 
-    chunk = 256
     expansion_variance = 0.1
 
     def __init__(self, spec: ProportionalOddsModel, setting: Setting) -> None:
@@ -45,6 +44,7 @@ class ProportionalOdds(OrdinalModel):
         self.family = FreeCuts(
             jnp.asarray(self.weight, float), jnp.asarray(np.linalg.inv(free @ free.T)[..., None])
         )
+        self.chunk = 1024 if n_arms * n_cuts <= 32 else 256 if n_arms * n_cuts <= 128 else 64
         self.basis = np.tri(n_cuts)
         self.from_rises = block_diag(self.basis, np.eye(n_arms - 1))
 

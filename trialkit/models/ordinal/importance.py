@@ -81,7 +81,7 @@ def _tempered(log_weights: Array) -> Array:
 
 @lru_cache(maxsize=64)
 def _noise(n_parameters: int, index: int) -> tuple[Array, Array]:
-    """A round of Student's t noise (parameters, ROUND), for tails heavier than normal, and its log density."""
+    """A round of Student's t noise (parameters, ROUND), for its heavy tails, and its log density."""
     from scipy.stats import qmc
 
     degrees = max(10, n_parameters)

@@ -146,7 +146,7 @@ def log_density(x: Array, counts: Array, family: Family) -> Array:
 
 
 class _Values(NamedTuple):
-    """The arms' values (arms, trials) and, for means, their derivatives in the logits (arms, cuts, trials)."""
+    """The arms' values (arms, trials) and, for means, their derivatives, shaped like the logits."""
 
     value: Array
     first: Any

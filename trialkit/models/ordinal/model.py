@@ -21,7 +21,7 @@ class OrdinalModel(Model):
     from_rises: Array
     """Turns an intercept, rises and shifts into the kernels' parameters."""
     chunk: int
-    """Trials in one call of a kernel."""
+    """Trials in one call of a kernel: few enough for its arrays to stay in the cache."""
     expansion_variance: float
     """The expansion alone gives the probabilities of a log odds ratio whose variance is below this."""
 

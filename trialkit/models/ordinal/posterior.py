@@ -91,7 +91,7 @@ class OrdinalPosterior(Posterior):
         if (kept < 1).any():
             sizes = rng.binomial(sizes.astype(int), kept[:, None]).astype(float)
         noise = rng.standard_normal(cumulative.shape, np.float32)
-        added = in_chunks(multinomial, (sizes, cumulative, noise), size=4 * self.fits.model.chunk)
+        added = in_chunks(multinomial, (sizes, cumulative, noise), size=2 * self.fits.model.chunk)
         return {
             "counts": counts.repeat(draws, axis=-1) + added.swapaxes(0, 1),
             "pending": np.zeros(sizes.shape),

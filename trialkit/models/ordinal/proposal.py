@@ -1,8 +1,8 @@
 """A distribution close to one trial's posterior, to draw parameters from.
 
 The parameters are the first cut point or intercept, the positive rises, then the shifts. A rise has a
-posterior much like a gamma's, so its cube root is close to normal (Wilson and Hilferty 1931). Given the rises,
-the other parameters are normal about a linear regression. Here draws are on the last axis, and trials first.
+posterior much like a gamma's, so its cube root is close to normal (Wilson and Hilferty 1931). Given the
+rises, the other parameters are normal about a linear regression. Here trials come first, and draws last.
 """
 
 from typing import NamedTuple

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 NUTS_DRAWS = 20_000
 _KEPT = 1000  # Exact draws of the level probabilities kept for prediction.
 _ROUGH_DRAWS = 2048
+_ROUGH_TRIALS = 64
 _AT_ONCE = 2**17  # Cumulative probabilities in memory.
 
 
@@ -74,9 +75,9 @@ def rough_cumulative(fits: Fits, trials: Array, rng: np.random.Generator, draws:
 
 
 def rough_posteriors(fits: Fits, trials: Array) -> Iterator[tuple[Array, DrawsPosterior]]:
-    """The listed trials, a chunk at a time, each with draws on fixed points."""
-    for start in range(0, len(trials), fits.model.chunk):
-        some = trials[start : start + fits.model.chunk]
+    """The listed trials, a few at a time, each with draws on fixed points."""
+    for start in range(0, len(trials), _ROUGH_TRIALS):
+        some = trials[start : start + _ROUGH_TRIALS]
         x = _proposal(fits, some).transform(_normal_points(len(fits.mode)))
         yield some, DrawsPosterior(_values(fits, some, x), fits.model.sign)
 

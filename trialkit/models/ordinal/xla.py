@@ -48,10 +48,11 @@ def diagonal(matrix: Array) -> Array:
 
 @cache
 def _options() -> dict[str, Any]:
-    """Calls into a library cost more than these small sums do. Not every release has the options."""
+    """Library calls and threads cost more than such small loops do. Not every release has the options."""
     options: dict[str, Any] = quick_to_compile() | {
         "xla_cpu_experimental_ynn_fusion_type": "",
         "xla_cpu_prefer_vector_width": 512,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     }
     try:
         jax.jit(lambda x: x).lower(0.0).compile(options)
