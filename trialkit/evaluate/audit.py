@@ -1,6 +1,5 @@
 """Check a run's own fits: posterior probabilities against NUTS, and p-values against SciPy."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple
@@ -224,8 +223,7 @@ def _compare(
     for name, fast in recorded.items():
         quantity = design.quantities[name]
         if isinstance(quantity, P_VALUES):
-            exact: Any = defaultdict(lambda: np.nan)
-            exact |= {
+            exact: Any = {
                 row: scipy_p_value(design, quantity, dataset, arm)
                 for row, arm in compared_arms(design, quantity).items()
             }
@@ -251,7 +249,7 @@ def _compare(
 
 
 def scipy_p_value(design: Design, quantity: Any, dataset: Dataset, arm: int) -> float:
-    """The test, from the participants themselves. Like the simulator's, it is 1 if they cannot support one."""
+    """The test, from the participants themselves; 1 if they cannot support one."""
     used = dataset.visits == len(design.outcome.visits)
     if quantity.subgroup is not None:
         used = used & (dataset.subgroup == list(design.subgroups).index(quantity.subgroup))

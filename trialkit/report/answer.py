@@ -6,7 +6,7 @@ import altair as alt
 
 from trialkit.report.estimates import BARS, dots
 from trialkit.report.findings import Findings, extremes, span, under
-from trialkit.report.numbers import against, shown
+from trialkit.report.numbers import shown
 from trialkit.report.page import Page
 from trialkit.report.text import escape
 from trialkit.spec.words.phrases import counted, number, sentences
@@ -55,13 +55,13 @@ def _error(found: Findings) -> str:
     if len(errors) > 1:
         text += f" at worst, {under(worst)}"
     if found.target:
-        text += f", which is {against(worst, found.target)} the target of {number(found.target)}"
+        text += f", which is {found.on_target(worst)}"
     return f"{text}."
 
 
 def _power(found: Findings) -> str:
     if (powers := found.powers()).empty:
-        return "No scenario makes the claim true, so it says nothing of power." * found.has_claim
+        return "No scenario makes the claim true, so this run says nothing of power." * found.has_claim
     what = "power" if (powers["kind"] == "true").all() else f"chance of {escape(found.claim)}"
     return f"The {what} is {span(powers)}."
 

@@ -15,6 +15,7 @@ from trialkit.report.numbers import mean
 from trialkit.report.page import Page
 from trialkit.report.theme import DASHES, GREY
 from trialkit.spec.decisions import P_VALUES, Predictive
+from trialkit.spec.design import Design
 from trialkit.spec.problems import listing, show
 from trialkit.spec.words.phrases import counted, sentences
 
@@ -22,21 +23,18 @@ _LIMITS = {"datasets": (1, 1000), "draws": (400, 1_000_000)}
 
 
 def audit(page: Page, designs: Sequence[Findings], datasets: int | None, draws: int | None) -> list[Audit]:
-    """Each distinct model is audited once, in the first design that has it."""
+    """A design is audited unless those before it have the same model and ask the same of it."""
     settings = _settings(designs[0].design.chapter.get("audit", {}))
-    groups: dict[Any, list[Findings]] = {}
+    audited: list[Findings] = []
     for found in designs:
-        tests = frozenset(
-            each.type for each in found.design.quantities.values() if isinstance(each, P_VALUES)
-        )
-        groups.setdefault((repr(found.design.model), tests), []).append(found)
-    audited = [group[0] for group in groups.values()]
+        if not _methods(found.design) <= {method for each in audited for method in _methods(each.design)}:
+            audited.append(found)
     size = datasets or settings.get("datasets")
     audits = [
         auditing.audit(
             found.simulator,
             found.runs,
-            size or max(4, auditing.default_size(found.design)[0] // len(audited)),
+            size or _share_of(auditing.default_size(found.design)[0], len(audited)),
             draws or settings.get("draws"),
         )
         for found in audited
@@ -49,7 +47,10 @@ def audit(page: Page, designs: Sequence[Findings], datasets: int | None, draws: 
         where = f" of {found.subject}" * found.several
         if problems := each.problems():
             page.warning(
-                f"The audit{where} failed: {'; '.join(problems)}. Do not rely on these results until the cause is known.",
+                (
+                    f"The audit{where} failed: {'; '.join(problems)}. "
+                    "Do not rely on these results until the cause is known."
+                ),
                 top=True,
             )
         page.text(f"**The audit{where} {'fails' if problems else 'passes'}.** {_result(each)}")
@@ -62,6 +63,22 @@ def audit(page: Page, designs: Sequence[Findings], datasets: int | None, draws: 
     return audits
 
 
+def _share_of(size: int, n_audits: int) -> int:
+    """Several audits share the time that one would take, within reason."""
+    return max(size // n_audits, min(4, size // 2))
+
+
+def _methods(design: Design) -> set[tuple[Any, ...]]:
+    """The distinct calculations behind a design's quantities."""
+    return {
+        (each.type,)
+        if isinstance(each, P_VALUES)
+        else (repr(design.model), each.type, design.scale(each), len(getattr(each, "comparators", ())))
+        for each in design.quantities.values()
+        if not isinstance(each, Predictive)
+    }
+
+
 def _settings(given: Any) -> dict[str, int]:
     if not isinstance(given, dict) or set(given) - set(_LIMITS):
         raise InputError(f"chapter.audit is {show(given)}, but it takes only `datasets` and `draws`.")
@@ -72,7 +89,8 @@ def _settings(given: Any) -> dict[str, int]:
             or not _LIMITS[key][0] <= value <= _LIMITS[key][1]
         ):
             raise InputError(
-                f"chapter.audit.{key} is {show(value)}, but must be a whole number from {_LIMITS[key][0]} to {_LIMITS[key][1]:,}."
+                f"chapter.audit.{key} is {show(value)}, "
+                f"but must be a whole number from {_LIMITS[key][0]} to {_LIMITS[key][1]:,}."
             )
     return given
 
@@ -83,10 +101,12 @@ def _method(designs: Sequence[Findings], audited: Sequence[Findings], values: pd
         isinstance(each, Predictive) for found in designs for each in found.design.quantities.values()
     )
     return sentences(
-        "A sample of this run's own data sets, three in four of them chosen for lying near a threshold, was analysed again.",
+        "A sample of this run's own data sets, favouring those near a threshold, was analysed again.",
         (
-            "The simulation uses [fast fits](methods.md); the audit runs NumPyro's NUTS on the model's definition. "
-            f"A probability passes if the two agree to {TOLERANCE}, plus {ERRORS} times the Monte Carlo error of NUTS. "
+            "The simulation uses [fast fits](methods.md); "
+            "the audit runs NumPyro's NUTS on the model's definition. "
+            f"A probability passes if the two agree to {TOLERANCE}, "
+            f"plus {ERRORS} times the Monte Carlo error of NUTS. "
             f"Near a threshold their mean difference must be under {LEAN}, with the same allowance."
         )
         * ("NUTS" in references),
@@ -108,7 +128,10 @@ def _result(found: Audit) -> str:
     )
     lean = found.lean()
     return sentences(
-        f"Over {counted(len(found.values), 'value')} from {counted(found.n_datasets, 'data set')}, the largest difference is {gap}.",
+        (
+            f"Over {counted(len(found.values), 'value')} from {counted(found.n_datasets, 'data set')}, "
+            f"the largest difference is {gap}."
+        ),
         f"Near a threshold, the fast fit less NUTS averages {mean(*lean)}." if lean[1] > 0 else "",
     )
 
@@ -136,7 +159,7 @@ def _figure(page: Page, audited: Sequence[Findings], values: pd.DataFrame) -> No
     )
     along = alt.X("exact:Q", title=reference, scale=unit)
     charts = [points.encode(along, alt.Y("fast:Q", title="In the simulation", scale=unit)) + diagonal]
-    caption = f"Each audited value in the simulation against its value from {reference}."
+    caption = f"Each audited value against its value from {reference}."
     if sampled:
         limits = (
             alt.Chart(pd.DataFrame({"difference": [-TOLERANCE, TOLERANCE]}))
@@ -145,12 +168,18 @@ def _figure(page: Page, audited: Sequence[Findings], values: pd.DataFrame) -> No
         )
         bars = base.mark_rule(opacity=0.5).encode(along, y="lower:Q", y2="upper:Q")
         charts.append(points.encode(along, alt.Y("difference:Q", title="Difference")) + bars + limits)
-        caption += f" On the right is their difference: its bar, {ERRORS} Monte Carlo errors each way, must reach the band of ±{TOLERANCE}."
+        caption += (
+            f" On the right is their difference: its bar, {ERRORS} Monte Carlo errors each way, "
+            f"must reach the band of ±{TOLERANCE}."
+        )
     chart = alt.hconcat(*(each.properties(width=200, height=200) for each in charts))
     page.figure(
         chart,
         caption=caption,
-        alt=f"Scatter plot of simulated against reference values; the largest difference is {values['difference'].abs().max():.2g}.",
+        alt=(
+            "Scatter plot of simulated against reference values; "
+            f"the largest difference is {values['difference'].abs().max():.2g}."
+        ),
     )
 
 

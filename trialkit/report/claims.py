@@ -8,7 +8,7 @@ from trialkit.evaluate.variants import overruled_rules
 from trialkit.report.estimates import BARS, ERRORS, beside, lines
 from trialkit.report.findings import PLACE, Findings, extremes, span, under
 from trialkit.report.names import look_title
-from trialkit.report.numbers import against, mean, shown, verdict
+from trialkit.report.numbers import mean, shown, verdict
 from trialkit.report.page import Page
 from trialkit.report.text import escape
 from trialkit.spec.problems import listing
@@ -38,14 +38,14 @@ def type_one_error(page: Page, found: Findings) -> None:
         parts += [
             f"With every rule obeyed it is {span(errors)}.",
             f"A committee may overrule the {rules}. If it always did, the error would be "
-            f"{shown(worst)}{' at worst' * (len(ignored) > 1)}{_on_target(found, worst)}.",
+            f"{shown(worst)}{' at worst' * (len(ignored) > 1)}"
+            + (f", which is {found.on_target(worst)}." if found.target else "."),
         ]
     else:
         parts.append(f"It is {span(errors)}.")
         if found.target:
-            parts.append(
-                f"The {'largest' if len(errors) > 1 else 'estimate'} is{_on_target(found, extremes(errors)[1])[10:]}."
-            )
+            which = "The largest" if len(errors) > 1 else "That"
+            parts.append(f"{which} is {found.on_target(extremes(errors)[1])}.")
         parts.append(
             "No rule stops for futility or harm, so there is none to overrule."
             * (design.n_looks > 1 and not stops)
@@ -53,14 +53,6 @@ def type_one_error(page: Page, found: Findings) -> None:
     page.text(sentences(*parts))
     table, data = beside(found.names, columns)
     page.table(table, data=data, caption=found.caption(f"The {found.error_name}. {ERRORS}"))
-
-
-def _on_target(found: Findings, row: object) -> str:
-    return (
-        f", which is {against(row, found.target)} the target of {number(found.target)}"
-        if found.target
-        else ""
-    )
 
 
 def power(page: Page, found: Findings) -> None:
@@ -83,17 +75,14 @@ def power(page: Page, found: Findings) -> None:
             f"reverses it, is {span(found.rows('reversed'))}."
         )
     page.text(sentences(*parts))
-    columns = {"Any success" if not found.rule else label(found.rule): found.rows("success")}
-    if len(design.rules) > 1 or found.rule:
-        counted = [
-            name for name, rule in design.rules.items() if rule.then == "record" and name != found.rule
-        ]
-        columns |= {f"{label(name)} ": found.rows("met_by", name) for name in counted}
+    columns = {f"“{label(found.rule)}” met" if found.rule else "Success": found.rows("success")}
+    counted = [name for name, rule in design.rules.items() if rule.then == "record" and name != found.rule]
+    columns |= {f"“{label(name)}” met": found.rows("met_by", name) for name in counted}
     if design.final_analysis:
         columns["Holds after follow-up"] = found.rows("confirmed")
     columns |= {"Mean enrolled": found.rows("enrolled"), "Mean weeks": found.rows("weeks")}
     table, data = beside(found.names, columns)
-    others = ", and of each rule that is only counted," * any(key.endswith(" ") for key in columns)
+    others = ", and of each rule that is only counted," * bool(counted)
     page.table(
         table,
         data=data,
@@ -116,13 +105,11 @@ def fixed_design(page: Page, found: Findings) -> None:
     except NoFixedDesign as reason:
         page.text(f"There is no fixed design to compare with, because {reason}.")
         return
-    parts = [
-        f"The fixed design has one analysis, of {number(found.design.size)} participants, with the same model."
-    ]
+    parts = [f"The fixed design analyses {number(found.design.size)} participants once, in the same way."]
     if fixed.calibrated:
         threshold = fixed.calibrated
         parts.append(
-            f"Calibrated to the same error rate, its threshold is {mean(threshold.threshold, threshold.mcse)}."
+            f"Calibrated to the same target, its threshold is {mean(threshold.threshold, threshold.mcse)}."
         )
     else:
         parts.append("It keeps the last look's thresholds, so its error rate need not be the same.")
@@ -134,8 +121,13 @@ def fixed_design(page: Page, found: Findings) -> None:
             f"against {shown(extremes(ours)[1])} with the interim looks."
         )
     parts.append(_power_against(found.powers(), found.powers(fixed.summary)))
+    if fixed.calibrated and len(found.powers()):
+        parts.append("Those errors leave out the Monte Carlo error of the two thresholds.")
     sizes = found.rows("enrolled"), found.rows("enrolled", among=fixed.summary)
-    saved = sizes[0].assign(estimate=sizes[1]["estimate"] - sizes[0]["estimate"])
+    saved = sizes[0].assign(
+        estimate=sizes[1]["estimate"] - sizes[0]["estimate"],
+        mcse=np.hypot(sizes[0]["mcse"], sizes[1]["mcse"]),
+    )
     if saved["estimate"].max() > 1e-9:
         parts.append(f"The mean number of participants that the looks save is {span(saved)}.")
     else:
@@ -164,7 +156,9 @@ def _power_against(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
     row = extremes(both, (both["estimate"] - both["estimate_fixed"]).abs())[1]
     # The two share their participants, so this overstates the error of their difference.
     words = verdict(
-        row.estimate - row.estimate_fixed, float(np.hypot(row.mcse, row.mcse_fixed)), same="close to"
+        row.estimate - row.estimate_fixed,
+        float(np.hypot(row.mcse, row.mcse_fixed)),
+        same="not clearly different from",
     )
     fixed = shown(row._replace(estimate=row.estimate_fixed))
     start = (

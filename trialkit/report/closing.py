@@ -17,94 +17,85 @@ _PACKAGES = {"trialkit": "trialkit", "jax": "JAX", "numpyro": "NumPyro", "numpy"
 
 
 def limitations(page: Page, designs: Sequence[Findings], own: Iterable[str]) -> None:
-    page.text("\n".join(f"- {' '.join(item.split())}" for item in (*own, *_limitations(designs))))
+    items = (*own, *_of_the_run(designs), *_of_the_truths(designs), *_of_the_analysis(designs))
+    page.text("\n".join(f"- {' '.join(item.split())}" for item in items))
 
 
-def _limitations(designs: Sequence[Findings]) -> Iterator[str]:
-    found, design = designs[0], designs[0].design
-    runs = [run for each in designs for run in each.runs]
-    truths = [run.configuration.truth for run in runs]
-    count, errors = len({run.configuration[:2] for run in runs}), found.errors()
-    yield (
-        f"The results hold for the {counted(count, 'configuration')} simulated. "
-        + (
-            f"The type I error was measured in {len(errors)} of them, and may be higher under another null."
-            if len(errors)
-            else "The type I error was not measured."
-        )
+def _of_the_run(designs: Sequence[Findings]) -> Iterator[str]:
+    count = len({run.configuration[:2] for found in designs for run in found.runs})
+    nulls = len(designs[0].errors())
+    scope = (
+        f"The results hold only for the {f'{count} configurations' if count > 1 else 'one truth'} simulated."
     )
-    fewest = min(each.design.n_trials for each in designs)
-    yield (
-        f"With {'as few as ' * (fewest < design.n_trials)}{counted(fewest, 'trial')} for each configuration, a proportion has a "
-        f"[Monte Carlo error](methods.md) of up to {0.5 / fewest**0.5:.2g}."
-        + " That is enough for a draft, but not for a final report."
-        * (fewest < 1000)
-    )
-    if found.ends_early and not any(
-        each.design.recruitment and each.design.outcome.visits[-1] for each in designs
-    ):
-        yield "Outcomes are known at once. With a delay, more people would have enrolled by each look, and stopping would save fewer."
-    if any(run.truth.dropout.any() for run in runs):
-        yield "Dropout is at random within each arm. Dropout that depends on the outcome could bias the estimates."
+    if nulls:
+        where = f"in {nulls} of them" if count > 1 else "there alone"
+        yield f"{scope} The type I error was measured {where}, and may be higher under another null."
     else:
-        yield "Every participant's outcome is observed. Dropout would lower the power."
-    if not any(truth.drift for truth in truths):
-        exposed = (
-            design.queue
-            or design.allocation.type in ("adaptive", "custom")
-            or any(rule.closes_arm for rule in design.rules.values())
+        yield f"{scope} The type I error was not measured."
+    sizes = {found.design.n_trials for found in designs}
+    yield (
+        f"With {'as few as ' * (len(sizes) > 1)}{counted(min(sizes), 'trial')} for each configuration, a "
+        f"proportion has a [Monte Carlo error](methods.md) of up to {0.5 / min(sizes) ** 0.5:.2g}."
+        + " That is enough for a draft, but not for a final report."
+        * (max(sizes) < 1000)
+    )
+
+
+def _of_the_truths(designs: Sequence[Findings]) -> Iterator[str]:
+    design, runs = designs[0].design, [run for found in designs for run in found.runs]
+    truths = [run.configuration.truth for run in runs]
+    if designs[0].ends_early and not any(run.design.outcome.visits[-1] for run in runs):
+        yield (
+            "Outcomes are known at once. With a delay, more people would have enrolled by each look, "
+            "and stopping would save fewer."
         )
-        if exposed:
-            yield "Outcomes do not drift over time. The arms' shares change during this trial, so a drift could bias their comparison."
-    if design.outcome.type == "ordinal" and design.model and not any(truth.distributions for truth in truths):
+    if any(run.truth.dropout.any() for run in runs):
+        yield "Dropout is at random. Dropout that depends on the outcome could bias the estimates."
+    else:
+        yield "Nobody drops out. Missing outcomes would lower the power."
+    closes = any(rule.closes_arm for rule in design.rules.values())
+    shifting = closes or design.queue or design.allocation.type in ("adaptive", "custom")
+    if shifting and not any(truth.drift for truth in truths):
+        yield (
+            "Outcomes do not drift over time. The arms' shares change during this trial, "
+            "so a drift could bias their comparison."
+        )
+    if design.outcome.type == "ordinal" and design.model and not any(each.distributions for each in truths):
         yield "The odds are proportional in every scenario, as the model assumes."
     if design.outcome.type == "normal":
-        yield "Outcomes are drawn from normal distributions. Skew or outliers were not simulated."
-    if (
-        design.calibrate
-        and design.calibrate.stops == "obeyed"
-        and overruled_rules(design)
-        and design.n_looks > 1
-    ):
+        yield "Outcomes are drawn from normal distributions. Skew and outliers were not simulated."
+
+
+def _of_the_analysis(designs: Sequence[Findings]) -> Iterator[str]:
+    design = designs[0].design
+    if design.calibrate and design.calibrate.stops == "obeyed" and overruled_rules(design):
         yield "The threshold was calibrated with the stopping rules obeyed, which makes them binding."
-    if (
-        design.model
-        and len(
-            {
-                repr(each.design.model)
-                for each in designs
-                if each.design.model and each.design.model.type == design.model.type
-            }
+    priors = {repr(getattr(found.design.model, "prior", None)) for found in designs}
+    swept = any(path.startswith("model") for found in designs for path in found.design.sweep)
+    if design.model and len(priors) == 1 and not swept:
+        yield "Only one prior was tried."
+    quantities = [each for found in designs for each in found.design.quantities.values()]
+    if draws := [each.draws for each in quantities if isinstance(each, Predictive)]:
+        yield (
+            f"A predictive probability rests on {counted(min(draws), 'completion')}, "
+            "so one near its threshold can fall either side by chance."
         )
-        == 1
-        and not any(path.startswith("model") for path in found.results.trial.designs[found.name].sweep)
-    ):
-        yield "Only one prior was tried for the model."
-    draws = [
-        each.draws
-        for one in designs
-        for each in one.design.quantities.values()
-        if isinstance(each, Predictive)
-    ]
-    if draws:
-        yield f"A predictive probability rests on {counted(min(draws), 'completion')}, so one near its threshold can fall either side by chance."
 
 
 def command(trial: Trial) -> str:
-    """The shell command that makes this report, with no path beyond the file's own folder."""
-    source = trial.source
-    inside = (
-        source.parts[source.parts.index("params") :] if source and "params" in source.parts[-3:-1] else ()
+    """The shell command that makes this report. The file's path is given only from `params/` on."""
+    parts = trial.source.parts[-3:] if trial.source else ("parameters.yml",)
+    file = "/".join(
+        parts[max(i for i, part in enumerate(parts) if part == "params") :]
+        if "params" in parts
+        else parts[-1:]
     )
-    file = "/".join(inside[-3:] if inside[-3:][:1] == ("params",) else inside[-2:]) or (
-        source.name if source else "parameters.yml"
-    )
-    options = [("--set", override) for override in trial.overrides if source]
+    options = [("--set", override) for override in trial.overrides if trial.source]
     if len(trial.designs) < len(trial.parameters.get("designs") or ()):
         options += [("--design", name) for name in trial.designs]
     options += [("--scenario", name) for name in trial.chosen_scenarios]
     lines = [shlex.join(["trialkit", "report", file, "--out", "report"]), *map(shlex.join, options)]
-    return (" " if sum(map(len, lines)) < 70 else " \\\n    ").join(lines)
+    return (" " if sum(map(len, lines)) < 80 else " \\\n    ").join(lines)
 
 
 def reproduce(page: Page, trial: Trial) -> None:
@@ -112,11 +103,13 @@ def reproduce(page: Page, trial: Trial) -> None:
     software = [f"{name} {version(package)}" for package, name in _PACKAGES.items()]
     page.text(
         f"The random seed{' is' if len(seeds) == 1 else 's are'} {listing(seeds)}. The run used "
-        f"{listing([*software, f'Python {platform.python_version()}'])}. The results do not depend on the number of cores."
+        f"{listing([*software, f'Python {platform.python_version()}'])}. "
+        "The results do not depend on the number of cores."
     )
     if any(trial.plugins):
         page.text(
-            "This trial uses Python functions of its own, so it is rerun from the script or notebook that gives them."
+            "This trial uses Python functions of its own, "
+            "so it is rerun from the script or notebook that gives them."
         )
     else:
         page.text("This command makes the report again:")

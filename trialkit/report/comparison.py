@@ -1,7 +1,6 @@
 """Designs side by side, on the same simulated participants."""
 
 from collections.abc import Sequence
-from statistics import NormalDist
 
 import altair as alt
 import numpy as np
@@ -12,16 +11,12 @@ from trialkit.evaluate.runs import Run
 from trialkit.models.base import Array
 from trialkit.report.estimates import BARS, ERRORS, beside, dots
 from trialkit.report.findings import Findings, extremes, under
-from trialkit.report.numbers import shown
+from trialkit.report.numbers import clear_of_many, shown
 from trialkit.report.page import Page
+from trialkit.spec.problems import listing
 from trialkit.spec.words.phrases import sentences
 
 _HEADINGS = {"success": "Chance of the claim", "enrolled": "Mean enrolled", "weeks": "Mean weeks"}
-_PHRASES = {
-    "success": "chance of the claim",
-    "enrolled": "mean number enrolled",
-    "weeks": "mean duration in weeks",
-}
 
 
 def paired(found: Findings, baseline: Findings) -> pd.DataFrame:
@@ -76,7 +71,7 @@ def side_by_side(page: Page, designs: Sequence[Findings]) -> None:
         columns["Any false claim"] = gathered([each.errors() for each in designs])
     differences = [rows for each in designs[1:] if len(rows := paired(each, baseline))]
     page.text(
-        "The designs are run on the same simulated participants, so their differences are paired trial by trial. "
+        "The designs share their simulated participants, so their differences are paired trial by trial. "
         "A gain in power means little unless the type I errors match."
     )
     page.text(
@@ -102,33 +97,41 @@ def side_by_side(page: Page, designs: Sequence[Findings]) -> None:
             {heading: rows[rows["measure"] == measure] for measure, heading in _HEADINGS.items()},
             ["truth", "design"],
         )
-        caption = f"Each design less “{names.label(baseline.name)}”, with the Monte Carlo error of the paired difference in brackets. A bare 0 means that no simulated trial differed."
+        caption = (
+            f"Each design less “{names.label(baseline.name)}”, with the Monte Carlo error of the paired "
+            "difference in brackets. A difference with none was the same in every simulated trial."
+        )
         page.table(table, data=data, caption=caption)
 
 
 def _summary(baseline: Findings, rows: pd.DataFrame) -> str:
-    names, parts = baseline.names, []
+    names, claim = baseline.names, rows["measure"] == "success"
     groups = {
-        "type I error": rows[(rows["measure"] == "success") & (rows["kind"] == "false")],
-        "power": rows[(rows["measure"] == "success") & (rows["kind"] != "false")],
-        **{_PHRASES[measure]: rows[rows["measure"] == measure] for measure in ("enrolled", "weeks")},
+        "type I error": rows[claim & (rows["kind"] == "false")],
+        "power": rows[claim & (rows["kind"] != "false")],
+        "mean size": rows[rows["measure"] == "enrolled"],
+        "mean duration in weeks": rows[rows["measure"] == "weeks"],
     }
+    parts, alike = [], []
     for what, own in groups.items():
         if own.empty:
             continue
-        # The largest of several differences needs an allowance for having been picked.
-        clear = own[own["estimate"].abs() > NormalDist().inv_cdf(1 - 0.025 / len(own)) * own["mcse"] + 1e-12]
-        if clear.empty:
-            parts.append(f"Its {what} is not clearly different.")
-            continue
-        row = extremes(clear, clear["estimate"].abs())[1]
-        size = shown(row._replace(estimate=abs(row.estimate)))
-        most = "The largest difference is that its" if len(own) > 1 else "Its"
-        parts.append(
-            f"{most} {what} is {'higher' if row.estimate > 0 else 'lower'} by {size} {under(row)}.".replace(
-                "The largest difference is that its", "At most, its"
+        clear = own[own["estimate"].abs() > clear_of_many(len(own)) * own["mcse"] + 1e-12]
+        changes = [
+            (
+                f"{side} by "
+                f"{'up to ' * (len(some) > 1)}{shown(row._replace(estimate=abs(row.estimate)))} {under(row)}"
             )
-        )
-    return sentences(
-        f"**{names.escaped(rows['design'].iloc[0])}**, against {names.quoted(baseline.name)}.", *parts
-    )
+            for side, some in (
+                ("higher", clear[clear["estimate"] > 0]),
+                ("lower", clear[clear["estimate"] < 0]),
+            )
+            if len(some) and (row := extremes(some, some["estimate"].abs())[1])
+        ]
+        if changes:
+            parts.append(f"Its {what} is {', and '.join(changes)}.")
+        else:
+            alike.append(what)
+    parts += [f"It does not clearly differ in {listing(alike, 'or')}."] if alike else []
+    start = f"**{names.escaped(rows['design'].iloc[0])}**, against {names.quoted(baseline.name)}."
+    return sentences(start, *parts)

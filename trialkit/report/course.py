@@ -68,7 +68,7 @@ def stopping(page: Page, found: Findings) -> None:
         )
         table = wide(names, cells, ["truth", "name"], ["when"]).rename(columns={"Rule": "Reason"})
         table = table[[*table.columns[:2], *sorted(table.columns[3:]), "Any look"]]
-        caption = "The share of trials that end at each look, by reason. A dash means that none did in any scenario."
+        caption = "The share of trials that end at each look, by reason; a dash if none did in any scenario."
     else:
         table, caption = wide(names, overall, ["truth"], ["name"]), "How trials end. The CSV has each look."
     page.table(table, data=for_csv(at_look), caption=f"{found.caption(caption)} {ERRORS}")
@@ -110,7 +110,7 @@ def size_and_duration(page: Page, found: Findings) -> None:
     charts = []
     for measure, title in varying.items():
         table[f"Mean {measure}"] = [shown(row) for row in means[measure].itertuples()]
-        table[f"Percentiles, {measure}"] = [
+        table[f"{measure.title()}: 10th; 50th; 90th"] = [
             "; ".join(
                 number(round(value, 1))
                 for value in np.percentile(each[measure], _PERCENTILES, method="inverted_cdf")
@@ -197,7 +197,7 @@ def arms(page: Page, found: Findings) -> None:
         alt=f"Dot plot. {caption}",
     )
     columns = {"Mean enrolled": enrolled} | {
-        f"{names.label(name)} ": by_arm("met_by", name) for name in design.rules
+        f"“{names.label(name)}” met": by_arm("met_by", name) for name in design.rules
     }
     table, data = beside(names, columns, ["truth", "arm"])
     caption = "Each arm's mean size, and the chance that each rule is met for it at some look."

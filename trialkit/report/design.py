@@ -14,7 +14,7 @@ from trialkit.report.page import Page
 from trialkit.report.text import escape
 from trialkit.report.theme import GREY, PALETTE
 from trialkit.spec import words
-from trialkit.spec.decisions import EACH, Best, Comparison, Equivalent
+from trialkit.spec.decisions import EACH, Best, Comparison, Equivalent, Rule
 from trialkit.spec.design import Design
 from trialkit.spec.problems import listing
 from trialkit.spec.words.phrases import number, sentences
@@ -29,7 +29,7 @@ _ACTIONS = {
     "record": ("Only counted", GREY, "diamond"),
 }
 _PURPOSES = {
-    "false": "every claim would be false, so it measures the type I error",
+    "false": "the claim is false, so it measures the type I error",
     "true": "the claim is true, so it measures power",
     "mixed": "some claims are true and others false, so it measures both power and the familywise error",
     "unknown": "it does not settle whether a claim is true, so it only shows how the design behaves",
@@ -59,7 +59,11 @@ def _asks(design: Design, quantity: Any, label: words.Label) -> str:
     if not isinstance(quantity, Comparison):
         return ""
     arm = "each treatment" if quantity.arm == EACH else label(quantity.arm)
-    than = listing(list(map(label, quantity.comparators))) if quantity.comparators else number(quantity.than)  # type: ignore[arg-type]
+    than = (
+        number(quantity.than)
+        if isinstance(quantity.than, float)
+        else listing(list(map(label, quantity.comparators)))
+    )
     verb = "does no worse than" if quantity.bound < 0 else "does better than"
     by = f" by more than {number(abs(quantity.bound))}" * (quantity.bound != 0)
     return f"whether {arm} {verb} {than}{by}{among}"
@@ -113,10 +117,7 @@ def diagram(page: Page, found: Findings) -> None:
     charts = [(bars + text if few else bars).properties(width=width, height=120)]
     if design.rules:
         charts.append(_checks(found, along, few).properties(width=width, height=alt.Step(36 if few else 22)))
-    caption = (
-        "The looks: participants at each"
-        + ", and the rules checked there with their thresholds" * bool(design.rules)
-    )
+    caption = "The participants at each look" + ", and the rules that are checked there" * bool(design.rules)
     random = design.recruitment is not None and design.recruitment.type == "poisson"
     page.figure(
         alt.vconcat(*charts, spacing=8).resolve_scale(color="independent", shape="independent"),
@@ -125,19 +126,21 @@ def diagram(page: Page, found: Findings) -> None:
     )
 
 
+def is_checked(design: Design, rule: Rule, look: int) -> bool:
+    """Whether a rule is planned for a look, counted from 1."""
+    if isinstance(rule.at, tuple):
+        return look in rule.at
+    return rule.at in (None, "final" if look == design.n_looks else "interim")
+
+
 def _checks(found: Findings, along: alt.X, with_thresholds: bool) -> Any:
     design, rows = found.design, []
     for name, rule in design.rules.items():
         for look in range(1, design.n_looks + 1):
-            final = look == design.n_looks
-            if (
-                look in rule.at
-                if isinstance(rule.at, tuple)
-                else rule.at in (None, "final" if final else "interim")
-            ):
+            if is_checked(design, rule, look):
                 sign, given = (">", rule.above) if rule.above is not None else ("<", rule.below)
                 value = given[look - 1] if isinstance(given, tuple) else given
-                text = "" if value is None else f"{sign} {value:.5g}"
+                text = "" if value is None else f"{sign} {value:.{5 if value > 0.5 else 3}g}"
                 rows.append((found.names.label(name), look, text, _ACTIONS[rule.then][0]))
     data = pd.DataFrame(rows, columns=["rule", "look", "threshold", "action"])
     used = [each for each in _ACTIONS.values() if each[0] in set(data["action"])]
@@ -225,10 +228,13 @@ def _true_values(names: Names, run: Run) -> dict[str, str]:
         shifts, control = truth.values("log_odds"), design.control_index or 0
         ratios = np.exp(design.outcome.sign * np.delete(shifts - shifts[control], control))
         row["Odds ratio"] = "Not proportional" if np.isnan(ratios).any() else text(ratios.round(3))
-    for name, quantity in design.quantities.items():
+    for quantity in design.quantities.values():
         if isinstance(quantity, Comparison) and quantity.subgroup:
             effect = true_effect(truth, design, quantity)
-            row[f"Effect in {names.label(quantity.subgroup)}"] = text(effect[np.isfinite(effect)]) or "–"
+            whose = f"{names.label(quantity.arm)} " * (quantity.arm != EACH and len(design.all_arms) > 2)
+            row[f"{whose}{'effect' if whose else 'Effect'} in {names.label(quantity.subgroup)}"] = (
+                text(effect[np.isfinite(effect)]) or "–"
+            )
     other = [f"{name} {text(values)}" for name, values in truth.parameters.items() if name != "mean"]
     other += [f"dropout {text(truth.dropout)}"] if truth.dropout.any() else []
     for key in ("correlation", "drift", "effect_from_week"):

@@ -164,8 +164,8 @@ def series(names: Names, labels: pd.Series, arms: pd.Series | None = None) -> di
     else:
         # Pale blue is for areas: as a thin line it is hard to see.
         colours = alt.Scale(domain=domain, range=[*PALETTE[:3], *PALETTE[4:], PALETTE[3]])
-    across = max(1, 420 // (34 + 7 * max(len(str(label)) for label in domain)))
-    legend = alt.Legend(columns=across)
+    across = max(1, 460 // (30 + 6 * max(len(str(label)) for label in domain)))
+    legend = alt.Legend(columns=across) if len(domain) > 1 else None
     return {
         "color": alt.Color("series:N", scale=colours, title=None, legend=legend),
         "shape": alt.Shape(

@@ -10,14 +10,15 @@ import pandas as pd
 from trialkit.evaluate.runs import Run
 from trialkit.evaluate.single import datasets
 from trialkit.inference import nuts
-from trialkit.models.base import select
+from trialkit.models.base import Array, select
+from trialkit.report.design import is_checked
 from trialkit.report.estimates import series
+from trialkit.report.estimation import effect_name
 from trialkit.report.findings import Findings
 from trialkit.report.numbers import probability
 from trialkit.report.page import Page
 from trialkit.report.text import escape
-from trialkit.report.theme import DASHES, GREY
-from trialkit.spec.design import Design
+from trialkit.report.theme import GREY
 from trialkit.spec.problems import listing
 from trialkit.spec.words.phrases import counted, number
 from trialkit.trial.dataset import Dataset
@@ -59,7 +60,7 @@ class Example(NamedTuple):
 
 
 def example_trials(found: Findings) -> list[Example]:
-    """A trial for each of the file's `examples`; without any, a typical one with an effect and one without."""
+    """A trial for each of the file's `examples`; or else typical ones with and without an effect."""
     design, chosen = found.design, []
     if design.examples:
         for run in found.simulator.plan([design.model_copy(update={"scenarios": design.examples})]):
@@ -74,7 +75,8 @@ def example_trials(found: Findings) -> list[Example]:
         if runs:
             run = runs[len(runs) // 2]
             _, record, course = next(found.simulator.courses(run, TRIALS_PER_STREAM))
-            typical = int(np.argmax(course.reason == np.bincount(course.reason).argmax()))
+            commonest = course.reason == np.bincount(course.reason).argmax()
+            typical = int(np.argmax(commonest * (1 + (course.last > 0))))
             chosen.append(Example(labels[run.configuration[:2]][1], run, typical, record, course))
     return chosen
 
@@ -84,7 +86,7 @@ def examples(page: Page, found: Findings) -> None:
     how = (
         "Each is the first trial drawn under one of the file's example truths."
         if found.design.examples
-        else "Each is the first of this run's trials, under its scenario, to end in the way that is commonest there."
+        else "Each is one of this run's trials, chosen to end for the commonest reason in its scenario."
     )
     page.text(f"Single trials show how the rules work; they are not evidence about the design. {how}")
     if found.design.n_looks > 1:
@@ -94,7 +96,9 @@ def examples(page: Page, found: Findings) -> None:
         table = _table(found, example)
         busy = table["Rules met"].ne("") | table["Look"].isin([1, example.n_looks])
         short = len(table) > _MOST_ROWS
-        caption = f"An example trial under “{example.label}”, with 95% intervals."
+        caption = f"An example trial under “{example.label}”." + " Intervals are 95%." * any(
+            key.startswith("effect ") for key in example.record
+        )
         caption += " Looks at which no rule was met are left to the CSV." * short
         page.table(table[busy] if short else table, data=table, caption=found.caption(caption))
 
@@ -104,6 +108,7 @@ def _story(found: Findings, example: Example) -> str:
     reason = reasons(design)[example.course.reason[example.trial]]
     enrolled = counted(int(example.record["enrolled"][last, :, example.trial].sum()), "participant")
     when = "at the last look" if example.n_looks == design.n_looks else f"at look {example.n_looks}"
+    when = when if design.n_looks > 1 else "at its one analysis"
     if reason in design.rules:
         how = "in success" if design.rules[reason].then == "succeed" else "without success"
         why = f"ended {how} {when}, by the rule {names.quoted(reason)}"
@@ -113,43 +118,38 @@ def _story(found: Findings, example: Example) -> str:
 
 
 def _table(found: Findings, example: Example) -> pd.DataFrame:
-    design, label, rows = found.design, found.names.label, []
-    by_arm = any(design.per_arm(name) for name in design.quantities)
+    """A row for each look and, if some quantity is per arm, for each open arm."""
+    by_arm = any(found.design.per_arm(name) for name in found.design.quantities)
+    rows = []
     for look in range(example.n_looks):
-        now = {key: values[look, ..., example.trial] for key, values in example.record.items()}
-        values = {name: each[:, example.trial] for name, each in example.course.verdicts[look].values.items()}
-        fired = {name: each[look, :, example.trial] for name, each in example.course.fired.items()}
-        for place, arm in enumerate(np.flatnonzero(now["open"]) if by_arm else [None]):
-            who = slice(None) if arm is None else arm
-
-            def own(each: Any, arm: Any = arm, first: bool = place == 0) -> Any:
-                """An arm's entry; one for the whole trial goes in the look's first row."""
-                return (
-                    each[..., arm]
-                    if each.shape[-1] > 1 and arm is not None
-                    else each[..., 0]
-                    if first
-                    else None
-                )
-
-            row: dict[str, Any] = {"Look": look + 1}
-            row |= {"Week": f"{now['weeks']:.1f}"} if design.recruitment else {}
-            row |= {"Arm": label(design.all_arms[arm])} if arm is not None else {}
-            row |= {"Enrolled": number(np.sum(now["enrolled"][who]))} if _lags(design) else {}
-            row["Analysed"] = number(np.sum(now["analysed"][who]))
-            for name in [name for name in design.quantities if f"effect {name}" in now][:1]:
-                row[f"Effect, {label(name)}"] = _interval(own(now[f"effect {name}"]))
-            row |= {
-                label(name) + " ": "" if own(each) is None else probability(own(each), 4)
-                for name, each in values.items()
-            }
-            met = [label(name) for name, each in fired.items() if (each.any() if arm is None else own(each))]
-            rows.append(row | {"Rules met": listing(met) if met else ""})
+        arms = np.flatnonzero(example.record["open"][look, :, example.trial]).tolist() if by_arm else [None]
+        rows += [_row(found, example, look, arm, first=arm == arms[0]) for arm in arms]
     return pd.DataFrame(rows)
 
 
-def _lags(design: Design) -> bool:
-    return bool(design.recruitment or design.dropout)
+def _row(found: Findings, example: Example, look: int, arm: int | None, first: bool) -> dict[str, Any]:
+    design, label = found.design, found.names.label
+    now = {key: values[look, ..., example.trial] for key, values in example.record.items()}
+
+    def own(values: Array) -> Any:
+        """The arm's entry on the last axis. One for the whole trial goes in the look's first row."""
+        return values[..., arm] if values.shape[-1] > 1 else values[..., 0] if first else None
+
+    row: dict[str, Any] = {"Look": look + 1}
+    row |= {"Week": f"{now['weeks']:.1f}"} if design.recruitment else {}
+    row |= {} if arm is None else {"Arm": label(design.all_arms[arm])}
+    for measure in ["enrolled"] * bool(design.recruitment or design.dropout) + ["analysed"]:
+        row[measure.title()] = number(now[measure].sum() if arm is None else now[measure][arm])
+    estimated = [name for name in design.quantities if f"effect {name}" in now]
+    for name in estimated[:2]:
+        heading = effect_name(design, name).capitalize() + f", {label(name)}" * (len(estimated) > 1)
+        row[heading] = _interval(own(now[f"effect {name}"]))
+    for name in design.quantities:
+        value = own(example.course.verdicts[look].values[name][:, example.trial])
+        row[f"“{label(name)}”"] = "" if value is None else probability(value, 4)
+    fired = {name: each[look, :, example.trial] for name, each in example.course.fired.items()}
+    met = [label(name) for name, each in fired.items() if (each.any() if arm is None else own(each))]
+    return row | {"Rules met": listing(met) if met else ""}
 
 
 def _interval(effect: Any) -> str:
@@ -167,8 +167,7 @@ def _paths(page: Page, found: Findings, chosen: list[Example]) -> None:
     for example in chosen:
         for look in range(design.n_looks):
             for rule in [rule for rule in design.rules.values() if set(rule.parts) & set(drawn)]:
-                final = "final" if look == design.n_looks - 1 else "interim"
-                if look + 1 in rule.at if isinstance(rule.at, tuple) else rule.at in (None, final):
+                if is_checked(design, rule, look + 1):
                     rows.append({"panel": example.label, "look": look + 1, "limit": threshold(rule, look)})
             for name in drawn if look < example.n_looks else ():
                 for row, value in enumerate(example.course.verdicts[look].values[name][:, example.trial]):
@@ -188,9 +187,7 @@ def _paths(page: Page, found: Findings, chosen: list[Example]) -> None:
         color=style["color"],
         tooltip=[alt.Tooltip("series", title="Of"), "look", alt.Tooltip("value", format=".4f")],
     )
-    limits = base.transform_filter("isValid(datum.limit)").mark_tick(
-        color=GREY, thickness=2, strokeDash=list(DASHES[2])
-    )
+    limits = base.transform_filter("isValid(datum.limit)").mark_tick(color=GREY, thickness=2)
     layers = alt.layer(
         limits.encode(y="limit:Q"),
         path.mark_line(),
@@ -200,7 +197,7 @@ def _paths(page: Page, found: Findings, chosen: list[Example]) -> None:
     facet = alt.Facet(
         "panel:N", title=None, sort=[each.label for each in chosen], header=alt.Header(labelLimit=230)
     )
-    caption = found.caption("The example trials, look by look. Grey ticks mark the thresholds of the rules.")
+    caption = found.caption("The example trials, look by look. Grey marks are the thresholds of the rules.")
     page.figure(
         layers.properties(width=220, height=170).facet(facet, columns=2),
         caption=caption,

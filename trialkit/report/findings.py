@@ -13,7 +13,7 @@ from trialkit.evaluate.results import Results
 from trialkit.evaluate.runs import Run
 from trialkit.evaluate.trials import SimulatedTrials
 from trialkit.report.names import Names
-from trialkit.report.numbers import shown
+from trialkit.report.numbers import shown, verdict
 from trialkit.report.text import escape
 from trialkit.spec.design import Design
 from trialkit.spec.problems import show, suggest
@@ -85,7 +85,7 @@ class Findings:
         arm: str | None = "",
         among: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
-        """As `Results.measure`, with `truth` and `kind`, and empty if there are none. `among` is a summary."""
+        """As `Results.measure`, with `truth` and `kind`, and perhaps empty. `among` is another summary."""
         rows = self.summary if among is None else among.assign(design=self.name)
         look = rows["look"].max() if look == "last" else look
         for column, value in {"measure": measure, "name": name, "look": look, "arm": arm}.items():
@@ -111,7 +111,7 @@ class Findings:
         return [run for run, kind in zip(self.runs, self.truths["kind"], strict=True) if kind in kinds]
 
     def featured(self, rows: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
-        """The rows of at most so many truths, evenly spread, and a sentence for a caption if any are left out."""
+        """The rows of at most so many truths, evenly spread, and a caption's note if any are left out."""
         truths = rows["truth"].unique()
         if len(truths) <= most:
             return rows, ""
@@ -135,6 +135,13 @@ class Findings:
         """The type I error to which the claim was calibrated."""
         return self.design.calibrate.success if self.design.calibrate and not self.rule else None
 
+    def on_target(self, row: Any) -> str:
+        """Words that follow "is", for an error rate of a calibrated design."""
+        assert self.target
+        # The search for the threshold and the estimate each have the error of a rate at the target.
+        error = (2 * self.target * (1 - self.target) / row.n_trials) ** 0.5
+        return f"{verdict(row.estimate - self.target, error)} the target of {self.target:g}"
+
     @property
     def ends_early(self) -> bool:
         acting = any(rule.then != "record" for rule in self.design.rules.values())
@@ -142,7 +149,7 @@ class Findings:
 
     def caption(self, text: str) -> str:
         """A caption that names its design if the report has several."""
-        return f"{self.names.label(self.name)} design: {text[0].lower()}{text[1:]}" if self.several else text
+        return f"Design “{self.names.label(self.name)}”. {text}" if self.several else text
 
     @property
     def several(self) -> bool:
@@ -176,6 +183,8 @@ def span(rows: pd.DataFrame) -> str:
         return f"{shown(low)} {under(low)}"
     if shown(low) == shown(high):
         return f"{shown(low)} in {'both' if len(rows) == 2 else f'all {len(rows)}'} configurations"
+    if len(rows) > 2 and shown(low).startswith("<"):
+        return f"at most {shown(high)}, {under(high)}"
     start = "" if len(rows) == 2 else "between "
     return f"{start}{shown(low)} {under(low)} and {shown(high)} {under(high)}"
 

@@ -15,16 +15,23 @@ Statement = tuple[list[str], str]
 
 def model(page: Page, found: Findings) -> None:
     design = found.design
-    text = words.describe_model(design, found.names.escaped)
+    # The priors are given in maths below, so their description in words is left out.
+    text = words.describe_model(design, found.names.escaped).partition(" The prior")[0]
     if design.model is None or design.model.type not in _STATEMENTS:
         page.text(text + " It is stated in Python, with its priors." * (design.model is not None))
         return
-    lines, meaning = _STATEMENTS[design.model.type](design, design.model)
-    if getattr(design.model, "adjust_for", ()):
-        lines.append(rf"\gamma_j &\sim {_normal(0, design.model.prior.covariate_sd)}")  # type: ignore[union-attr]
-        meaning += " The covariates $x_i$ are centred, and continuous ones are scaled to an SD of 1."
+    lines, meaning = statement(design)
     maths = "\n".join(["$$", r"\begin{aligned}", " \\\\\n".join(lines), r"\end{aligned}", "$$"])
-    page.text(f"{text.partition(' The prior')[0]} For participant $i$ in arm $a$,\n\n{maths}\n\n{meaning}")
+    page.text(f"{text} For participant $i$ in arm $a$,\n\n{maths}\n\n{meaning}")
+
+
+def statement(design: Design) -> Statement:
+    spec: Any = design.model
+    lines, meaning = _STATEMENTS[spec.type](design, spec)
+    if getattr(spec, "adjust_for", ()):
+        lines.append(rf"\gamma_j &\sim {_normal(0, spec.prior.covariate_sd)}")
+        meaning += " The covariates $x_i$ are centred, and continuous ones are scaled to an SD of 1."
+    return lines, meaning
 
 
 def _tex(value: float) -> str:
@@ -47,9 +54,15 @@ def _linear(design: Design, spec: Any) -> Statement:
         rf"y_i &\sim \operatorname{{Normal}}({mean}{_covariates(spec)},\ \sigma^2)",
         rf"\alpha{'_a' * (not controlled)} &\sim {_normal(prior.control_mean, prior.control_sd)}",
         *[rf"\beta_a &\sim {_normal(0, prior.effect_sd)}"] * controlled,
-        rf"\sigma^2 &\sim \operatorname{{InverseGamma}}({_tex(prior.variance_shape)},\ {_tex(prior.variance_scale)})",
+        (
+            rf"\sigma^2 &\sim \operatorname{{InverseGamma}}({_tex(prior.variance_shape)},\ "
+            rf"{_tex(prior.variance_scale)})"
+        ),
     ]
-    meaning = r"Here $\alpha$ is the control's mean, and $\beta_a$ is an arm's difference from it (0 for the control)."
+    meaning = (
+        r"Here $\alpha$ is the control's mean, "
+        r"and $\beta_a$ is an arm's difference from it (0 for the control)."
+    )
     variance = "is held at the joint posterior mode" if spec.variance == "mode" else "is integrated out"
     return lines, sentences(
         meaning if controlled else r"Here $\alpha_a$ is an arm's mean.",
@@ -97,14 +110,18 @@ def _proportional_odds(design: Design, spec: Any) -> Statement:
         rf"{effect} &\sim {_normal(0, spec.prior.effect_sd)}",
     ]
     return lines, (
-        rf"Here $\pi$ holds the probability of each level in {reference}, where $\beta_a = 0$. {_direction(design)}"
+        rf"Here $\pi$ holds the probability of each level in {reference}, where $\beta_a = 0$. "
+        rf"{_direction(design)}"
     )
 
 
 def _smooth_ordinal(design: Design, spec: Any) -> Statement:
     prior, terms = spec.prior, len(spec.knots) + spec.degree + 1
     lines = [
-        rf"\operatorname{{logit}} \Pr(y_i \le k) &= \alpha + \sum_{{j=1}}^{{{terms}}} \theta_j I_j(k) - \beta_a",
+        (
+            rf"\operatorname{{logit}} \Pr(y_i \le k) &= \alpha + \sum_{{j=1}}^{{{terms}}} \theta_j "
+            r"I_j(k) - \beta_a"
+        ),
         rf"\alpha &\sim {_normal(0, prior.intercept_sd)}",
         rf"\theta_j &\sim \operatorname{{HalfNormal}}({_tex(prior.spline_sd)}^2)",
         rf"\beta_a - \beta_b &\sim {_normal(0, prior.difference_sd)}",
@@ -118,7 +135,10 @@ def _smooth_ordinal(design: Design, spec: Any) -> Statement:
 
 def _direction(design: Design) -> str:
     good = r"\beta_a - \beta_b" if design.outcome.sign > 0 else r"\beta_b - \beta_a"
-    return f"The log odds ratio of arm $a$ against arm $b$ is reported as ${good}$, so that a positive one is good."
+    return (
+        f"The log odds ratio of arm $a$ against arm $b$ is reported as ${good}$, "
+        "so that a positive one is good."
+    )
 
 
 _STATEMENTS: dict[str, Callable[[Design, Any], Statement]] = {

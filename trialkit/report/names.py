@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import altair as alt
@@ -34,9 +35,26 @@ class Names:
 
     def label(self, name: str) -> str:
         """Plain text, for a caption, a cell or a chart."""
+        return f"{self._given(name)} ({name})" if name in self._alike else self._given(name)
+
+    def _given(self, name: str) -> str:
         designs = list(self.designs.values())
         owner = next((design for design in designs if name in design.labels), None)
         return display_name(owner, name) if owner else _WORDS.get(name) or display_name(designs[0], name)
+
+    @cached_property
+    def _alike(self) -> set[str]:
+        """Names whose label alone would not tell them from another of their kind."""
+        kinds: list[Any] = [self.designs]
+        for each in self.designs.values():
+            kinds += [each.all_arms, each.quantities, each.scenarios, each.examples, [*each.rules, *_WORDS]]
+        counts = [Counter(map(self._given, kind)) for kind in kinds]
+        return {
+            name
+            for kind, count in zip(kinds, counts, strict=True)
+            for name in kind
+            if count[self._given(name)] > 1
+        } - set(_WORDS)
 
     def escaped(self, name: str) -> str:
         """Markdown, for prose."""
@@ -81,8 +99,7 @@ class Names:
             places = zip(designs, rows["scenario"], rows["configuration"], strict=True)
             found = [self._truth(*place) for place in places]
             for index, column in enumerate(("configuration", "truth", "varied")):
-                if column == "configuration" or column not in rows or column == "varied":
-                    out[column] = [each[index] for each in found]
+                out[column] = [each[index] for each in found]
         if "look" in rows and "size" not in rows:
             looks = {name: each.looks or each.look_weeks or () for name, each in self.designs.items()}
             out["size"] = [
@@ -98,9 +115,11 @@ class Names:
         parts = path.split(".")
         if parts[0] == "rules" and parts[-1] in ("above", "below"):
             return f"{self.label('.'.join(parts[1:-1]))} threshold"
+        if len(parts) == 2 and any(parts[1] in design.all_arms for design in self.designs.values()):
+            return f"{self.path(parts[0])} in {self.label(parts[1])}"
         if path == "max_n":
             return "Maximum size"
-        text = " ".join(part.replace("_", " ") for part in parts).replace(" sd", " SD")
+        text = " ".join("SD" if word == "sd" else word for word in path.replace("_", ".").split("."))
         return text[0].upper() + text[1:]
 
     def _truth(self, design: str, scenario: str, configuration: int) -> tuple[str, str, float]:

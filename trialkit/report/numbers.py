@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Any
 
 import pandas as pd
@@ -71,6 +72,11 @@ def probability(value: float, digits: int = 3) -> str:
     return f"{value:.{digits}f}"
 
 
+def clear_of_many(count: int) -> float:
+    """As `CLEAR`, for the largest of so many differences: Bonferroni's allowance for having picked it."""
+    return NormalDist().inv_cdf(1 - 0.025 / count)
+
+
 def verdict(
     difference: float,
     mcse: float,
@@ -82,8 +88,3 @@ def verdict(
     if not abs(difference) > CLEAR * mcse:
         return same
     return higher if difference > 0 else lower
-
-
-def against(row: Any, target: float, **words: str) -> str:
-    """The `verdict` on a proportion less a target, by the error that it would have at the target."""
-    return verdict(row.estimate - target, math.sqrt(target * (1 - target) / row.n_trials), **words)

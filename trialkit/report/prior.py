@@ -95,19 +95,17 @@ def prior_predictive(page: Page, found: Findings) -> None:
             for value in np.nanquantile(effect, [0.025, 0.975])
         )
         text = f"A priori, the {what} lies between about {low} and {high} with probability 0.95."
-    caption = f"From {DRAWS:,} draws of the model with no data: {'; and '.join(shows)}."
-    figure = page.cite(name := f"prior-{page._counts['figure'] + 1}")
-    page.text(sentences(f"{figure} shows what the priors imply before any data.", text))
+    caption = f"From {DRAWS:,} draws of the NumPyro model with no data: {'; and '.join(shows)}."
+    page.text(sentences("The figure below shows what the priors imply before any data.", text))
     chart = alt.hconcat(
         *(each.properties(width=220 if len(charts) > 1 else 400, height=160) for each in charts)
     )
-    page.figure(
-        chart, caption=sentences(found.caption(caption), *notes), alt=f"Histograms. {caption}", name=name
-    )
+    page.figure(chart, caption=sentences(found.caption(caption), *notes), alt=f"Histograms. {caption}")
 
 
 def _levels(design: Design, probabilities: Array) -> Any:
-    data = pd.DataFrame({"level": list(design.outcome.levels), "share": np.nanmean(probabilities, axis=0)})  # type: ignore[union-attr]
+    assert design.outcome.type == "ordinal"
+    data = pd.DataFrame({"level": list(design.outcome.levels), "share": np.nanmean(probabilities, axis=0)})
     many = len(data) > 12
     return (
         alt.Chart(data)

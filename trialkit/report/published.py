@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from trialkit.evaluate.results import Results
-from trialkit.report.estimates import ERRORS, series, title
+from trialkit.report.estimates import ERRORS, for_csv, series, title
 from trialkit.report.names import Names
 from trialkit.report.numbers import is_share, shown
 from trialkit.report.page import Page
@@ -28,7 +28,7 @@ _NO_BEARING |= {"scenarios", "examples", "sweep", "assurance", "data"}
 def matching(results: Results, reference: str | PathLike[str], ignore: Iterable[str] = ()) -> pd.DataFrame:
     """The configurations whose design and truth are still those of the parameter file `reference`.
 
-    `published_configuration` is a configuration's number in that file. `ignore` has dotted paths that may differ.
+    `published_configuration` is the number in that file. `ignore` has dotted paths that may differ.
     """
     rows, ignore = [], list(ignore)
     for name, theirs in load(reference).designs.items():
@@ -81,9 +81,9 @@ def _plain(truth: Truth) -> list[Any]:
 def agreement(
     rows: pd.DataFrame, n_published: float | None = None, rounding: float | None = None
 ) -> pd.DataFrame:
-    """The rows with `difference`, `tolerance` and `agrees`.
+    """The rows with `difference`, `tolerance`, whether that was `stated`, and `agrees`.
 
-    The tolerance is half a rounding unit plus four standard errors of the difference, unless a row has its own.
+    Unless a row has its own, the tolerance is half a rounding unit plus four errors of the difference.
     """
     given = {"n_published": n_published, "rounding": rounding, "tolerance": None}
     theirs, unit, own = (
@@ -102,7 +102,10 @@ def agreement(
         raise ValueError("Each published number needs `n_published` and `rounding`, or else a `tolerance`.")
     difference = rows["estimate"] - rows["published"]
     return rows.assign(
-        difference=difference, tolerance=tolerance, agrees=difference.abs() <= tolerance + 1e-12
+        stated=own.notna(),
+        difference=difference,
+        tolerance=tolerance,
+        agrees=difference.abs() <= tolerance + 1e-12,
     )
 
 
@@ -111,21 +114,26 @@ def published(page: Page, names: Names, rows: pd.DataFrame, by: list[str], colou
     rows = rows.reset_index(drop=True)
     agreeing, seen = int(rows["agrees"].sum()), names.labelled(rows)
     count = f"{agreeing:,} of the {len(rows):,}" if agreeing < len(rows) else f"All {len(rows):,}"
-    ruled = rows["tolerance"].nunique() > 2
+
     page.text(
         sentences(
-            f"**{count} published numbers that can be compared agree with this run.**"
+            f"**{count} published numbers that can be compared agree{'s' * (agreeing == 1)} with this run.**"
             if len(rows) > 1
-            else f"**The one published number that can be compared {'agrees' if agreeing else 'does not agree'} with this run.**",
-            "A number agrees if the gap is within half a unit of its rounding plus four standard errors of the difference, "
-            "counting the Monte Carlo error of both studies. Four, not two, allows for the number of comparisons."
-            if ruled
+            else (
+                "**The one published number that can be compared "
+                f"{'agrees' if agreeing else 'does not agree'} with this run.**"
+            ),
+            "A number agrees if the gap is within half a unit of its rounding plus four standard errors "
+            "of the difference, "
+            "counting the Monte Carlo error of both studies. Four, not two, "
+            "allows for the number of comparisons."
+            if not rows["stated"].all()
             else "A number agrees if the gap is within the tolerance that the table gives.",
             "Only designs and scenarios that still match the published ones are compared.",
         )
     )
     text = [shown(row) for row in rows.to_dict("records")]
-    which = seen[by].astype(str).agg(", ".join, axis=1)
+    which = seen[by].map(str).agg(", ".join, axis=1)
     data = rows[["published", "estimate"]].assign(
         which=which, text=text, gap=rows["difference"] / rows["tolerance"]
     )
@@ -160,7 +168,10 @@ def published(page: Page, names: Names, rows: pd.DataFrame, by: list[str], colou
         .mark_line(**guide)
         .encode(x="published:Q", y="estimate:Q")
     )
-    caption = f"This run against the published {'proportions' if share.any() else 'numbers'}. Equal ones lie on the dashed line."
+    caption = (
+        f"This run against the published {'proportions' if share.any() else 'numbers'}. "
+        "Equal ones lie on the dashed line."
+    )
     page.figure(
         (points + diagonal).properties(width=280, height=280),
         caption=caption,
@@ -182,4 +193,8 @@ def published(page: Page, names: Names, rows: pd.DataFrame, by: list[str], colou
         if most == len(rows)
         else f"The {counted(most, 'largest gap')}, relative to the tolerance"
     )
-    page.table(table.loc[largest], data=rows, caption=f"{what}. {ERRORS} The CSV has every comparison.")
+    page.table(
+        table.loc[largest],
+        data=for_csv(rows.drop(columns="stated")),
+        caption=f"{what}. {ERRORS} The CSV has every comparison.",
+    )

@@ -41,9 +41,9 @@ Designs = str | Iterable[str] | None
 class Report(Page):
     """A `Page` that can write the standard sections about some results.
 
-    A section writes its own heading, unless that is None; a piece of one writes none. `design` defaults to the
-    first, and `scenario` (a name or several) to all. `rule` is the rule that counts as the claim, in place of
-    success; given to the report, it holds for each design that has that rule and cannot succeed.
+    A section writes its own heading, unless that is None; a piece of one writes none. `design` defaults to
+    the first, and `scenario` (a name or several) to all. `rule` is the rule that counts as the claim, in
+    place of success; given to the report, it holds for each design that has that rule and cannot succeed.
     """
 
     number = staticmethod(numbers.shown)
@@ -53,6 +53,7 @@ class Report(Page):
         self.results, self._rule = results, rule
         self._names = Names({})
         self._owners: dict[str, Results] = {}
+        self.audits: list[Audit] = []
         self.add(results)
         super().__init__(results.trial)
 
@@ -89,7 +90,7 @@ class Report(Page):
         answer.headline(self, found)
 
     def design(self, design: str | None = None, *, heading: str | None = "The design", **which: Any) -> None:
-        """The question, the conduct, the model, the rules, the scenarios, and how any other designs differ."""
+        """The question, conduct, model, rules and scenarios, and how any other designs differ."""
         found = self.findings(design, **which)
         self._section(heading)
         self.text(describing.question(found))
@@ -131,7 +132,7 @@ class Report(Page):
                 piece(self, found)
 
     def searches(self, design: Designs = None, *, heading: str | None = "Finding the design") -> None:
-        """Whatever the file asks to be searched for, and the designs side by side; nothing if neither applies."""
+        """The file's searches, and its designs side by side; nothing if it has neither."""
         designs = self._each(design)
         wanted = [
             (subheading, piece, asking)
@@ -165,7 +166,7 @@ class Report(Page):
     ) -> None:
         """Refit data sets of each distinct model; the sizes default to the file's `chapter.audit`."""
         self._section(heading)
-        self.audits: list[Audit] = audit.audit(self, self._each(design), datasets, draws)
+        self.audits += audit.audit(self, self._each(design), datasets, draws)
 
     def limitations(self, *own: str, heading: str | None = "Limitations") -> None:
         """The chapter's own, each in Markdown, then those that follow from the designs and the run."""
@@ -229,6 +230,8 @@ class Report(Page):
     def other_designs(self, design: Designs = None) -> None:
         """How each design after the first differs from it."""
         first, *others = self._each(design)
+        if not others:
+            return
         self.text(f"The report describes {first.subject} in full. The others differ from it as follows.")
         self.text(
             "\n".join(
@@ -302,7 +305,7 @@ class Report(Page):
         titles: dict[str, str] | None = None,
         name: str | None = None,
     ) -> Reference:
-        """Show tidy estimates as a table with their errors. `titles` renames headings of the finished table."""
+        """Show tidy estimates as a table with their errors. `titles` renames its headings."""
         keys = ([each] if isinstance(each, str) else list(each) for each in (index, columns))
         table = estimates.wide(self._names, rows, *keys).rename(columns=titles or {})
         text = f"{caption} {estimates.ERRORS}"
@@ -317,7 +320,7 @@ class Report(Page):
         return estimates.lines(self._names, rows, x, **options)
 
     def example_trials(self, design: str | None = None, **which: Any) -> list[Example]:
-        """The trials that `examples` shows, each with its `label`, `run`, `dataset(look)` and `nuts(look)`."""
+        """The trials behind `examples`, each with its `label`, `run`, `dataset(look)` and `nuts(look)`."""
         return examples.example_trials(self.findings(design, **which))
 
     def matching(self, reference: str | PathLike[str], ignore: Iterable[str] = ()) -> pd.DataFrame:

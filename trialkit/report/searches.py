@@ -33,21 +33,31 @@ def calibration(page: Page, found: Findings) -> None:
     judged = verdict(
         worst.estimate - worst.target,
         error,
-        lower="That is below the target by more than chance explains, as can happen when the rate moves in steps.",
-        higher="That is above the target by more than chance explains: rerun with more trials before relying on it.",
+        lower=(
+            "That is below the target by more than chance explains, "
+            "as can happen when the rate moves in steps."
+        ),
+        higher=(
+            "That is above the target by more than chance explains: "
+            "rerun with more trials before relying on it."
+        ),
         same="That agrees with the target, given the Monte Carlo error of both the search and the check.",
     )
     page.text(
         sentences(
             words.describe_calibration(design, found.names.escaped),
-            f"The search found {number(worst.threshold)}, with a Monte Carlo error of {worst.threshold_mcse:.2g}"
+            (
+                f"The search found {number(worst.threshold)}, "
+                f"with a Monte Carlo error of {worst.threshold_mcse:.2g}"
+            )
             + (
                 "; the other looks' thresholds move with it on the z scale."
                 if isinstance(by_look, tuple)
                 else "."
             ),
             f"In {counted(worst.n_trials, 'fresh trial')}, which played no part in the search, the rate is "
-            f"{shown(worst)}{f' at worst, {under(worst)}' * (len(rows) > 1)}, with a 95% interval of {_interval(worst)}.",
+            f"{shown(worst)}{f' at worst, {under(worst)}' * (len(rows) > 1)}, "
+            f"with a 95% interval of {_interval(worst)}.",
             judged,
         )
     )
@@ -68,7 +78,10 @@ def sample_size(page: Page, found: Findings) -> None:
     for row in found.table("sample_size").itertuples():
         curve = found.table("power_curve").assign(measure="success")
         if not row.reached:
-            result = f"No size in that range is enough: at {number(row.max_n)}, the size reported here, the power is {shown(curve.tail(1))}."
+            result = (
+                f"No size in that range is enough: at {number(row.max_n)}, the size reported here, "
+                f"the power is {shown(curve.tail(1))}."
+            )
         elif math.isnan(row.mcse):
             smallest = row.max_n == curve["max_n"].min()
             result = f"It is {number(row.max_n)}" + (
@@ -77,7 +90,10 @@ def sample_size(page: Page, found: Findings) -> None:
                 else "; these few trials cannot say how precisely."
             )
         else:
-            result = f"It is {number(row.max_n)}, with a 95% Monte Carlo interval of {number(max(row.lower, 1))} to {number(row.upper)}."
+            result = (
+                f"It is {number(row.max_n)}, "
+                f"with a 95% Monte Carlo interval of {number(max(row.lower, 1))} to {number(row.upper)}."
+            )
         fresh = found.rows("success").query("scenario == @row.scenario")
         check = (
             f"Fresh trials of that size have a power of {shown(extremes(fresh)[0])}."
@@ -182,9 +198,10 @@ def _frontier(
     table.loc[points["keeps_error"], "Standing"] = "Keeps the error"
     table.loc[points["on_frontier"], "Standing"] = "On the frontier"
     best = points[points["on_frontier"]].sort_values("power").index
+    kept = "all" if points["keeps_error"].all() else points["keeps_error"].sum() or "none"
     parts = [
         start,
-        f"In {points['keeps_error'].sum() or 'none'} of them the estimated type I error keeps to {number(limit)}.",
+        f"In {kept} of them the estimated type I error keeps to {number(limit)}.",
     ]
     if len(best):
         parts.append(
@@ -225,7 +242,10 @@ def _frontier(
         if long
         else "Each variant"
     )
-    caption = f"{which}, with the worst type I error, and power and size under “{truth.truth}”. {ERRORS} The CSV has every variant."
+    caption = (
+        f"{which}, with the worst type I error, and power and size under “{truth.truth}”. "
+        f"{ERRORS} The CSV has every variant."
+    )
     page.table(
         shown_rows,
         data=data[data["measure"].isin(["success", "false_success", "enrolled", "weeks"])],
