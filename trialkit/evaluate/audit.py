@@ -89,8 +89,8 @@ def default_size(design: Design) -> tuple[int, int]:
     if design.model is None:
         return 40, 0
     if design.model.type == "smooth_ordinal":
-        return 4, 2000
-    by_participant = design.model.type == "custom" or getattr(design.model, "adjust_for", ())
+        return 3, 4000
+    by_participant = design.model.type == "custom" or bool(getattr(design.model, "adjust_for", None))
     return (6, 4000) if by_participant else (12, 10_000)
 
 

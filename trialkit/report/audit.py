@@ -65,7 +65,7 @@ def audit(page: Page, designs: Sequence[Findings], datasets: int | None, draws: 
 
 def _share_of(size: int, n_audits: int) -> int:
     """Several audits share the time that one would take, within reason."""
-    return max(size // n_audits, min(4, size // 2))
+    return max(size // n_audits, min(4, (size + 1) // 2))
 
 
 def _methods(design: Design) -> set[tuple[Any, ...]]:
@@ -148,7 +148,11 @@ def _figure(page: Page, audited: Sequence[Findings], values: pd.DataFrame) -> No
         " or ".join(values["reference"].unique()),
         alt.Scale(domain=[0, 1], padding=6, nice=False),
     )
-    tips = ["trial", "look", *(alt.Tooltip(key, format=".5f") for key in ("fast", "exact", "difference"))]
+    tips: list[Any] = [
+        "trial",
+        "look",
+        *(alt.Tooltip(key, format=".5f") for key in ("fast", "exact", "difference")),
+    ]
     base = alt.Chart(data).encode(color=style["color"], tooltip=tips)
     points = base.mark_point(opacity=0.8, size=40).encode(shape=style["shape"])
     guide: Any = {"color": GREY, "strokeDash": list(DASHES[1]), "strokeWidth": 1, "tooltip": False}

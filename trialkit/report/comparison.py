@@ -78,7 +78,8 @@ def side_by_side(page: Page, designs: Sequence[Findings]) -> None:
         "\n".join(f"- {_summary(baseline, rows)}" for rows in differences)
         or "They have no scenario in common."
     )
-    most, charts = max(2, 48 // len(designs)), []
+    most = max(2, 48 // len(designs))
+    charts: list[alt.LayerChart] = []
     for heading in [each for each in list(_HEADINGS.values())[:2] if len(columns[each])]:
         rows, left_out = baseline.featured(columns[heading], most)
         charts.append(dots(names, rows, heading, colour="design", width=175, labels=not charts))

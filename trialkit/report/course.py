@@ -107,7 +107,7 @@ def size_and_duration(page: Page, found: Findings) -> None:
     }
     table = pd.DataFrame({"Scenario": list(finals)})
     featured, left_out = found.featured(found.truths, 16)
-    charts = []
+    charts: list[Any] = []
     for measure, title in varying.items():
         table[f"Mean {measure}"] = [shown(row) for row in means[measure].itertuples()]
         table[f"{measure.title()}: 10th; 50th; 90th"] = [

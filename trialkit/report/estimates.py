@@ -122,7 +122,9 @@ def dots(
         alt.Tooltip("truth", title="Scenario"),
         alt.Tooltip("text", title=f"{x_title} (Monte Carlo error)"),
     ]
-    style, offset, step = {}, {}, 24
+    style: dict[str, Any] = {}
+    offset: dict[str, Any] = {}
+    step = 24
     if colour:
         data = data.assign(series=seen[colour])
         style = series(names, data["series"], rows["arm"] if colour == "arm" else None)

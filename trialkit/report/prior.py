@@ -62,7 +62,7 @@ def prior_predictive(page: Page, found: Findings) -> None:
         return
     draws, reference = prior_draws(design, found.simulator.plugins.model), design.control_index or 0
     arm, means = label(design.all_arms[reference]), draws["mean"]
-    notes = []
+    notes: list[str] = []
     if "probabilities" in draws and design.outcome.type == "ordinal":
         charts = [_levels(design, draws["probabilities"][:, reference])]
         shows = [f"the prior predictive distribution of an outcome in {arm}"]
@@ -109,7 +109,7 @@ def _levels(design: Design, probabilities: Array) -> Any:
     many = len(data) > 12
     return (
         alt.Chart(data)
-        .mark_bar(color=GREY, **({"width": max(1, 200 // len(data))} if many else {}))
+        .mark_bar(color=GREY, width=max(1, 200 // len(data)) if many else alt.Undefined)
         .encode(
             alt.X("level:Q" if many else "level:O", title=design.outcome.label),
             alt.Y("share:Q", title="Prior probability"),

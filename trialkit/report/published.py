@@ -57,7 +57,7 @@ def _essence(design: Design, ignore: list[str]) -> dict[str, Any]:
     calibrated = [design.calibrate.threshold] if design.calibrate else []
     for path in ["outcome.label", *ignore, *calibrated]:
         *parents, key = path.split(".")
-        place = values
+        place: Any = values
         for parent in parents:
             place = place.get(parent) or {}
         if path not in calibrated or not isinstance(place.get(key), tuple):
@@ -73,7 +73,14 @@ def _truths(design: Design) -> dict[str, list[Any]]:
 
 
 def _plain(truth: Truth) -> list[Any]:
-    tables = [truth.slopes, truth.drift, truth.dropout, truth.mean, truth.sd, truth.baseline_correlation]
+    tables: list[Any] = [
+        truth.slopes,
+        truth.drift,
+        truth.dropout,
+        truth.mean,
+        truth.sd,
+        truth.baseline_correlation,
+    ]
     tables += [truth.cumulative, *truth.parameters.values()]
     return [None if table is None else np.round(table, 10).tolist() for table in tables]
 

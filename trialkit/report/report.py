@@ -151,7 +151,7 @@ class Report(Page):
             for found in asking:
                 if len(designs) > 1:
                     self.text(f"**{self.escaped(found.name)}**")
-                piece(self, found)  # type: ignore[operator]
+                piece(self, found)
         if len(designs) > 1:
             self.heading("The designs side by side", 3)
             comparison.side_by_side(self, designs)
