@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
 from trialkit.analysis.columns import known_columns
 from trialkit.analysis.participants import read_participants
-from trialkit.analysis.result import Analysis
 from trialkit.analysis.stage import check_looks, find_stage
 from trialkit.analysis.table import read_table
 from trialkit.errors import InputError
@@ -16,6 +15,9 @@ from trialkit.spec.design import Design
 from trialkit.spec.load import load
 from trialkit.spec.problems import listing, nearest, show, suggest
 from trialkit.spec.trial import Plugins, Trial
+
+if TYPE_CHECKING:
+    from trialkit.analysis.result import Analysis
 
 _ALWAYS_KNOWN = ("id", "arm", "outcome", "dropout", "arm_closed", "analysis_look", "final_look")
 
@@ -29,7 +31,7 @@ def analyse(
     final_look: int | None = None,
     closed: str | Iterable[str] = (),
     method: Literal["exact", "fast"] = "exact",
-) -> Analysis:
+) -> "Analysis":
     """Apply a design's model, quantities and rules to one data set: a CSV, TSV or xlsx file, or a DataFrame.
 
     `look` is the planned look, counted from 1; by default it is the nearest to the data. `final_look` is the
@@ -51,6 +53,7 @@ def analyse(
     from trialkit.analysis import tables
     from trialkit.analysis.decision import decide
     from trialkit.analysis.fitting import fit_look, has_exact_fit
+    from trialkit.analysis.result import Analysis
     from trialkit.evaluate.settling import plugins_for
 
     plugins = plugins_for(written, trial.plugins, ("model", "allocation"))
@@ -61,12 +64,11 @@ def analyse(
     fitted = fit_look(used, plugins, dataset, stage.look - 1, sample=fit == "nuts")
     decision, verdicts = decide(fitted.evidence, fitted.review, dataset, stage, plugins)
     quantities = tables.quantity_table(used, fitted, verdicts)
-    tolerance = {"exact": tables.QUADRATURE_TOLERANCE, "nuts": 0, "fast": tables.FAST_TOLERANCE}[fit]
     return Analysis(
         used.model_copy(update={"calibrate": None, "sample_size": None}),
         name,
         quantities,
-        tables.threshold_table(used, quantities, verdicts, stage.look - 1, tolerance),
+        tables.threshold_table(used, quantities, verdicts, stage.look - 1, fit),
         tables.arm_table(used, dataset, fitted),
         decision,
         fit,

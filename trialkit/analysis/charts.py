@@ -12,7 +12,7 @@ from trialkit.analysis.tables import endpoints
 from trialkit.analysis.words import effect_name
 from trialkit.models.base import Contrast, Posterior
 from trialkit.report.names import Names
-from trialkit.report.theme import GREY
+from trialkit.report.theme import GREY, INK
 from trialkit.spec.decisions import Better, NoWorse
 from trialkit.trial.evidence import view_of
 from trialkit.trial.quantities import comparators
@@ -30,7 +30,11 @@ def outcomes(analysis: Analysis, names: Names) -> Any:
         levels = design.outcome.levels
         width = -(-len(levels) // (_BINS + 6))
         edges = np.arange(levels[0], levels[-1] + width + 1, width) - 0.5
-        ticks = alt.Axis(values=list(levels), format="d", grid=False) if len(levels) < 12 else ticks
+        ticks = (
+            alt.Axis(values=list(levels), format="d", grid=False, labelOverlap=False)
+            if len(levels) < 12
+            else ticks
+        )
     else:
         # Round edges, so that the ends of the axis are nobody's outcome.
         span = values.max() - values.min() or 1
@@ -99,14 +103,17 @@ def posteriors(analysis: Analysis, names: Names) -> Any:
             curves.append(curve.assign(arm=names.label(row.arm)))
         title = "Risk" if design.outcome.type == "binary" else f"Mean of {design.outcome.label}"
         return _areas(pd.concat(curves), title, _colour(analysis, names)).properties(height=170)
-    charts = []
+    charts, scales = (
+        [],
+        {design.scale(each) for each in design.quantities.values() if isinstance(each, Better | NoWorse)},
+    )
     for (title, bound), curve in panels.items():
         line = alt.Chart(pd.DataFrame({"value": [bound]})).mark_rule(strokeDash=[4, 3], color=GREY)
         area = _areas(curve, title, _colour(analysis, names, legend=False))
         charts.append(
             (area + line.encode(x="value:Q")).properties(width=270 if len(panels) > 1 else 400, height=110)
         )
-    return alt.concat(*charts, columns=2)
+    return alt.concat(*charts, columns=2).resolve_scale(x="shared" if len(scales) == 1 else "independent")
 
 
 def _density(posterior: Posterior, contrast: Contrast, sign: int, centre: float, sd: float) -> pd.DataFrame:
@@ -132,28 +139,33 @@ def _areas(curves: pd.DataFrame, title: str, colour: alt.Color) -> Any:
 def replicates(analysis: Analysis, names: Names, check: pd.DataFrame) -> Any:
     design, check = analysis.design, check.assign(arm=check["arm"].map(names.label))
     colour = _colour(analysis, names, legend=False)
-    tips = ["arm", *(alt.Tooltip(f"{name}:Q", format=".3~g") for name in ("observed", "lower", "upper"))]
+    tips: list[Any] = [
+        "arm",
+        *(alt.Tooltip(f"{name}:Q", format=".3~g") for name in ("observed", "lower", "upper")),
+    ]
     if design.outcome.type == "ordinal":
         levels = design.outcome.levels
         few = len(levels) < 12
-        axis = alt.Axis(values=list(levels), format="d") if few else alt.Axis()
+        axis = alt.Axis(values=list(levels), format="d", labelOverlap=False) if few else alt.Axis()
         scale = alt.Scale(domain=[levels[0] - 0.5, levels[-1] - 0.5], nice=False, zero=False)
         base = alt.Chart(check[check["statistic"] == "at_most"]).encode(
             x=alt.X("level:Q", title=design.outcome.label, scale=scale, axis=axis), tooltip=tips
         )
         band = base.mark_rule(strokeWidth=9, opacity=0.35) if few else base.mark_area(opacity=0.3)
-        seen = base.mark_point(size=25) if few else base.mark_line(strokeWidth=1.5)
+        seen = base.mark_point(size=25, color=INK) if few else base.mark_line(strokeWidth=1.2, color=INK)
         share = alt.Y("lower:Q", title="Share at or below", axis=alt.Axis(format="%"))
-        layers = band.encode(y=share, y2="upper:Q", color=colour) + seen.encode(y="observed:Q", color=colour)
+        layers = band.encode(y=share, y2="upper:Q", color=colour) + seen.encode(y="observed:Q")
         return _by_arm(layers, list(check["arm"].unique()))
     titles = {"mean": "Share with the event" if design.outcome.type == "binary" else "Mean", "sd": "SD"}
     charts = []
     for statistic, rows in check.groupby("statistic"):
         base = alt.Chart(rows.drop(columns="level"), width=380 if design.outcome.type == "binary" else 210)
-        base = base.encode(y=alt.Y("arm:N", title=None, sort=None), color=colour, tooltip=tips)
+        base = base.encode(y=alt.Y("arm:N", title=None, sort=None), tooltip=tips)
         x = alt.X("lower:Q", title=titles[str(statistic)], scale=alt.Scale(zero=False))
-        band = base.mark_rule(strokeWidth=11, opacity=0.35).encode(x=x, x2="upper:Q")
-        charts.append((band + base.mark_point().encode(x="observed:Q")).properties(height=alt.Step(26)))
+        band = base.mark_rule(strokeWidth=11, opacity=0.35).encode(x=x, x2="upper:Q", color=colour)
+        charts.append(
+            (band + base.mark_point(color=INK).encode(x="observed:Q")).properties(height=alt.Step(26))
+        )
     return alt.hconcat(*charts)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from trialkit.analysis import charts, words
+from trialkit.analysis.columns import uses_every_visit
 from trialkit.analysis.replicates import REPLICATES, predictive_check
 from trialkit.analysis.result import Analysis
 from trialkit.report.names import Names
@@ -96,14 +97,14 @@ class Interim:
             )
         weak = " With a risk for each arm, only a prior at odds with the data can fail this check."
         self.page.text(
-            f"The simulator's fit of the model generated {REPLICATES:,} replicates of the endpoints, to compare "
-            f"with each arm's {what.get(design.outcome.type, 'mean and SD')}. {verdict}"
+            f"The simulator's fit of the model generated {REPLICATES:,} replicates of the endpoints, "
+            f"to compare with each arm's {what.get(design.outcome.type, 'mean and SD')}. {verdict}"
             + weak
             * (design.outcome.type == "binary")
         )
         self.page.figure(
             charts.replicates(analysis, self.names, check),
-            caption="The observed values (solid) and the central 95% of their replicates (pale).",
+            caption="The observed values (black) and the central 95% of their replicates (pale bands).",
         )
 
     def rules(self) -> None:
@@ -125,8 +126,8 @@ class Interim:
         software = listing([f"{name} {version(package)}" for package, name in _PACKAGES.items()])
         changes = f" (with {escape(listing(trial.overrides))})" * bool(trial.overrides)
         self.page.text(
-            f"The design is {self.names.quoted(self.analysis.design_name)} in {escape(file)}{changes}, with the "
-            f"seed {self.design.seed}. The analysis used {software}. "
+            f"The design is {self.names.quoted(self.analysis.design_name)} in {escape(file)}{changes}, "
+            f"with the seed {self.design.seed}. The analysis used {software}. "
             f"The data are {escape(PurePath(data).name)}, whose SHA-256 checksum is:"
         )
         self.page.code(self.analysis.checksum)

@@ -1,7 +1,7 @@
 """From a table's cells to the participants, coded as the simulator codes them."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from trialkit.spec.design import Design
 from trialkit.spec.problems import show, suggest
 from trialkit.spec.words import display_name
 from trialkit.trial.arms import Status, experimental, open_from_queue, starting_status
-from trialkit.trial.dataset import Dataset
+
+if TYPE_CHECKING:
+    from trialkit.trial.dataset import Dataset
 
 
 class Participants(NamedTuple):
-    dataset: Dataset
+    dataset: "Dataset"
     look: int | None
     final_look: int | None
     """With `look`, as the data state them, counted from 1."""
@@ -42,8 +44,12 @@ def read_participants(design: Design, table: Table, closed: Sequence[str] = ()) 
     covariates = {name: reader.covariate(name) for name in getattr(design.model, "adjust_for", ())}
     status = _status(design, reader, arm, closed)
     concurrent = _concurrent(design, reader, arm, status)
+    looks = reader.look("analysis_look"), reader.look("final_look")
+
+    from trialkit.trial.dataset import Dataset  # It brings JAX, which a refusal need not wait for.
+
     dataset = Dataset(arm, outcome, visits, ~seen & ~dropout, subgroup, covariates, concurrent, status)
-    return Participants(dataset, reader.look("analysis_look"), reader.look("final_look"))
+    return Participants(dataset, *looks)
 
 
 def find_arms(design: Design, given: Sequence[str]) -> list[int]:
@@ -126,7 +132,7 @@ class _Reader:
             if (folded := fold(cell)) in self.missing:
                 return np.nan
             value = FLAGS[folded] if allowed == range(2) and folded in FLAGS else numbers.read(cell)
-            if f"{value:g}" in self.missing:
+            if fold(float(value)) in self.missing:
                 return np.nan
             if value in recoded:
                 raise Unreadable("is not under data.levels, which gives this level another number. Add it.")

@@ -1,15 +1,17 @@
 """Which of the planned looks a data set stands for."""
 
 from numbers import Integral
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from trialkit.errors import InputError
 from trialkit.spec.design import Design
 from trialkit.spec.problems import show
-from trialkit.trial.dataset import Dataset
 from trialkit.trial.schedule import draw_schedule
+
+if TYPE_CHECKING:
+    from trialkit.trial.dataset import Dataset
 
 
 class Stage(NamedTuple):
@@ -29,7 +31,7 @@ def check_looks(design: Design, look: int | None, final_look: int | None) -> Non
         raise InputError(f"The look is {look}, which is after the final look, {final_look}.")
 
 
-def find_stage(design: Design, dataset: Dataset, look: int | None, final_look: int | None) -> Stage:
+def find_stage(design: Design, dataset: "Dataset", look: int | None, final_look: int | None) -> Stage:
     """The nearest look is by endpoints that are due, then by enrolment. Of two as near, it is the earlier."""
     final_look = final_look or design.n_looks
     schedule = draw_schedule(design, None)

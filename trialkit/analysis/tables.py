@@ -5,7 +5,7 @@ import pandas as pd
 
 from trialkit.analysis.fitting import Fitted
 from trialkit.models.base import Contrast, Effect
-from trialkit.spec.decisions import P_VALUES, Predictive
+from trialkit.spec.decisions import P_VALUES, Comparison, Predictive, Quantity
 from trialkit.spec.design import Design
 from trialkit.trial.arms import Status
 from trialkit.trial.dataset import Dataset
@@ -14,10 +14,7 @@ from trialkit.trial.rules import Verdicts, threshold
 QUANTITY_COLUMNS = ["name", "arm", "value", *Effect._fields, "mcse", "fast", "unadjusted"]
 THRESHOLD_COLUMNS = ["rule", "name", "arm", "value", "mcse", "side", "threshold", "passed", "too_close"]
 
-CLOSE_ERRORS = 3
-FAST_TOLERANCE = 0.005
-"""How far an approximate fit may be from the exact posterior near a threshold."""
-QUADRATURE_TOLERANCE = 0.0005
+_CLOSE_ERRORS = 3
 
 
 def quantity_table(design: Design, fitted: Fitted, verdicts: Verdicts) -> pd.DataFrame:
@@ -37,9 +34,9 @@ def quantity_table(design: Design, fitted: Fitted, verdicts: Verdicts) -> pd.Dat
 
 
 def threshold_table(
-    design: Design, quantities: pd.DataFrame, verdicts: Verdicts, look: int, tolerance: float
+    design: Design, quantities: pd.DataFrame, verdicts: Verdicts, look: int, fit: str
 ) -> pd.DataFrame:
-    """Each value that a rule reads at this look, from 0. `tolerance` is the fit's own error."""
+    """Each value that a rule reads at this look, from 0."""
     rows = []
     for name, rule in design.rules.items():
         read = quantities[quantities["name"].isin(rule.parts) & quantities["value"].notna()]
@@ -47,15 +44,23 @@ def threshold_table(
             if each.arm == design.control and (rule.closes_arm or rule.then == "succeed") and not rule.arm:
                 continue
             limit, row = threshold(rule, look), design.all_arms.index(each.arm) if each.arm else 0
-            doubt = CLOSE_ERRORS * np.nan_to_num(each.mcse)
-            if not isinstance(design.quantities[each.name], (Predictive, *P_VALUES)):
-                doubt += tolerance
+            doubt = _CLOSE_ERRORS * np.nan_to_num(each.mcse) + _tolerance(design.quantities[each.name], fit)
             # A threshold that no value can pass switches the rule off.
             off = limit == (0 if rule.above is None else 1)
             side, passed = "below" if rule.above is None else "above", verdicts.part(rule, each.name)[row, 0]
             close = not off and abs(each.value - limit) < doubt
             rows.append((name, each.name, each.arm, each.value, each.mcse, side, limit, passed, close))
     return pd.DataFrame(rows, columns=THRESHOLD_COLUMNS).astype({"passed": bool, "too_close": bool})
+
+
+def _tolerance(quantity: Quantity, fit: str) -> float:
+    """How far the fit itself may be from the posterior, Monte Carlo error apart."""
+    if fit == "nuts" or isinstance(quantity, (Predictive, *P_VALUES)):
+        return 0
+    if fit == "fast":
+        return 0.005
+    # Quadrature over several arms at once is coarser.
+    return 0.001 if isinstance(quantity, Comparison) and len(quantity.comparators) < 2 else 0.002
 
 
 def arm_table(design: Design, dataset: Dataset, fitted: Fitted) -> pd.DataFrame:

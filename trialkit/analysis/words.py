@@ -90,7 +90,7 @@ def describe_settled(analysis: "Analysis") -> str:
         return ""
     return (
         "Part of this design was found by simulation, so it could move with the seed, n_sims or trialkit's "
-        "version. To pin it as used here, make these changes in the parameter file (null removes a key):"
+        "version. To pin it as used here, make these changes to it in the file (null removes a key):"
     )
 
 
