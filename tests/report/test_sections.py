@@ -197,9 +197,16 @@ def test_the_maths_and_the_draws_follow_the_files_prior(outcome, model, truth, s
     assert stats.kstest(prior_draws(design)[site][:, 1], law.cdf).statistic < 2 / DRAWS**0.5
 
 
-def test_a_vague_prior_is_drawn_by_order_of_magnitude(report_of, written):
-    report_of("platform").prior_predictive()
-    assert "only its order of magnitude" in written.prose
+@pytest.mark.parametrize(
+    ("prior", "note"),
+    [
+        ("{}", "A single outcome cannot usefully be drawn"),
+        ("{control_sd: 1, variance_shape: 0.15, variance_scale: 1}", "only its order of magnitude"),
+    ],
+)
+def test_a_vague_prior_still_fits_in_its_plot(report_of, written, prior, note):
+    report_of("platform", "n_sims=1", f"model.prior={prior}").prior_predictive()
+    assert note in written.prose
     for rows in written.charts[0]["datasets"].values():
         assert sum(row["share"] for row in rows) > 0.98
 

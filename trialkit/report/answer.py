@@ -94,7 +94,8 @@ def figure(page: Page, found: Findings) -> None:
         shows.append(f"chance of {found.claim}")
     if both or not charts:
         options: Any = {"width": 150 if both else 320, "labels": not both, "domain": (0, found.design.size)}
-        charts.append(dots(found.names, sizes, "Mean number enrolled", **options))
+        sizes = sizes.assign(claim=sizes["kind"].map(_KINDS))
+        charts.append(dots(found.names, sizes, "Mean number enrolled", colour="claim", **options))
         shows.append("mean number enrolled")
     caption = found.caption(f"The {' and the '.join(shows)} in each scenario.")
     alt_text = f"Dot plot. {caption} " + " ".join(

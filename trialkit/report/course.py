@@ -123,13 +123,13 @@ def size_and_duration(page: Page, found: Findings) -> None:
         table["Mean analysed"] = [shown(row) for row in found.rows("analysed").itertuples()]
     what = "size and duration" if len(varying) > 1 else "size" if "enrolled" in varying else "duration"
     caption = found.caption(
-        f"The distribution of the trial's {what}. A circle's area is its share of the trials."
+        f"The distribution of the trial’s {what}. A circle’s area is its share of the trials."
     )
     page.figure(alt.hconcat(*charts), caption=caption + left_out, alt=f"Bubble chart. {caption}")
     error = 50 / min(design.n_trials, _MOST_TRIALS) ** 0.5
     caption = (
-        f"The trial's {what}: means, and the 10th, 50th and 90th percentiles. {ERRORS} "
-        f"That of a percentile's rank is at most {error:.1f} points."
+        f"The trial’s {what}: means, and the 10th, 50th and 90th percentiles. {ERRORS} "
+        f"That of a percentile’s rank is at most {error:.1f} points."
     )
     page.table(table, caption=found.caption(caption))
 
@@ -178,7 +178,7 @@ def arms(page: Page, found: Findings) -> None:
     enrolled = by_arm("enrolled")
     low, high = extremes(enrolled)
     parts = [
-        f"An arm's mean size runs from {shown(low)}, for {names.escaped(low.arm)} {under(low)}, "
+        f"An arm’s mean size runs from {shown(low)}, for {names.escaped(low.arm)} {under(low)}, "
         f"to {shown(high)}, for {names.escaped(high.arm)} {under(high)}."
     ]
     for measure, what in (
@@ -200,5 +200,5 @@ def arms(page: Page, found: Findings) -> None:
         f"“{names.label(name)}” met": by_arm("met_by", name) for name in design.rules
     }
     table, data = beside(names, columns, ["truth", "arm"])
-    caption = "Each arm's mean size, and the chance that each rule is met for it at some look."
+    caption = "Each arm’s mean size, and the chance that each rule is met for it at some look."
     page.table(table, data=data, caption=f"{found.caption(caption)} {ERRORS}")

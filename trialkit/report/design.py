@@ -102,7 +102,7 @@ def diagram(page: Page, found: Findings) -> None:
         "look:O", title="Look", scale=alt.Scale(domain=looks.tolist()), axis=alt.Axis(labelOverlap=True)
     )
     shades = alt.Scale(domain=list(people["state"].unique()), range=[GREY, "#D1D5DB"])
-    legend = alt.Legend(title=None) if (enrolled > due).any() else None
+    legend = alt.Legend(title=None, offset=22) if (enrolled > due).any() else None
     bars = (
         alt.Chart(people)
         .mark_bar(width=alt.RelativeBandSize(0.6))

@@ -138,9 +138,8 @@ def dots(
         **offset,
         **{k: style[k] for k in style if k == "color"},
     )
-    along = alt.X(
-        "estimate:Q", title=x_title, scale=alt.Scale(domain=list(domain)) if domain else alt.Undefined
-    )
+    scale = alt.Scale(domain=list(domain), padding=8, nice=False) if domain else alt.Undefined
+    along = alt.X("estimate:Q", title=x_title, scale=scale)
     layers = [
         base.mark_rule(strokeWidth=1.5).encode(x="lower:Q", x2="upper:Q"),
         base.mark_point(size=60).encode(x=along, **{key: style[key] for key in style if key == "shape"}),
@@ -188,7 +187,7 @@ def panels(chart: Any, labels: pd.Series | None, height: int = 150) -> Any:
         return chart
     order = list(labels.unique())
     across = len(order) if len(order) < 4 else 2 if len(order) == 4 else 3
-    width = {1: 400, 2: 220, 3: 155}[across]
+    width = {1: 400, 2: 215, 3: 142}[across]
     header = alt.Header(labelLimit=width + 12, labelFontSize=11)
     facet = alt.Facet("panel:N", sort=order, title=None, header=header)
     return chart.properties(width=width, height=height).facet(facet, columns=across)

@@ -68,10 +68,10 @@ def _arm_means(page: Page, found: Findings) -> None:
         truths[row.scenario, row.configuration][design.all_arms.index(row.arm)] for row in fitted.itertuples()
     ]
     bias = fitted.assign(measure="bias", estimate=fitted["estimate"] - true).dropna(subset="estimate")
-    page.text(sentences(text, f"Each arm's {what} is estimated by its posterior mean.", _bias(found, bias)))
+    page.text(sentences(text, f"Each arm’s {what} is estimated by its posterior mean.", _bias(found, bias)))
     columns = {f"True {what}": fitted.assign(measure="true_mean", estimate=true, mcse=0.0)}
     table, data = beside(found.names, columns | {"Mean estimate": fitted, "Bias": bias}, ["truth", "arm"])
-    caption = found.caption(f"Each arm's estimated {what} at the end of the trial. {ERRORS}")
+    caption = found.caption(f"Each arm’s estimated {what} at the end of the trial. {ERRORS}")
     page.table(table, data=data, caption=caption)
 
 

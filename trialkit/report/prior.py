@@ -63,20 +63,26 @@ def prior_predictive(page: Page, found: Findings) -> None:
     draws, reference = prior_draws(design, found.simulator.plugins.model), design.control_index or 0
     arm, means = label(design.all_arms[reference]), draws["mean"]
     notes: list[str] = []
+    vast = draws["sd"] > 1000 * np.std(means[:, reference]) if "sd" in draws else np.zeros(DRAWS)
     if "probabilities" in draws and design.outcome.type == "ordinal":
         charts = [_levels(design, draws["probabilities"][:, reference])]
         shows = [f"the prior predictive distribution of an outcome in {arm}"]
     elif design.outcome.type == "binary":
         charts = [_histogram(means[:, reference], f"Risk in {arm}", (0, 1))]
         shows = [f"the share of participants in {arm} that the prior expects to have the event"]
-    elif "sd" in draws:
-        with np.errstate(invalid="ignore", over="ignore"):
-            noise = draws["sd"] * np.random.default_rng(design.seed).standard_normal(DRAWS)
+    elif "sd" in draws and np.mean(vast) < 0.5:
+        noise = draws["sd"] * np.random.default_rng(design.seed).standard_normal(DRAWS)
         charts = [_any_spread(means[:, reference] + noise, design.outcome.label, notes)]
         shows = [f"the prior predictive distribution of an outcome in {arm}"]
     else:
         charts = [_any_spread(means[:, reference], f"Mean in {arm}", notes)]
         shows = [f"the prior for the mean outcome in {arm}"]
+        if "sd" in draws:
+            notes.append(
+                "A single outcome cannot usefully be drawn: the prior for the variance is so vague that in "
+                f"{proportion(np.mean(vast), DRAWS)} of the draws the SD is over 1,000 times "
+                "that of the mean."
+            )
     text = ""
     if len(design.all_arms) > 1:
         other = max(index for index in range(len(design.arms)) if index != reference)
@@ -98,7 +104,7 @@ def prior_predictive(page: Page, found: Findings) -> None:
     caption = f"From {DRAWS:,} draws of the NumPyro model with no data: {'; and '.join(shows)}."
     page.text(sentences("The figure below shows what the priors imply before any data.", text))
     chart = alt.hconcat(
-        *(each.properties(width=220 if len(charts) > 1 else 400, height=160) for each in charts)
+        *(each.properties(width=190 if len(charts) > 1 else 400, height=160) for each in charts)
     )
     page.figure(chart, caption=sentences(found.caption(caption), *notes), alt=f"Histograms. {caption}")
 
