@@ -1,6 +1,7 @@
 """The `trialkit` command. Each command imports what it needs, so that `--help` and `check` start quickly."""
 
 import argparse
+import io
 import os
 import shlex
 import sys
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     _share_run_options(options)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that cannot show a title's accents must not lose the results.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)

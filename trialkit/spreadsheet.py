@@ -37,7 +37,6 @@ def read_csv(path: Path, dtypes: Mapping[str, str]) -> pd.DataFrame:
         dtype=dict(dtypes),
         keep_default_na=False,
         na_values={name: [""] for name, dtype in dtypes.items() if dtype != "str"},
-        float_precision="round_trip",
     )
     for name in (name for name, dtype in dtypes.items() if dtype == "str"):
         frame[name] = frame[name].str.removeprefix("'")

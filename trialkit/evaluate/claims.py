@@ -17,8 +17,8 @@ from trialkit.trial.rules import Verdicts
 _BOUNDARY = 1e-7
 
 
-def true_effect(truth: Truth, design: Design, quantity: Comparison) -> Array:
-    """(arms or 1,): what the quantity's `Effect` estimates; NaN if it has no true value."""
+def true_effect(truth: Truth, design: Design, quantity: Any) -> Array:
+    """(arms or 1,): what a comparison's `Effect` estimates; NaN if it has no true value."""
     scale = design.scale(quantity)
     benefit = _benefit(design, quantity, truth.values(scale, quantity.subgroup))
     return benefit if scale == "log_odds" else design.outcome.sign * benefit

@@ -65,7 +65,7 @@ def decisions(design: Design, claims: Claims, record: Record, course: Course) ->
             graduations |= np.array([wins & ~false, false])
     found |= _any_and_by_arm(design, "success", "", so_far(won))
     if known:
-        found["false_success", "", ""] = so_far(wrong.any(axis=1))
+        found["false_success", "", ""] = so_far(wrong).max(axis=1)
     if known and graduations is not None and any(rule.then == "graduate" for rule in design.rules.values()):
         counts = graduations.sum(axis=2).cumsum(axis=1)
         found["true_graduations", "", ""], found["false_graduations", "", ""] = counts
@@ -125,4 +125,4 @@ def _quantities(design: Design, name: str) -> list[str]:
 def _any_and_by_arm(design: Design, measure: str, name: str, flags: Array) -> Measures:
     if flags.shape[1] == 1:
         return {(measure, name, ""): flags[:, 0]}
-    return {(measure, name, ""): flags.any(axis=1), **by_arm(design, measure, name, flags)}
+    return {(measure, name, ""): flags.max(axis=1), **by_arm(design, measure, name, flags)}

@@ -100,7 +100,7 @@ def _evaluate(
 
 def _rows(name: str, run: Run, total: Totals, settled: Settled) -> dict[str, Any]:
     columns, design = total.columns(), run.design
-    found = []
+    found: list[tuple[str, str, float, float]] = []
     if settled.sized:
         found.append(("max_n", "", design.size, settled.sized.found["mcse"]))
     if settled.calibrated and design.calibrate:

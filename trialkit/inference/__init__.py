@@ -3,3 +3,5 @@
 import jax
 
 jax.config.update("jax_enable_x64", True)
+# Each worker waits for its own result, so handing the call to another thread only costs time.
+jax.config.update("jax_cpu_enable_async_dispatch", False)

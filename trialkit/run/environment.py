@@ -1,6 +1,8 @@
 """What a result depends on besides its parameters, and where this machine keeps things."""
 
+import ctypes
 import os
+import platform
 from functools import cache
 from hashlib import sha256
 from importlib.metadata import version
@@ -47,6 +49,15 @@ def keep_compilations(folder: Path | None) -> None:
     if folder and not jax.config.jax_compilation_cache_dir and os.access(_nearest(folder), os.W_OK):
         jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Have glibc reuse one block's arrays for the next: fresh pages from the kernel cost a third of a run."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, top_pad, mmap_threshold = -1, -2, -3
+        for option, megabytes in ((trim_threshold, 256), (top_pad, 64), (mmap_threshold, 32)):
+            ctypes.CDLL(None).mallopt(option, megabytes * 2**20)
 
 
 def _nearest(folder: Path) -> Path:

@@ -99,7 +99,9 @@ def needs(design: Design) -> Needs:
         )
     if design.final_analysis:
         # The loop needs only the rule's quantities; its threshold is applied afterwards.
-        rule = Rule(when_all=sorted(rename(tuple(quantities_behind(design, design.final_analysis)))), above=0)
+        rule = Rule(
+            when_all=tuple(sorted(map(rename, quantities_behind(design, design.final_analysis)))), above=0
+        )
         parts["final_analysis"] = digest(rule)
         rules[digest(rule)] = rule
     predictive = [name for name, quantity in design.quantities.items() if isinstance(quantity, Predictive)]

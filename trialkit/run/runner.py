@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from trialkit.errors import InputError
 from trialkit.run.cluster import Cluster
-from trialkit.run.environment import cache_folder, keep_compilations
+from trialkit.run.environment import cache_folder, keep_compilations, keep_freed_memory
 from trialkit.run.plan import Plan
 from trialkit.run.store import Store
 from trialkit.trial.loop import Record
@@ -23,6 +23,7 @@ from trialkit.trial.loop import Record
 # Enough trials to make NumPy's cost per call vanish, and few enough to keep memory flat.
 _BATCH_BYTES, _BATCH_TRIALS = 30_000_000, 10_000
 _MOST_THREADS = 1024
+_QUIET_SECONDS = 0.3
 
 
 class Batch(NamedTuple):
@@ -52,6 +53,7 @@ class Runner:
         self.simulated = 0
         """Trials that had to be simulated, in whole blocks."""
         keep_compilations(cache_folder(cache))
+        keep_freed_memory()
 
     def __enter__(self) -> "Runner":
         if self._scheduler is not None:
@@ -68,7 +70,12 @@ class Runner:
         """The first so many trials of each plan, in order, whatever the number of workers."""
         total = sum(n_trials for _, n_trials in jobs)
         bar = tqdm(
-            total=total, desc=label, unit=" trials", disable=not self._progress, leave=False, delay=0.3
+            total=total,
+            desc=label,
+            unit=" trials",
+            disable=not self._progress,
+            leave=False,
+            delay=_QUIET_SECONDS,
         )
         blocks = [
             (plan, block) for plan, n_trials in jobs for block in range(-(-n_trials // plan.block_size))

@@ -1,18 +1,17 @@
 """Randomisation, one participant after another, in all trials of a block at once."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-import trialkit.inference  # noqa: F401
+from trialkit.inference.chunks import compiled
 from trialkit.models.base import Array
 from trialkit.spec.design import Design
 from trialkit.trial.shares import ratios
-from trialkit.trial.streams import Streams
+from trialkit.trial.streams import RANKS, Streams
 
 # A fixed number of participants per compiled call, so that looks of any size share one compilation.
 _ROWS = 50
@@ -70,7 +69,7 @@ class Allocator:
         steered = design.cap or any(rule.closes_arm for rule in design.rules.values())
         self.width = 1 if fixed and same_schedule and not steered else streams.n_trials
         """1 if every trial gets the same sequence."""
-        self._chance = np.zeros((design.size, 1)) if fixed else streams.draw("allocation", design.size)
+        self._chance = np.zeros((design.size, 1)) if fixed else streams.ranks("allocation", design.size)
         stratified = fixed or getattr(spec, "stratified", False)
         self._stratum = subgroup if stratified else np.zeros((design.size, 1), dtype=np.int16)
         self._taken = np.zeros((max(len(design.subgroups), 1) if stratified else 1, n_arms, self.width))
@@ -97,14 +96,14 @@ class Allocator:
         pieces = [np.zeros((0, self.width), dtype=np.int8)]
         for row in range(0, len(index), _ROWS):
             chunk = [each[row : row + _ROWS] for each in columns]
-            state, arm = _assign(self._scheme.weigh, state, shares, self._setting, chunk)
+            state, arm = _assign(state, shares, self._setting, chunk, weigh=self._scheme.weigh)
             pieces.append(np.asarray(arm))
         self._taken, self._room = state
         return np.concatenate(pieces)[: len(index)]
 
 
-@partial(jax.jit, static_argnums=0)
-def _assign(weigh: Any, state: Any, shares: Tensor, setting: Tensor, participants: Any) -> Any:
+@compiled
+def _assign(state: Any, shares: Tensor, setting: Tensor, participants: Any, *, weigh: Any) -> Any:
     def step(state: Any, participant: Any) -> Any:
         (taken, room), (chance, stratum, active) = state, participant
         own = jnp.arange(len(taken))[:, None, None] == stratum
@@ -119,7 +118,7 @@ def _assign(weigh: Any, state: Any, shares: Tensor, setting: Tensor, participant
 
 def _pick(xp: Any, chance: Any, weights: Any) -> Any:
     """The arm whose stretch of the weights (arms, trials) holds `chance`. `xp` is NumPy or JAX's."""
-    point = chance * _total(weights)
+    point = chance * (_total(weights) / RANKS)
     arm, edge = xp.zeros(point.shape, dtype=xp.int8), 0.0
     for weight in weights[:-1]:
         edge = edge + weight

@@ -10,9 +10,9 @@ from scipy.special import expit, logit
 from trialkit.errors import InputError
 from trialkit.models.base import Array
 from trialkit.spec.truth import Truth
-from trialkit.trial.streams import Streams
+from trialkit.trial.streams import RANKS, Streams
 
-_GUIDE_BINS = 4096
+_BITS_IN_BIN = 20
 
 
 class Cohort:
@@ -21,14 +21,17 @@ class Cohort:
     def __init__(self, truth: Truth, streams: Streams, generator: Callable[..., Any] | None = None) -> None:
         self._truth, self._streams, self._generator = truth, streams, generator
         self._design = design = truth.design
-        self._outcomes, method, self.dtype = {
-            "normal": (self._normal, "standard_normal", float),
-            "binary": (self._binary, "random", np.int8),
-            "ordinal": (self._ordinal, "random", np.int16),
-            "custom": (self._custom, "random", float),
+        self._outcomes, self.dtype = {
+            "normal": (self._normal, float),
+            "binary": (self._binary, np.int16),
+            "ordinal": (self._ordinal, np.int16),
+            "custom": (self._custom, float),
         }[design.outcome.type]
         # A high value is good for the participant under any arm, whichever way the outcome is written.
-        self._luck = streams.draw("outcome", design.size, method)
+        if design.outcome.type == "normal":
+            self._luck = streams.draw("outcome", design.size, "standard_normal")
+        else:
+            self._luck = streams.ranks("outcome", design.size)
         self._leaving = streams.draw("dropout", design.size) if truth.dropout.any() else None
         self._lookup: _Lookup | None = None
         self.subgroup = self._draw_subgroups()
@@ -43,13 +46,13 @@ class Cohort:
         """The visits made before dropping out, at an even rate over follow-up; None if nobody does."""
         if self._leaving is None:
             return None
-        rate = self._truth.dropout.ravel()[self._cell(rows, arm)]
+        rate = _at(self._truth.dropout, self._cell(rows, arm))
         *early, endpoint = self._design.outcome.visits
         shares = [visit / endpoint for visit in early] + [1.0]
         return np.sum([self._leaving[rows] >= rate * share for share in shares], axis=0, dtype=np.int8)
 
     def _cell(self, rows: slice, arm: Array) -> Array:
-        cell = arm.astype(np.intp)
+        cell = arm.astype(np.int32)
         return cell * len(self._design.subgroups) + self.subgroup[rows] if self._design.subgroups else cell
 
     def _draw_subgroups(self) -> Array:
@@ -64,7 +67,7 @@ class Cohort:
                 np.int16
             )
         levels = _Lookup(shares.cumsum()[None, :-1])
-        return levels.find(np.zeros((1, 1), dtype=np.intp), self._streams.draw("subgroup", design.size))
+        return levels.find(np.zeros((1, 1), dtype=np.int32), self._streams.ranks("subgroup", design.size))
 
     def _draw_covariate(self, name: str) -> Array:
         covariate, size = self._design.covariates[name], self._design.size
@@ -87,8 +90,8 @@ class Cohort:
 
     def _normal(self, rows: slice, cell: Array) -> Array:
         assert self._truth.mean is not None and self._truth.sd is not None
-        values = self._luck[rows] * (self._design.outcome.sign * self._truth.sd.ravel())[cell]
-        values += self._truth.mean.ravel()[cell]
+        values = self._luck[rows] * _at(self._design.outcome.sign * self._truth.sd, cell)
+        values += _at(self._truth.mean, cell)
         shift = self._shift(rows)
         return values if shift is None else values + shift
 
@@ -106,16 +109,17 @@ class Cohort:
         assert self._truth.cumulative is not None
         if self._lookup is None:
             self._lookup = _Lookup(self._truth.cumulative.reshape(-1, self._truth.cumulative.shape[-1]))
-        rank = self._luck[rows] if direction == self._design.outcome.sign else 1 - self._luck[rows]
-        shift = self._shift(rows)
-        return self._lookup.find(cell, rank if shift is None else expit(logit(rank) + direction * shift))
+        rank = self._luck[rows] if direction == self._design.outcome.sign else ~self._luck[rows]
+        if (shift := self._shift(rows)) is not None:
+            shifted = expit(logit((rank + 0.5) / RANKS) + direction * shift)
+            rank = np.minimum(shifted * RANKS, RANKS - 1).astype(np.uint32)
+        return self._lookup.find(cell, rank)
 
     def _custom(self, rows: slice, cell: Array) -> Array:
         assert self._generator is not None
         shape = self._luck[rows].shape
         arguments: dict[str, Any] = {
-            name: np.broadcast_to(table.ravel()[cell], shape)
-            for name, table in self._truth.parameters.items()
+            name: np.broadcast_to(_at(table, cell), shape) for name, table in self._truth.parameters.items()
         }
         signature = inspect.signature(self._generator)
         if "covariates" in signature.parameters:
@@ -136,20 +140,29 @@ class Cohort:
         return values
 
 
+def _at(table: Array, cell: Array) -> Array:
+    """A table's value in each participant's cell; a single number if it is the same in all."""
+    return table.take(cell, mode="clip") if np.ptp(table) else table.flat[0]
+
+
 class _Lookup:
     """Inverts cumulative probabilities, (cells, categories - 1), through a guide table."""
 
     def __init__(self, cumulative: Array) -> None:
-        self._cumulative = cumulative
-        edges = np.arange(_GUIDE_BINS + 2) / _GUIDE_BINS
-        found = np.array([np.searchsorted(row, edges, side="right") for row in cumulative], dtype=np.int16)
-        self._guide = np.where(found[:, :-1] == found[:, 1:], found[:, :-1], -1).ravel()
+        self._cuts = np.round(cumulative * RANKS)
+        firsts = np.arange(0, RANKS, 2**_BITS_IN_BIN)
+        first, last = (
+            np.array([np.searchsorted(row, ranks, side="right") for row in self._cuts], dtype=np.int16)
+            for ranks in (firsts, firsts + 2**_BITS_IN_BIN - 1)
+        )
+        # -1 marks the few bins that hold a cut, where the rank itself has to be compared.
+        self._guide, self._bins = np.where(first == last, first, -1).ravel(), len(firsts)
 
     def find(self, cell: Array, rank: Array) -> Array:
-        index = (rank * _GUIDE_BINS).astype(np.intp)
-        index += cell * (_GUIDE_BINS + 1)
-        category = self._guide.take(index)
+        index = (rank >> _BITS_IN_BIN).view(np.int32)
+        index += cell * self._bins
+        category = self._guide.take(index, mode="clip")
         unsure = np.flatnonzero(category < 0)
-        rows = self._cumulative[index.ravel()[unsure] // (_GUIDE_BINS + 1)]
-        category.ravel()[unsure] = (rank.ravel()[unsure, None] >= rows).sum(axis=1)
+        cuts = self._cuts[index.ravel()[unsure] // self._bins]
+        category.ravel()[unsure] = (rank.ravel()[unsure, None] >= cuts).sum(axis=1)
         return category

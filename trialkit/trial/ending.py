@@ -1,6 +1,6 @@
 """Apply a design's rules to the record of its trials, to find when and why each one ended."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,8 @@ def conclude(
 ) -> tuple[Array, dict[str, Array]]:
     """At one look: each trial's index into `reasons` (-1 if it goes on), and the successes that count."""
     design = verdicts.design
-    ways, won = {NO_OPEN_ARMS: exhausted, LAST_LOOK: final}, {}
+    ways: dict[str, Any] = {NO_OPEN_ARMS: exhausted, LAST_LOOK: final}
+    won = {}
     ways |= {
         name: verdicts.holds(name).any(axis=0) for name, rule in design.rules.items() if rule.then == "stop"
     }

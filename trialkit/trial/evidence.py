@@ -104,7 +104,7 @@ class Evidence:
             self.posteriors[view] = self._fit(self.analyst.model(view), self.stats(view))
         return self.posteriors[view]
 
-    def note_trouble(self, trials: Array | slice, trouble: Array) -> None:
+    def note_trouble(self, trials: Array | slice, trouble: Any) -> None:
         self._trouble[:, trials] |= trouble
 
     def trouble(self) -> Array:

@@ -1,6 +1,7 @@
 """Whether rules hold at one look. Results are (arms, trials) if per arm, or else (1, trials)."""
 
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -99,7 +100,7 @@ class Verdicts:
         acts = rule.closes_arm or rule.then == "succeed"
         return met & self._open & experimental(design) if acts else met & self._open
 
-    def _skipped(self, name: str) -> Array | bool:
+    def _skipped(self, name: str) -> Any:
         quantity = self.design.quantities.get(name)
         if isinstance(quantity, Comparison) and quantity.while_open and quantity.comparators:
             return ~self._open[comparators(self.design, quantity)].any(axis=0)

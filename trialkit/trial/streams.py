@@ -1,5 +1,6 @@
 """Random numbers that depend only on the seed, the scenario and the trial's number."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from hashlib import sha256
 
@@ -8,6 +9,7 @@ import numpy as np
 from trialkit.models.base import Array
 
 TRIALS_PER_STREAM = 100
+RANKS = 2**32
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,24 @@ class Streams:
         return np.random.Generator(np.random.SFC64(int.from_bytes(sha256(name.encode()).digest())))
 
     def draw(self, attribute: str, n_participants: int, method: str = "random") -> Array:
-        """(participants, trials), from a method of NumPy's `Generator` that takes `out`."""
-        values = np.empty((n_participants, self.n_trials))
-        stream = np.empty((n_participants, TRIALS_PER_STREAM))
+        """(participants, trials), from a method of NumPy's `Generator`."""
+        return self._side_by_side(
+            attribute, n_participants, float, lambda rng, size: getattr(rng, method)(size)
+        )
+
+    def ranks(self, attribute: str, n_participants: int) -> Array:
+        """(participants, trials): uniform on the whole numbers below `RANKS`. Twice as quick as `draw`."""
+
+        def halves(rng: np.random.Generator, size: int) -> Array:
+            return rng.bit_generator.random_raw(size // 2).astype("<u8", copy=False).view("<u4")
+
+        return self._side_by_side(attribute, n_participants, np.uint32, halves)
+
+    def _side_by_side(
+        self, attribute: str, n_participants: int, dtype: type, draw: Callable[..., Array]
+    ) -> Array:
+        values: Array = np.empty((n_participants, self.n_trials), dtype)
         for offset in range(0, self.n_trials, TRIALS_PER_STREAM):
-            getattr(self.generator(attribute, offset=offset), method)(out=stream)
-            values[:, offset : offset + TRIALS_PER_STREAM] = stream
+            stream = draw(self.generator(attribute, offset=offset), n_participants * TRIALS_PER_STREAM)
+            values[:, offset : offset + TRIALS_PER_STREAM] = stream.reshape(n_participants, -1)
         return values
