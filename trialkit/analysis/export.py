@@ -61,7 +61,10 @@ def export_trial(
             len(choices) > 1
         )
     if any(isinstance(each, Predictive) for each in design.quantities.values()):
-        lines.append("The analysis draws more completions, so a predictive probability will differ a little.")
+        lines.append(
+            "The analysis draws its own completions, so a predictive probability will differ a little, "
+            "and one near its threshold can fall on the other side."
+        )
     return "\n".join([*lines, "Rehearse its analysis with:", f"  {_command(trial, name, path, dataset)}"])
 
 
