@@ -41,11 +41,11 @@ def test_asthma():
 
 
 def test_air_copd_among_the_trials_that_reached_each_look():
-    trials = simulated("air_copd").trials()
+    trials = simulated("air_copd").trials().groupby(["scenario", "configuration", "look"])
     places = {(0, 0): 1, (-0.5, 0): 2, (-1, 0): 3}
     for row in published("air_copd").itertuples():
         place = ("two_active", 1) if row.beta_2 else ("one_varies", places[row.beta_1, row.beta_2])
-        at_look = trials.query("scenario == @place[0] and configuration == @place[1] and look == @row.look")
+        at_look = trials.get_group((*place, row.look))
         seen, arm = at_look[at_look["reached"]], ["control", "a", "b", "c"][row.arm - 1]
         sizes = {"n_published": 10_000 * len(seen) / len(at_look), "n_ours": len(seen), "rounding": 0.01}
         estimate = "fitted_mean.control" if arm == "control" else f"estimate.promising.{arm}"

@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+import numpy as np
 from bs4 import BeautifulSoup, SoupStrainer
 
 _SCREEN_ONLY = "script, style, .tk-code, .tk-download, .headerlink, .toctree-wrapper, .footnote .backrefs"
 _HEADINGS = ["h1", "h2", "h3", "h4", "h5", "h6"]
-_LINE_CHARACTERS = 125
+_LINE_CHARACTERS = 150
 """About how many characters fit across the page in a table's smallest type."""
 _LONGEST_WORD = 28
+_MOST_KEYS = 3
 
 _new_tag = BeautifulSoup("", "html.parser").new_tag
 
@@ -106,6 +108,9 @@ def _blocks(article: Any) -> None:
     for heading in article.find_all(_HEADINGS):
         level = heading.name[1]
         _mark(heading, "span", f"#heading(level: {level})[").wrap(_new_tag("p"))
+    for paragraph in article.find_all("p"):
+        if paragraph.parent.name != "li" and paragraph.get_text().rstrip().endswith(":"):
+            paragraph.wrap(_mark(_new_tag("div"), "div", "#block(sticky: true)["))
     for block in article.find_all("pre"):
         # Zero-width spaces would spoil a command that is copied, so only very long words get them.
         block.replace_with(
@@ -145,21 +150,14 @@ def _images(article: Any, folder: Path, picture: Callable[[Path], str]) -> None:
 
 
 def _table(table: Any) -> None:
-    """Replace the table with calls of `tk-table`: several, each with the first column, if it is very wide."""
+    """Replace the table with calls of `tk-table`: several, if it is very wide."""
     rows = [row.find_all(["th", "td"], recursive=False) for row in table.find_all("tr")]
     if not rows or len({len(row) for row in rows}) > 1 or not rows[0]:
         return  # Merged cells are left to pandoc.
     has_header = table.thead is not None
     columns = [_column(cells, has_header) for cells in zip(*rows, strict=True)]
-    parts, room = [[0]], _LINE_CHARACTERS - columns[0][0]
-    for index, (width, _) in enumerate(columns[1:], start=1):
-        if width > room:
-            parts.append([0])
-            room = _LINE_CHARACTERS - columns[0][0]
-        parts[-1].append(index)
-        room -= width
     replacement = _new_tag("div")
-    for part in parts:
+    for part in _parts([width for width, _ in columns], _count_keys(rows[has_header:])):
         call = _new_tag("p")
         text = f"#tk-table(({''.join(columns[index][1] for index in part)}), {str(has_header).lower()}, "
         for cell in (row[index] for row in rows for index in part):
@@ -174,6 +172,23 @@ def _table(table: Any) -> None:
         call.append(_raw("span", text + ")"))
         replacement.append(call)
     table.replace_with(replacement)
+
+
+def _count_keys(rows: list[Any]) -> int:
+    """How many of the first columns it takes to tell the rows apart."""
+    texts = [tuple(cell.get_text() for cell in row) for row in rows]
+    enough = (n for n in range(1, _MOST_KEYS + 1) if len({row[:n] for row in texts}) == len(texts))
+    return next(enough, 1)
+
+
+def _parts(widths: list[int], n_keys: int) -> list[list[int]]:
+    """The columns in each part of a table: the keys, and an even share of the others."""
+    keys, others = list(range(min(n_keys, len(widths)))), range(n_keys, len(widths))
+    for count in range(1, len(others) + 1):
+        parts = [keys + each.tolist() for each in np.array_split(others, count)]
+        if count == len(others) or all(sum(widths[i] for i in part) <= _LINE_CHARACTERS for part in parts):
+            return parts
+    return [keys]
 
 
 def _column(cells: tuple[Any, ...], has_header: bool) -> tuple[int, str]:

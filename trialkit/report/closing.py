@@ -23,7 +23,7 @@ def limitations(page: Page, designs: Sequence[Findings], own: Iterable[str]) -> 
 
 def _of_the_run(designs: Sequence[Findings]) -> Iterator[str]:
     count = len({run.configuration[:2] for found in designs for run in found.runs})
-    nulls = len(designs[0].errors())
+    nulls = len({(row.scenario, row.configuration) for found in designs for row in found.errors().itertuples()})
     scope = (
         f"The results hold only for the {f'{count} configurations' if count > 1 else 'one truth'} simulated."
     )
@@ -73,11 +73,12 @@ def _of_the_analysis(designs: Sequence[Findings]) -> Iterator[str]:
     priors = {repr(getattr(found.design.model, "prior", None)) for found in designs}
     swept = any(path.startswith("model") for found in designs for path in found.design.sweep)
     if design.model and len(priors) == 1 and not swept:
-        yield "Only one prior was tried."
+        yield "The operating characteristics are for one prior."
     quantities = [each for found in designs for each in found.design.quantities.values()]
     if draws := [each.draws for each in quantities if isinstance(each, Predictive)]:
         yield (
-            f"A predictive probability rests on {counted(min(draws), 'completion')}, "
+            f"A predictive probability rests on {'as few as ' * (len(set(draws)) > 1)}"
+            f"{counted(min(draws), 'completion')}, "
             "so one near its threshold can fall either side by chance."
         )
 

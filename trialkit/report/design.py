@@ -206,7 +206,9 @@ def scenarios(page: Page, found: Findings) -> None:
     if found.has_claim:
         table.insert(table.shape[1], "Measures", found.truths["kind"].map(_GIVES), allow_duplicates=True)
     what = "risk" if design.outcome.type == "binary" else "mean"
-    odds = " An odds ratio above 1 is good for the participant." * (design.outcome.type == "ordinal")
+    reference = names.label(design.control or design.all_arms[0])
+    odds = f" Odds ratios are against {reference}; one above 1 is good for the participant."
+    odds *= design.outcome.type == "ordinal" and len(design.all_arms) > 1
     page.text("Each scenario is a truth under which trials are simulated; the analysis never sees it.")
     page.text("\n".join(reasons))
     page.table(
@@ -227,7 +229,10 @@ def _true_values(names: Names, run: Run) -> dict[str, str]:
     if design.outcome.type == "ordinal" and len(design.all_arms) > 1:
         shifts, control = truth.values("log_odds"), design.control_index or 0
         ratios = np.exp(design.outcome.sign * np.delete(shifts - shifts[control], control))
-        row["Odds ratio"] = "Not proportional" if np.isnan(ratios).any() else text(ratios.round(3))
+        others = [arm for index, arm in enumerate(design.all_arms) if index != control]
+        for arm, ratio in zip(others, ratios, strict=True):
+            heading = f"Odds ratio, {names.label(arm)}" if len(others) > 1 else "Odds ratio"
+            row[heading] = "Not proportional" if np.isnan(ratio) else text(ratio.round(3))
     for quantity in design.quantities.values():
         if isinstance(quantity, Comparison) and quantity.subgroup:
             effect = true_effect(truth, design, quantity)

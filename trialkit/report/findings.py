@@ -183,7 +183,7 @@ def span(rows: pd.DataFrame) -> str:
         return f"{shown(low)} {under(low)}"
     if shown(low) == shown(high):
         return f"{shown(low)} in {'both' if len(rows) == 2 else f'all {len(rows)}'} configurations"
-    if len(rows) > 2 and shown(low).startswith("<"):
+    if len(rows) > 2 and shown(low).startswith("<") and not shown(high).startswith(">"):
         return f"at most {shown(high)}, {under(high)}"
     start = "" if len(rows) == 2 else "between "
     return f"{start}{shown(low)} {under(low)} and {shown(high)} {under(high)}"

@@ -167,7 +167,7 @@ def published(page: Page, names: Names, rows: pd.DataFrame, by: list[str], colou
             alt.X("published:Q", title="Published", scale=scale),
             alt.Y("estimate:Q", title="This run", scale=scale),
             tooltip=tips,
-            **series(names, data["series"]),
+            **series(names, plotted["series"]),
         )
     )
     diagonal = (

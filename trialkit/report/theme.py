@@ -48,7 +48,7 @@ def theme() -> Any:
                 "domainColor": "#9AA0A6",
                 "tickColor": "#9AA0A6",
             },
-            "axisX": {"labelAngle": 0},
+            "axisX": {"labelAngle": 0, "labelSeparation": 6},
             "axisQuantitative": {"tickCount": 5},
             "legend": {**text, "orient": "top", "labelLimit": 320, "titleLimit": 400, "offset": 10},
             "header": {**text, "labelFontWeight": "bold", "titleFontWeight": "normal"},
