@@ -23,7 +23,7 @@ class Workload(NamedTuple):
     repeats: int = 3
 
 
-_ONE_RATIO = {"scenarios.equal_controls.odds_ratio.combination": 1.2}
+_ONE_RATIO = {"designs.predictive.scenarios.equal_controls.odds_ratio.combination": 1.2}
 _TEN_TIMES = {"looks": [6000, 9000, 12_000, 15_000, 18_000, 21_000]}
 _POSTERIOR = ("params/clarity.yml", ["posterior"], "equal_controls")
 

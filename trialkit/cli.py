@@ -46,9 +46,8 @@ def _init(options: argparse.Namespace) -> None:
     written, kept = init_book(options.folder, options.starter)
     for path in kept:
         print(f"Kept {path}, which was already there.")
-    print(
-        f"Wrote {len(written)} files. Build the book with: jupyter-book build {shlex.quote(str(options.folder))}"
-    )
+    folder = shlex.quote(str(options.folder))
+    print(f"Wrote {len(written)} files. Build the book with: jupyter-book build {folder}")
 
 
 def _check(options: argparse.Namespace) -> None:

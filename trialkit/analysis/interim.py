@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from trialkit.analysis import charts, words
-from trialkit.analysis.columns import uses_every_visit
 from trialkit.analysis.replicates import REPLICATES, predictive_check
 from trialkit.analysis.result import Analysis
 from trialkit.report.names import Names

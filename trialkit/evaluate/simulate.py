@@ -108,7 +108,7 @@ def _rows(name: str, run: Run, total: Totals, settled: Settled) -> dict[str, Any
             ("threshold", design.calibrate.threshold, settled.calibrated.threshold, settled.calibrated.mcse)
         )
     for row in found:
-        values = (design.n_looks, "", *row, design.n_trials)
+        values: tuple[Any, ...] = (design.n_looks, "", *row, design.n_trials)
         columns = {
             key: np.append(column, value)
             for (key, column), value in zip(columns.items(), values, strict=True)

@@ -27,6 +27,13 @@ def in_chunks(kernel: Callable[..., Any], batched: Any, *shared: Any, size: int 
     return jax.tree.map(lambda *pieces: np.concatenate(pieces, axis=-1)[..., :n_trials], *parts)
 
 
+def in_single_precision(kernel: Callable[..., Any], batched: Any, *shared: Any, size: int) -> Any:
+    """`in_chunks` with 32-bit floats throughout, which is twice as quick. The results stay 32-bit."""
+    batched, shared = jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), (batched, shared))
+    with jax.enable_x64(False):
+        return in_chunks(kernel, batched, *shared, size=size)
+
+
 @cache
 def quick_to_compile() -> dict[str, Any]:
     """`compiler_options` that compile small kernels sooner and run them faster, where XLA has them."""
@@ -34,6 +41,7 @@ def quick_to_compile() -> dict[str, Any]:
         "xla_cpu_use_fusion_emitters": False,
         "xla_cpu_experimental_ynn_fusion_type": "",
         "xla_cpu_prefer_vector_width": 512,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",  # Each worker has one core.
     }
     try:
         jax.jit(lambda x: x).lower(0.0).compile(options)

@@ -16,7 +16,7 @@ Stats = dict[str, Array]
 
 
 class Rows(NamedTuple):
-    """What is known of some participants at a look: (participants, trials), or (participants, 1) if shared."""
+    """What is known of participants at a look: (participants, trials), or (participants, 1) if shared."""
 
     arm: Array
     """The arm's index, or -1 for a row that is not in this data set."""

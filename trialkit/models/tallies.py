@@ -14,7 +14,7 @@ class MomentTally(Tally):
         n_arms, n_trials = self.setting.n_arms, rows.outcome.shape[1]
         arm = _only(rows.arm, rows.visits == len(self.setting.outcome.visits))
         if arm.shape[1] == 1:
-            member = (arm.T == np.arange(n_arms)[:, None]).astype(float)
+            member = (np.arange(n_arms)[:, None] == arm.T).astype(float)
             total, squares = member @ rows.outcome, member @ np.square(rows.outcome, dtype=float)
         else:
             total = cell_sums(arm, n_arms, n_trials, rows.outcome)
@@ -61,7 +61,7 @@ class VisitTally(Tally):
         n_arms, n_trials = self.setting.n_arms, rows.outcome.shape[1]
         n_visits = len(self.setting.outcome.visits)
         shape = (n_arms, 2, n_visits + 1, n_visits + 1)
-        dtype = np.int16 if np.prod(shape) < 2**15 else np.int32
+        dtype: Any = np.int16 if np.prod(shape) < 2**15 else np.int32
         status = (rows.pending.astype(dtype) * shape[2] + rows.visits) * shape[3]
         cell = rows.arm.astype(dtype) * dtype(np.prod(shape[1:])) + status + rows.outcome
         table = cell_sums(np.maximum(cell, -1), int(np.prod(shape)), n_trials).reshape(*shape, n_trials)
@@ -107,7 +107,9 @@ class RowTally(Tally):
         arm = _only(stats["arm"], stats["seen"])
         outcome = stats["outcome"] + getattr(self.setting.outcome, "lowest", 0)
         size = (self.setting.n_arms, arm.shape[1])
-        return Moments(cell_sums(arm, *size), cell_sums(arm, *size, outcome), cell_sums(arm, *size, outcome**2))
+        return Moments(
+            cell_sums(arm, *size), cell_sums(arm, *size, outcome), cell_sums(arm, *size, outcome**2)
+        )
 
 
 def cell_sums(cell: Array, n_cells: int, n_trials: int, values: Array | None = None) -> Array:

@@ -23,7 +23,9 @@ def limitations(page: Page, designs: Sequence[Findings], own: Iterable[str]) -> 
 
 def _of_the_run(designs: Sequence[Findings]) -> Iterator[str]:
     count = len({run.configuration[:2] for found in designs for run in found.runs})
-    nulls = len({(row.scenario, row.configuration) for found in designs for row in found.errors().itertuples()})
+    nulls = len(
+        {(row.scenario, row.configuration) for found in designs for row in found.errors().itertuples()}
+    )
     scope = (
         f"The results hold only for the {f'{count} configurations' if count > 1 else 'one truth'} simulated."
     )

@@ -80,7 +80,7 @@ def prior_predictive(page: Page, found: Findings) -> None:
         if "sd" in draws:
             notes.append(
                 "A single outcome cannot usefully be drawn: the prior for the variance is so vague that in "
-                f"{proportion(np.mean(vast), DRAWS)} of the draws the SD is over 1,000 times "
+                f"{proportion(float(np.mean(vast)), DRAWS)} of the draws the SD is over 1,000 times "
                 "that of the mean."
             )
     text = ""

@@ -46,7 +46,7 @@ def keep_compilations(folder: Path | None) -> None:
     """Have JAX keep compiled code between runs, unless the user has set that up already."""
     import jax
 
-    if folder and not jax.config.jax_compilation_cache_dir and os.access(_nearest(folder), os.W_OK):
+    if folder and not jax.config.values["jax_compilation_cache_dir"] and os.access(_nearest(folder), os.W_OK):
         jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
 

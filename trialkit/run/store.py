@@ -2,6 +2,7 @@
 
 import json
 from collections import OrderedDict
+from collections.abc import Hashable
 from pathlib import Path
 from threading import Lock
 
@@ -17,42 +18,54 @@ from trialkit.trial.loop import Record
 _BYTES_IN_MEMORY = 250_000_000
 
 
+class _Recent:
+    """The blocks last used by any store. One allowance, however many results a notebook keeps."""
+
+    def __init__(self) -> None:
+        self._records: OrderedDict[Hashable, Record] = OrderedDict()
+        self._bytes, self._lock = 0, Lock()
+
+    def get(self, key: Hashable) -> Record | None:
+        with self._lock:
+            if key in self._records:
+                self._records.move_to_end(key)
+            return self._records.get(key)
+
+    def put(self, key: Hashable, record: Record) -> None:
+        with self._lock:
+            if key not in self._records:
+                self._records[key] = record
+                self._bytes += _size(record)
+            while self._bytes > _BYTES_IN_MEMORY:
+                self._bytes -= _size(self._records.popitem(last=False)[1])
+
+
+_RECENT = _Recent()
+
+
 class Store:
     def __init__(self, folder: Path | None) -> None:
         """Without a folder, nothing is read from disk or written to it."""
         self._folder = folder
-        self._recent: OrderedDict[tuple[str, int], Record] = OrderedDict()
-        self._bytes, self._lock = 0, Lock()
 
     def get(self, plan: Plan, block: int) -> Record | None:
-        with self._lock:
-            if (plan.key, block) in self._recent:
-                self._recent.move_to_end((plan.key, block))
-                return self._recent[plan.key, block]
-        path = self._path(plan, block)
-        record = _read(path, plan.block_size) if path else None
-        if record is not None:
-            self._remember(plan, block, record)
+        record = _RECENT.get((self, plan.key, block))
+        if record is None and (path := self._path(plan, block)):
+            record = _read(path, plan.block_size)
+            if record is not None:
+                _RECENT.put((self, plan.key, block), record)
         return record
 
     def put(self, plan: Plan, block: int, record: Record) -> None:
         if path := self._path(plan, block):
             _write(path, record)
-        self._remember(plan, block, record)
+        _RECENT.put((self, plan.key, block), record)
 
     def _path(self, plan: Plan, block: int) -> Path | None:
         # There is no telling when a user's function, or anything that it calls, has changed.
         if self._folder is None or any(plan.plugins):
             return None
         return self._folder / "blocks" / fingerprint() / plan.key / f"{block}.parquet"
-
-    def _remember(self, plan: Plan, block: int, record: Record) -> None:
-        with self._lock:
-            if (plan.key, block) not in self._recent:
-                self._recent[plan.key, block] = record
-                self._bytes += _size(record)
-            while self._bytes > _BYTES_IN_MEMORY:
-                self._bytes -= _size(self._recent.popitem(last=False)[1])
 
 
 def _size(record: Record) -> int:

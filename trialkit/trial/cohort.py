@@ -49,7 +49,8 @@ class Cohort:
         rate = _at(self._truth.dropout, self._cell(rows, arm))
         *early, endpoint = self._design.outcome.visits
         shares = [visit / endpoint for visit in early] + [1.0]
-        return np.sum([self._leaving[rows] >= rate * share for share in shares], axis=0, dtype=np.int8)
+        kept = [self._leaving[rows] >= rate * share for share in shares]
+        return np.asarray(np.sum(kept, axis=0, dtype=np.int8))
 
     def _cell(self, rows: slice, arm: Array) -> Array:
         cell = arm.astype(np.int32)

@@ -55,7 +55,10 @@ def from_ledger(design: Design, ledger: Ledger, trial: int) -> Dataset:
     size = int(enrolled[trial if len(enrolled) > 1 else 0])
     rows, cohort = ledger.rows(), ledger.cohort
     return Dataset(
-        *(column(values) for values in rows[:4]),
+        arm=column(rows.arm),
+        outcome=column(rows.outcome),
+        visits=column(rows.visits),
+        pending=column(rows.pending),
         subgroup=column(cohort.subgroup),
         covariates={
             name: column(cohort.covariates[name]) * covariate.unit + covariate.centre

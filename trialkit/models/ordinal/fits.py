@@ -3,16 +3,20 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 
 from trialkit.inference import gaussian
-from trialkit.inference.chunks import in_chunks
+from trialkit.inference.chunks import in_chunks, in_single_precision
 from trialkit.models.base import Array
 from trialkit.models.ordinal import laplace
 from trialkit.models.ordinal.margins import DECIDED, Margin, refined
 
 if TYPE_CHECKING:
     from trialkit.models.ordinal.model import OrdinalModel
+
+_MOST_IN_SINGLE_PRECISION = 30_000
+"""Participants in a refit. With more, the gap that spans one of them could be lost in rounding."""
 
 
 class Fits:
@@ -22,7 +26,12 @@ class Fits:
         """`start` is what `shifts` gave for similar data."""
         self.model = model
         self.counts, self.order = model.arrange(counts)
-        self.mode, self.converged, expansion = self.run(laplace.fit, (self.counts, start))
+        if start is None or model.setting.capacity > _MOST_IN_SINGLE_PRECISION:
+            self.mode, self.converged, expansion = self.run(laplace.fit, (self.counts, start))
+        else:
+            found = in_single_precision(laplace.fit, (self.counts, start), model.family, size=model.chunk)
+            self.converged = found[1]
+            self.mode, expansion = jax.tree.map(lambda values: values.astype(float), found[::2])
         self._expansions: dict[str, laplace.Expansion] = {"log_odds": expansion}
         self._scores: dict[tuple[Any, ...], tuple[Array, Array]] = {}
 

@@ -15,7 +15,7 @@ def multinomial(chunk: tuple[Array, Array, Array]) -> Array:
     """Counts (levels, ...) from sizes (...), cumulative probabilities and noise (levels - 1, ...)."""
     sizes, cumulative, noise = chunk
     earlier = jnp.concatenate([jnp.zeros_like(cumulative[:1]), cumulative[:-1]])
-    hazards = jnp.clip((cumulative - earlier) / jnp.maximum(1 - earlier, 1e-300), 0, 1)
+    hazards = jnp.clip((cumulative - earlier) / jnp.maximum(1 - earlier, 1e-30), 0, 1)
 
     def level(left: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         count = binomial_quantile(left, *row)

@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtr
 
-from trialkit.inference.chunks import in_chunks
+from trialkit.inference.chunks import in_single_precision
 from trialkit.inference.draws import DrawsPosterior
 from trialkit.inference.gaussian import open_sets
 from trialkit.models.base import Array, Contrast, Effect, Posterior, Stats
@@ -79,7 +79,7 @@ class OrdinalPosterior(Posterior):
 
     def complete(self, rng: np.random.Generator, future: Array, kept: Array, draws: int) -> Stats:
         counts, trusted = self.stats["counts"], self._roughly_normal()
-        cumulative = np.empty((counts.shape[1] - 1, self.n_arms, self.n_trials, draws))
+        cumulative = np.empty((counts.shape[1] - 1, self.n_arms, self.n_trials, draws), np.float32)
         if trusted.any():
             cumulative[:, :, trusted] = sampling.rough_cumulative(self.fits, trusted, rng, draws)
         for trial in self._grouped(~trusted):
@@ -91,7 +91,7 @@ class OrdinalPosterior(Posterior):
         if (kept < 1).any():
             sizes = rng.binomial(sizes.astype(int), kept[:, None]).astype(float)
         noise = rng.standard_normal(cumulative.shape, np.float32)
-        added = in_chunks(multinomial, (sizes, cumulative, noise), size=2 * self.fits.model.chunk)
+        added = in_single_precision(multinomial, (sizes, cumulative, noise), size=2 * self.fits.model.chunk)
         return {
             "counts": counts.repeat(draws, axis=-1) + added.swapaxes(0, 1),
             "pending": np.zeros(sizes.shape),

@@ -1,7 +1,7 @@
 """What it takes for XLA to turn many small array operations into quick loops on a CPU."""
 
 from collections.abc import Callable
-from functools import cache, reduce
+from functools import reduce
 from typing import Any
 
 import jax
@@ -14,7 +14,7 @@ _SHORT = 16
 
 
 def compiled(kernel: Callable[..., Any]) -> Any:
-    return jax.jit(kernel, compiler_options=_options())
+    return jax.jit(kernel, compiler_options=quick_to_compile())
 
 
 def total(values: Array, axis: int = 0) -> Array:
@@ -44,18 +44,3 @@ def after_zeros(values: Array) -> Array:
 def diagonal(matrix: Array) -> Array:
     """(n, trials) from (n, n, trials)."""
     return matrix.reshape(len(matrix) ** 2, matrix.shape[-1])[:: len(matrix) + 1]
-
-
-@cache
-def _options() -> dict[str, Any]:
-    """Library calls and threads cost more than such small loops do. Not every release has the options."""
-    options: dict[str, Any] = quick_to_compile() | {
-        "xla_cpu_experimental_ynn_fusion_type": "",
-        "xla_cpu_prefer_vector_width": 512,
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    }
-    try:
-        jax.jit(lambda x: x).lower(0.0).compile(options)
-    except jax.errors.JaxRuntimeError:
-        return quick_to_compile()
-    return options
