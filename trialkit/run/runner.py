@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from functools import lru_cache
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -99,7 +100,7 @@ class Runner:
 
     def _records(self, blocks: list[tuple[Plan, int]]) -> Iterator[Record]:
         threads = min(2 * max(self._cluster.threads(), 8), _MOST_THREADS) if self._cluster else self._workers
-        pool = ThreadPoolExecutor(threads)
+        pool = _pool(threads, os.getpid())
         waiting: deque[Future[Record]] = deque()
         try:
             # Each worker has a core already; BLAS threads on top would only compete with them.
@@ -111,7 +112,8 @@ class Runner:
                 while waiting:
                     yield waiting.popleft().result()
         finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+            for future in waiting:
+                future.cancel()
 
     def _fetch(self, plan: Plan, block: int, cluster: Cluster | None) -> Record:
         record = self._store.get(plan, block)
@@ -121,6 +123,12 @@ class Runner:
             with self._lock:
                 self.simulated += plan.block_size
         return record
+
+
+@lru_cache(maxsize=2)
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, because each new thread would get a heap of its own and hold on to its memory."""
+    return ThreadPoolExecutor(threads)
 
 
 def _count_workers(workers: int | None) -> int:
