@@ -6,6 +6,8 @@ import numpy as np
 
 from trialkit.models.base import Array, Moments, Rows, Stats, Tally
 
+_FEW_CELLS = 8  # Up to here, a pass for each cell is quicker than `bincount`.
+
 
 class MomentTally(Tally):
     """`count`, `total`, `squares` and `pending`, each (arms, trials)."""
@@ -115,6 +117,9 @@ class RowTally(Tally):
 def cell_sums(cell: Array, n_cells: int, n_trials: int, values: Array | None = None) -> Array:
     """(cells, trials): the participants in each cell, or the sum of their values. Cell -1 is left out."""
     width = cell.shape[1]
+    if values is None and n_cells <= _FEW_CELLS and len(cell) < 2**16:
+        counts = [(cell == each).view(np.uint8).sum(axis=0, dtype=np.uint16) for each in range(n_cells)]
+        return np.broadcast_to(counts, (n_cells, n_trials)).astype(float)
     index = cell.astype(np.intp)
     index *= width
     index += np.arange(width, 2 * width)
