@@ -32,7 +32,5 @@ def worst_errors(n_visits: int) -> np.ndarray:
 if __name__ == "__main__":
     results = {n_visits: worst_errors(n_visits) for n_visits in (1, 2, 3)}
     for n_visits, worst in results.items():
-        print(
-            f"{n_visits} visits: worst error {worst.max():.4f}, median of each data set's worst {np.median(worst):.4f}"
-        )
+        print(f"{n_visits} visits: worst error {worst.max():.4f}, median {np.median(worst):.4f}")
     sys.exit(int(max(worst.max() for worst in results.values()) > TOLERANCE))

@@ -102,3 +102,18 @@ def test_the_pdf_has_bookmarks_for_the_chapters(site):
     assert len(
         [entry for entry in PdfReader(site / "book.pdf").outline if not isinstance(entry, list)]
     ) == len(PAGES)
+
+
+def test_claritys_sliders_show_the_error_that_its_table_gives(site, articles, browser):
+    [table] = [
+        each for each in articles["book/clarity"].select(".tk-table") if "a column for each" in each.text
+    ]
+    head, *rows = ([cell.text for cell in row] for row in table.select("tr"))
+    expected = next(row for row in rows if row[0] == "0.2")[head.index("0.97")]
+    page = browser.new_page()
+    page.goto((site / "book" / "clarity.html").as_uri())
+    chart = page.locator(".tk-chart:has(input[type=range])")
+    for slider, value in enumerate(("0.97", "0.2")):
+        assert expected not in chart.locator("svg.marks").text_content(timeout=180_000)
+        chart.locator("input").nth(slider).fill(value)
+    chart.get_by_text(expected, exact=True).first.wait_for()
