@@ -137,3 +137,29 @@ def test_nuts_runs_until_a_probability_near_its_threshold_is_precise():
 
 def test_a_clear_result_is_not_called_close():
     assert "too close" not in said(tk.analyse(trial(NORMAL), data(60)))
+
+
+def test_a_value_far_from_the_others_is_named_by_its_row():
+    frame = data(80)
+    assert "far from" not in said(tk.analyse(trial(T_TEST), frame))
+    frame.loc[6, "outcome"] = -999
+    assert "outcome is far from all the others in row 7," in said(tk.analyse(trial(T_TEST), frame))
+    assert "far from" not in said(tk.analyse(trial(T_TEST, data={"missing": [-999]}), frame))
+
+
+def test_best_is_said_to_be_computed_again_once_an_arm_closes():
+    design = trial(
+        BINARY,
+        arms=["control", "new", "poor"],
+        allocation=None,
+        quantities={"benefit": None, "best": {"type": "best"}},
+        rules={
+            "works": {"when": "best", "above": 0.95},
+            "loses": {"when": "best", "below": 0.02, "then": "drop"},
+        },
+    )
+    events = {"control": 12, "new": 9, "poor": 20}
+    rows = [(arm, int(person < count)) for arm, count in events.items() for person in range(40)]
+    analysis = tk.analyse(design, pd.DataFrame(rows, columns=["arm", "outcome"]), look=2)
+    assert "Once Poor had closed, “Best” was computed again" in said(analysis)
+    assert analysis.quantities.query("arm != 'poor'")["value"].sum() == pytest.approx(1, abs=1e-3)

@@ -52,7 +52,9 @@ def test_a_changed_study_is_reported_afresh(study, tmp_path):
     cells = nbformat.read(tmp_path / "out.ipynb", 4).cells
     shown = [output.get("data", {}) for cell in cells for output in cell.get("outputs", ())]
     items = [data[MIME] for data in shown if MIME in data]
-    written = "\n".join(item.get("text", "") + item.get("html", "") for item in items)
+    written = "\n".join(
+        item.get("text", "") + item.get("html", "") for item in items if item["kind"] != "download"
+    )
     words = html.unescape(written)
     assert "from 400" in words and NEW_NAME in words and "<b>" not in written
     assert "published numbers that can be compared" not in words

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.designs import NORMAL, T_TEST
 from tests.spec.examples import DESIGNS, ROOT, TEXT, patched, refusal, saved
 from trialkit.errors import InputError
 from trialkit.spec.check import check_text
@@ -194,3 +195,14 @@ def test_any_value_anywhere_is_described_or_refused_in_one_line(path, value, as_
             assert "is valid" in check_text(load(values, {".".join(path): value} if as_override else {}))
         except InputError as error:
             assert "\n" not in str(error) and "object at" not in str(error)
+
+
+@pytest.mark.parametrize(
+    ("design", "side", "usual"), [(NORMAL, "below", "above"), (T_TEST, "above", "below")]
+)
+def test_success_on_evidence_against_the_treatment_gets_a_warning(design, side, usual):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        load(design)
+    with pytest.warns(ParameterWarning, match=f"rules.works.{side} makes .* Did you mean `{usual}`"):
+        load(design, {f"rules.works.{usual}": None, f"rules.works.{side}": 0.9})

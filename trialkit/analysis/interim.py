@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from trialkit.analysis import charts, words
+from trialkit.analysis.cautions import cautions
 from trialkit.analysis.replicates import REPLICATES, predictive_check
 from trialkit.analysis.result import Analysis
 from trialkit.report.names import Names
@@ -36,8 +37,8 @@ class Interim:
             f"{escape(words.describe_look(self.analysis))} The recommendation is what the design's rules "
             "say of these data. The results are by arm, so this report is unblinded."
         )
-        if cautions := words.cautions(self.analysis):
-            self.page.warning("\n\n".join(map(escape, cautions)))
+        if doubts := cautions(self.analysis):
+            self.page.warning("\n\n".join(map(escape, doubts)))
         if not (shown := words.shown_values(self.analysis)).empty:
             caption = "Each quantity, beside the threshold of any rule that reads it at this look."
             self.page.table(shown, caption=caption, data=self.analysis.quantities)
@@ -124,8 +125,9 @@ class Interim:
         file = trial.source.name if trial.source else "parameters.yml"
         software = listing([f"{name} {version(package)}" for package, name in _PACKAGES.items()])
         changes = f" (with {escape(listing(trial.overrides))})" * bool(trial.overrides)
+        name = self.names.quoted(self.analysis.design_name) if trial.parameters.get("designs") else "the one"
         self.page.text(
-            f"The design is {self.names.quoted(self.analysis.design_name)} in {escape(file)}{changes}, "
+            f"The design is {name} in {escape(file)}{changes}, "
             f"with the seed {self.design.seed}. The analysis used {software}. "
             f"The data are {escape(PurePath(data).name)}, whose SHA-256 checksum is:"
         )

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from trialkit.analysis.cautions import cautions
 from trialkit.analysis.stage import planned_endpoints
 from trialkit.spec.decisions import Comparison
 from trialkit.spec.design import Design
 from trialkit.spec.problems import listing
 from trialkit.spec.words import display_name
-from trialkit.spec.words.phrases import counted, names, number, quoted, sentences
+from trialkit.spec.words.phrases import all_quoted, counted, names, number, quoted, sentences
 from trialkit.trial.arms import Status
 from trialkit.trial.ending import LAST_LOOK, NO_OPEN_ARMS
 
@@ -77,6 +78,16 @@ def describe_fit(analysis: "Analysis") -> list[str]:
         lines = [
             "The design has tests alone: p-values are one-sided, and intervals are confidence intervals."
         ]
+    status, design = analysis.decision.status, analysis.design
+    gone = [arm for arm in status if status[arm] in ("dropped", "graduated")]
+    relative = [name for name, each in design.quantities.items() if each.type in ("best", "equivalent")]
+    if gone and relative:
+        label = partial(display_name, design)
+        lines.append(
+            f"Once {names(gone, label)} had closed, {all_quoted(relative, label)} "
+            f"{'were' if relative[1:] else 'was'} computed again among the arms left, "
+            "and the rules read the new values."
+        )
     if analysis.completions:
         lines.append(
             f"Predictive probabilities are from {analysis.completions:,} completions of the trial, "
@@ -154,40 +165,6 @@ def _next_steps(analysis: "Analysis") -> list[str]:
             f"again, with --look {analysis.look} --final-look {analysis.look}."
         )
     return lines
-
-
-def cautions(analysis: "Analysis") -> list[str]:
-    """What could make the recommendation wrong."""
-    design, stage, dataset = analysis.design, analysis._stage, analysis._dataset
-    label, found = partial(display_name, design), []
-    for row in analysis.thresholds.merge(analysis.quantities[["name", "arm", "fast"]]).itertuples():
-        what = quoted(row.name, label) + f" for {label(row.arm)}" * bool(row.arm)
-        limit = f"the threshold {number(row.threshold)} of the rule {quoted(row.rule, label)}"
-        if row.too_close:
-            found.append(f"{what} is {row.value:.4f}, too close to call against {limit}.")
-        elif analysis.fit == "nuts" and (row.fast - row.threshold) * (row.value - row.threshold) < 0:
-            found.append(f"The simulator's fast fit puts {what} on the other side of {limit}.")
-    if not all(each.sound for each in analysis.diagnostics):
-        found.append("NUTS's diagnostics are poor, so its probabilities may be wrong.")
-    if analysis._evidence.trouble()[0].any():
-        found.append("A fast fit did not converge, so the values that rest on it may be wrong.")
-    if empty := analysis.arms.query("analysed == 0")["arm"].tolist():
-        found.append(f"No endpoint is in yet for {names(empty, label)}.")
-    due, planned = int((~dataset.pending).sum()), planned_endpoints(design, stage.look)
-    if stage.nearest != stage.look or abs(due - planned) > max(0.1 * planned, 2):
-        found.append(
-            f"{due:,} endpoints are due, but look {stage.look} was planned at {planned:,}"
-            f"{f' and look {stage.nearest} is nearer' * (stage.nearest != stage.look)}. "
-            "The simulated error rates are for the planned looks."
-        )
-    if stage.look > 1:
-        closable = design.cap or any(rule.closes_arm for rule in design.rules.values())
-        stated = "arm_closed" in analysis._table.columns or (dataset.status > Status.OPEN).any()
-        if closable and not stated:
-            found.append("Every arm is taken to be open. Name any that closed earlier with --closed.")
-        if stage.final_look == design.n_looks and any(r.then == "resize" for r in design.rules.values()):
-            found.append("The trial is taken to have its full size. If it was shortened, give --final-look.")
-    return found
 
 
 def shown_arms(analysis: "Analysis") -> pd.DataFrame:

@@ -15,6 +15,7 @@ _HEADINGS = ["h1", "h2", "h3", "h4", "h5", "h6"]
 _LINE_CHARACTERS = 150
 """About how many characters fit across the page in a table's smallest type."""
 _LONGEST_WORD = 28
+_SHORT_LABEL = 18
 _MOST_KEYS = 3
 
 _new_tag = BeautifulSoup("", "html.parser").new_tag
@@ -196,7 +197,8 @@ def _column(cells: tuple[Any, ...], has_header: bool) -> tuple[int, str]:
     is_number = bool({"tk-number", "text-right"} & set(cells[-1].get("class", ())))
     texts = [_breakable(_measured_text(cell)) for cell in cells]
     body = texts[has_header:]
-    words = [word for text in texts for word in re.split("[ \u200b]", text)] + (body if is_number else [])
+    unbroken = is_number or all(len(text) <= _SHORT_LABEL for text in body)
+    words = [word for text in texts for word in re.split("[ \u200b]", text)] + (body if unbroken else [])
     widest = sorted(set(words), key=lambda word: (-len(word), word))[:4]
     fields = {
         "words": f"({''.join(f'{quoted(word)}, ' for word in widest)})",

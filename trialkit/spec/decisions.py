@@ -107,7 +107,7 @@ class Predictive(Section):
     horizon: Literal["max_n", "enrolled", "cap"] | Count = "max_n"
     """Complete the trial to `max_n`, to those `enrolled`, to the arm's `cap`, or to one of the `looks`."""
     draws: Count = 500
-    """The number of completions."""
+    """The number of completions. With few, noise moves decisions near a threshold; `analyse` uses more."""
 
 
 Quantity = Annotated[

@@ -14,7 +14,7 @@ from trialkit.spec.reading import Document, read_parameters
 from trialkit.spec.shape import TOP, inside, takes
 from trialkit.spec.tidy import plain, tidy
 from trialkit.spec.trial import Trial
-from trialkit.spec.validation import idle_settings, validated
+from trialkit.spec.validation import backward_rules, idle_settings, validated
 
 
 def load(source: str | PathLike[str] | Mapping[str, Any], overrides: Overrides = ()) -> Trial:
@@ -40,6 +40,7 @@ def load(source: str | PathLike[str] | Mapping[str, Any], overrides: Overrides =
     cautions = list(shadows(parameters, origin))
     designs = validated(parameters, origin)
     cautions += [*recalibrated(designs, origin), *idle_settings(parameters, designs, origin)]
+    cautions += backward_rules(parameters, designs, origin)
     for caution in dict.fromkeys(cautions):
         warnings.warn(caution, ParameterWarning, stacklevel=2)
     return Trial(parameters, designs, source=file, overrides=tuple(one.text for one in origin.overrides))

@@ -61,7 +61,7 @@ class Scenario(Section):
     risk: ProbabilitiesByArm | None = None
     """The risk of a binary outcome by the endpoint. Events are spread evenly over the follow-up."""
     odds_ratio: PositivesByArm | None = None
-    """Against `distribution` or the control's `risk`; above 1 is good for the participant."""
+    """Against `distribution` or the control's `risk`; above 1 is good. One number leaves out the control."""
     distribution: Distribution | None = None
     """The distribution of an ordinal outcome, which each arm shifts on the cumulative logit scale."""
     distributions: dict[Name, Distribution] | None = None

@@ -8,6 +8,7 @@ from trialkit.errors import InputError
 from trialkit.spec import limits
 from trialkit.spec.checks import Checker
 from trialkit.spec.checks.size import count_configurations
+from trialkit.spec.decisions import P_VALUES
 from trialkit.spec.design import Design
 from trialkit.spec.explain import parse
 from trialkit.spec.origin import Origin
@@ -58,6 +59,22 @@ def idle_settings(parameters: dict[str, Any], designs: dict[str, Design], origin
                 f"is {design.size}, but the trial ends at its last look, {design.looks[-1]}. Change `looks`."
             )
             yield origin.say(Problem(("max_n",), message), file.written_at(("max_n",), name))
+
+
+def backward_rules(parameters: dict[str, Any], designs: dict[str, Design], origin: Origin) -> Iterator[str]:
+    """Warnings of rules that succeed on evidence against the treatment."""
+    file = _File(parameters, origin)
+    for name, design in designs.items():
+        for key, rule in design.rules.items():
+            for part in rule.parts if rule.then in ("succeed", "graduate") else ():
+                quantity = design.quantities.get(part)
+                is_test = isinstance(quantity, P_VALUES)
+                side, usual = ("above", "below") if is_test else ("below", "above")
+                if quantity and quantity.type != "equivalent" and getattr(rule, side) is not None:
+                    weak = "a large p-value" if is_test else "a small probability"
+                    message = f"makes {weak} for {show(part)} a success. Did you mean `{usual}`?"
+                    path = ("rules", key, side)
+                    yield origin.say(Problem(path, message), file.written_at(path, name))
 
 
 class _File:
