@@ -24,7 +24,7 @@ from trialkit.trial.streams import TRIALS_PER_STREAM, Streams
 _CONDUCT = ["seed", "arms", "control", "queue", "cap", "subgroups", "covariates", "allocation"]
 _CONDUCT += ["looks", "look_weeks", "recruitment", "dropout", "model"]
 _BLOCK_SIZES = (5000, 2000, 1000, 500, 200, TRIALS_PER_STREAM)
-_PARTICIPANTS_PER_BLOCK = 2_500_000
+_PARTICIPANTS_PER_BLOCK = 4_000_000
 
 
 def digest(value: Any) -> str:
