@@ -206,3 +206,12 @@ def test_success_on_evidence_against_the_treatment_gets_a_warning(design, side, 
         load(design)
     with pytest.warns(ParameterWarning, match=f"rules.works.{side} makes .* Did you mean `{usual}`"):
         load(design, {f"rules.works.{usual}": None, f"rules.works.{side}": 0.9})
+
+
+def test_a_warning_of_calibration_names_the_designs_that_it_concerns():
+    calibrate = {"threshold": "rules.works.above", "scenario": "null", "success": 0.05}
+    designs = {"plain": {}, "tuned": {"calibrate": calibrate, "scenarios": {"null": {"mean": 0, "sd": 1}}}}
+    with pytest.warns(
+        ParameterWarning, match="threshold in tuned, and in no other.*designs.tuned.calibrate=null"
+    ):
+        load(NORMAL | {"designs": designs}, {"rules.works.above": 0.9})

@@ -173,13 +173,17 @@ def shadows(parameters: dict[str, Any], origin: Origin) -> Iterator[str]:
 def recalibrated(designs: Mapping[str, Design], origin: Origin) -> Iterator[str]:
     """A warning for each override of a threshold that calibration then replaces."""
     for override in origin.overrides:
+        replacing = []
         for name, design in designs.items():
-            if design.calibrate is None:
-                continue
-            threshold = ("rules", design.calibrate.rule, design.calibrate.side)
-            if override.path in (threshold, ("designs", name, *threshold)):
-                message = (
-                    "is replaced by the calibrated threshold. To use it as given, also set calibrate=null."
-                )
-                yield origin.say(Problem(override.path, message))
-                break
+            threshold = ("rules", design.calibrate.rule, design.calibrate.side) if design.calibrate else ()
+            if threshold and override.path in (threshold, ("designs", name, *threshold)):
+                replacing.append(name)
+        if len(replacing) == len(designs):
+            message = "is replaced by the calibrated threshold. To use it as given, also set calibrate=null."
+            yield origin.say(Problem(override.path, message))
+        elif replacing:
+            message = (
+                f"is replaced by the calibrated threshold in {listing(replacing)}, and in no other design. "
+                f"To use it as given there, also set designs.{replacing[0]}.calibrate=null."
+            )
+            yield origin.say(Problem(override.path, message))
