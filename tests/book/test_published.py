@@ -1,5 +1,7 @@
 """Every published cell, at the files' own numbers of trials. The chapters' code plays no part."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,7 @@ ORIGINALS = {
 }
 
 
+@lru_cache(maxsize=1)
 def simulated(study, design=None):
     return tk.simulate(tk.load(ROOT / "params" / f"{study}.yml"), design=design or ORIGINALS[study])
 

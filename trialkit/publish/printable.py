@@ -184,7 +184,7 @@ def _count_keys(rows: list[Any]) -> int:
 
 def _parts(widths: list[int], n_keys: int) -> list[list[int]]:
     """The columns in each part of a table: the keys, and an even share of the others."""
-    keys, others = list(range(min(n_keys, len(widths)))), range(n_keys, len(widths))
+    keys, others = list(range(n_keys)), range(n_keys, len(widths))
     for count in range(1, len(others) + 1):
         parts = [keys + each.tolist() for each in np.array_split(others, count)]
         if count == len(others) or all(sum(widths[i] for i in part) <= _LINE_CHARACTERS for part in parts):
