@@ -208,6 +208,17 @@ def test_success_on_evidence_against_the_treatment_gets_a_warning(design, side, 
         load(design, {f"rules.works.{usual}": None, f"rules.works.{side}": 0.9})
 
 
+def test_the_warning_follows_success_through_other_rules_but_not_through_unless():
+    (quantity,) = NORMAL["quantities"]
+    doubt = {"doubt": {"when": quantity, "below": 0.05}}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        load(NORMAL | {"rules": doubt | {"works": NORMAL["rules"]["works"] | {"unless": "doubt"}}})
+    chain = {"between": {"when": "doubt"}, "works": {"when_any": ["between"], "then": "succeed"}}
+    with pytest.warns(ParameterWarning, match="rules.doubt.below makes a small probability"):
+        load(NORMAL | {"rules": doubt | chain})
+
+
 def test_a_warning_of_calibration_names_the_designs_that_it_concerns():
     calibrate = {"threshold": "rules.works.above", "scenario": "null", "success": 0.05}
     designs = {"plain": {}, "tuned": {"calibrate": calibrate, "scenarios": {"null": {"mean": 0, "sd": 1}}}}

@@ -8,7 +8,7 @@ from trialkit.errors import InputError
 from trialkit.spec import limits
 from trialkit.spec.checks import Checker
 from trialkit.spec.checks.size import count_configurations
-from trialkit.spec.decisions import P_VALUES
+from trialkit.spec.decisions import P_VALUES, Rule
 from trialkit.spec.design import Design
 from trialkit.spec.explain import parse
 from trialkit.spec.origin import Origin
@@ -65,8 +65,8 @@ def backward_rules(parameters: dict[str, Any], designs: dict[str, Design], origi
     """Warnings of rules that succeed on evidence against the treatment."""
     file = _File(parameters, origin)
     for name, design in designs.items():
-        for key, rule in design.rules.items():
-            for part in rule.parts if rule.then in ("succeed", "graduate") else ():
+        for key, rule in _rules_for_success(design).items():
+            for part in rule.parts:
                 quantity = design.quantities.get(part)
                 is_test = isinstance(quantity, P_VALUES)
                 side, usual = ("above", "below") if is_test else ("below", "above")
@@ -75,6 +75,17 @@ def backward_rules(parameters: dict[str, Any], designs: dict[str, Design], origi
                     message = f"makes {weak} for {show(part)} a success. Did you mean `{usual}`?"
                     path = ("rules", key, side)
                     yield origin.say(Problem(path, message), file.written_at(path, name))
+
+
+def _rules_for_success(design: Design) -> dict[str, Rule]:
+    """The rules that claim success, and those that they rest on. What `unless` names points the other way."""
+    found: dict[str, Rule] = {}
+    waiting = [name for name, rule in design.rules.items() if rule.then in ("succeed", "graduate")]
+    while waiting:
+        if (name := waiting.pop(0)) in design.rules and name not in found:
+            found[name] = design.rules[name]
+            waiting += found[name].parts
+    return found
 
 
 class _File:
