@@ -44,9 +44,8 @@ def cautions(analysis: "Analysis") -> list[str]:
             "The simulated error rates are for the planned looks."
         )
     if stage.look > 1:
-        closable = design.cap or any(rule.closes_arm for rule in design.rules.values())
         stated = "arm_closed" in analysis._table.columns or (dataset.status > Status.OPEN).any()
-        if closable and not stated:
+        if design.arms_can_close and not stated:
             found.append("Every arm is taken to be open. Name any that closed earlier with --closed.")
         if stage.final_look == design.n_looks and any(r.then == "resize" for r in design.rules.values()):
             found.append("The trial is taken to have its full size. If it was shortened, give --final-look.")

@@ -103,8 +103,7 @@ def as_frame(design: Design, dataset: Dataset, look: int, final_look: int) -> pd
     for arm, column in columns.recruiting_columns(design).items():
         flags[column] = dataset.concurrent[design.all_arms.index(arm)]
     flags["arm_closed"] = dataset.status[dataset.arm] > Status.OPEN
-    closable = design.cap or any(rule.closes_arm for rule in design.rules.values())
-    wanted = {"dropout": design.dropout or flags["dropout"].any(), "arm_closed": closable}
+    wanted = {"dropout": design.dropout or flags["dropout"].any(), "arm_closed": design.arms_can_close}
     for column, values in flags.items():
         if wanted.get(column, True) or column in data.columns:
             table[column] = np.where(values, "yes", "no")

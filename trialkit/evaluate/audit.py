@@ -229,7 +229,7 @@ def _compare(
             }
             error, allowed = np.zeros(len(fast)), np.full(len(fast), TEST_TOLERANCE)
         else:
-            if not isinstance(quantity, Comparison) and any(r.closes_arm for r in design.rules.values()):
+            if not isinstance(quantity, Comparison) and design.has_closing_rule:
                 # The record has this quantity as it was after arms closed, not as the look began.
                 fast = measure(quantity, evidence[0], request).value[:, 0]
             exact, error = (measure(quantity, each, request).value[:, 0] for each in evidence[1:])

@@ -68,7 +68,7 @@ def simulate_fixed(simulator: Simulator, runs: Sequence[Run], rule: str | None =
         except InputError:
             raise NoFixedDesign("no threshold gives a single analysis the same error rate") from None
         fixed = calibrated.design
-    if design.cap or _adapts_allocation(design) or any(each.closes_arm for each in design.rules.values()):
+    if design.arms_can_close or _adapts_allocation(design):
         runs = _planned(simulator, fixed, runs)
     # Otherwise no look changed who was enrolled, and the fits at the last look are the fixed design's.
     return Fixed(fixed, calibrated, rejudge(simulator, runs, fixed, rule, estimates=True))

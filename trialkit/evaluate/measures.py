@@ -89,7 +89,7 @@ def states(design: Design, record: Record, course: Course) -> Measures:
     for name, effect in entries(record, "effect").items():
         for index, measure in enumerate(("sd", "lower", "upper"), start=1):
             found |= by_arm(design, measure, name, effect[:, index], single="")
-    if design.cap or any(rule.closes_arm for rule in design.rules.values()):
+    if design.arms_can_close:
         words = np.array([status.name.lower() for status in Status], dtype=object)
         found |= by_arm(design, "status", "", words[record["status"]])
     return found

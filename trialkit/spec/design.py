@@ -142,6 +142,14 @@ class Design(Section):
             return None
         return self.recruitment.per_week or self.size / (self.recruitment.weeks or 1)
 
+    @property
+    def has_closing_rule(self) -> bool:
+        return any(rule.closes_arm for rule in self.rules.values())
+
+    @property
+    def arms_can_close(self) -> bool:
+        return bool(self.cap) or self.has_closing_rule
+
     def configurations(self) -> list[Configuration]:
         return [found for name, given in self.scenarios.items() for found in configurations(name, given)]
 

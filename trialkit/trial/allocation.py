@@ -66,8 +66,7 @@ class Allocator:
         ratio = ratios(design)
         self._setting = np.asarray(self._scheme.setting(spec, ratio / ratio[: len(design.arms)].sum()))
         fixed = spec.type == "fixed"
-        steered = design.cap or any(rule.closes_arm for rule in design.rules.values())
-        self.width = 1 if fixed and same_schedule and not steered else streams.n_trials
+        self.width = 1 if fixed and same_schedule and not design.arms_can_close else streams.n_trials
         """1 if every trial gets the same sequence."""
         self._chance = np.zeros((design.size, 1)) if fixed else streams.ranks("allocation", design.size)
         stratified = fixed or getattr(spec, "stratified", False)

@@ -32,8 +32,7 @@ def reasons(design: Design) -> list[str]:
     enders = [
         name for then in ("stop", "succeed") for name, rule in design.rules.items() if rule.then == then
     ]
-    closable = design.cap or any(rule.closes_arm for rule in design.rules.values())
-    return [*enders, *([NO_OPEN_ARMS] if closable else []), LAST_LOOK]
+    return [*enders, *([NO_OPEN_ARMS] if design.arms_can_close else []), LAST_LOOK]
 
 
 def entries(record: Record, kind: str, look: int | slice = slice(None)) -> dict[str, Array]:

@@ -41,7 +41,7 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
             several = len(quantity.comparators) > 1
             skipped = f"Rules skip it once {names(quantity.comparators, label)} has closed."
             notes.append("A comparator that has closed is left out." if several else skipped)
-    if isinstance(quantity, Best | Equivalent) and any(rule.closes_arm for rule in design.rules.values()):
+    if isinstance(quantity, Best | Equivalent) and design.has_closing_rule:
         notes.append(
             "When a rule closes an arm, it is computed again among the arms left, and the rules at that same "
             "look read the new value."
