@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -53,3 +54,11 @@ def test_a_verdict_needs_an_interval_that_leaves_out_zero():
     words = {"lower": "down", "higher": "up", "same": "level"}
     found = [verdict(*pair, **words) for pair in ((2, 1), (-2, 1), (1.9, 1), (0, 0), (1, float("nan")))]
     assert found == ["up", "down", "level", "level", "level"]
+
+
+@pytest.mark.parametrize("count", [1, 4, 20])
+def test_the_largest_of_many_chance_differences_is_called_clear_one_time_in_twenty(count):
+    noise = np.random.default_rng(0).normal(size=(10_000, count))
+    called = [verdict(largest, 1, same="", out_of=count) != "" for largest in abs(noise).max(axis=1)]
+    exact = 1 - (1 - 0.05 / count) ** count
+    assert np.mean(called) == pytest.approx(exact, abs=4 * (0.05 * 0.95 / len(noise)) ** 0.5)

@@ -159,6 +159,7 @@ def _power_against(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
         row.estimate - row.estimate_fixed,
         float(np.hypot(row.mcse, row.mcse_fixed)),
         same="not clearly different from",
+        out_of=len(both),
     )
     fixed = shown(row._replace(estimate=row.estimate_fixed))
     start = (

@@ -16,7 +16,7 @@ SHARES = frozenset(
 """The measures that are proportions of trials."""
 
 CLEAR = 1.96
-"""A difference counts once it is this many Monte Carlo errors."""
+"""Half a 95% interval, in Monte Carlo errors."""
 
 
 def mean(estimate: float, mcse: float, *, error: bool = True) -> str:
@@ -73,8 +73,8 @@ def probability(value: float, digits: int = 3) -> str:
 
 
 def clear_of_many(count: int) -> float:
-    """As `CLEAR`, for the largest of so many differences: Bonferroni's allowance for having picked it."""
-    return NormalDist().inv_cdf(1 - 0.025 / count)
+    """The Monte Carlo errors that the largest of so many differences must exceed, by Bonferroni's rule."""
+    return NormalDist().inv_cdf(1 - 0.025 / max(count, 1))
 
 
 def verdict(
@@ -83,8 +83,13 @@ def verdict(
     lower: str = "lower than",
     higher: str = "higher than",
     same: str = "within Monte Carlo error of",
+    *,
+    out_of: int = 1,
 ) -> str:
-    """The words for a difference: `same` unless its 95% Monte Carlo interval leaves out zero."""
-    if not abs(difference) > CLEAR * mcse:
+    """The words for a difference: `same` unless its 95% Monte Carlo interval leaves out zero.
+
+    The interval is widened for a difference that was picked `out_of` several.
+    """
+    if not abs(difference) > clear_of_many(out_of) * mcse:
         return same
     return higher if difference > 0 else lower
