@@ -8,8 +8,8 @@ import sys
 
 import numpy as np
 
-from tests.models.exact import errors, exact_risks
-from tests.models.test_binary_models import binary
+from tests.outcomes.binary.test_models import binary
+from tests.outcomes.exact import errors, exact_risks
 
 TOLERANCE = 0.005
 DATA_SETS = 100

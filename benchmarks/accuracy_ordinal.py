@@ -12,9 +12,15 @@ import sys
 
 import pandas as pd
 
-from tests.models.ordinal_audit import audit
-from tests.models.ordinal_cases import EIGHT_LEVELS, MANY_LEVELS, proportional_odds, simulate, smooth_ordinal
-from trialkit.models.base import Model
+from tests.outcomes.ordinal.audit import audit
+from tests.outcomes.ordinal.cases import (
+    EIGHT_LEVELS,
+    MANY_LEVELS,
+    proportional_odds,
+    simulate,
+    smooth_ordinal,
+)
+from trialkit.outcomes.base import Model
 
 TOLERANCE = 0.005
 STUDIES = {

@@ -12,7 +12,7 @@ _PUBLIC = {
     "Report": "trialkit.report.report",
     "Results": "trialkit.evaluate.results",
     "Trial": "trialkit.spec.trial",
-    "analyse": "trialkit.analysis.analyse",
+    "analyse": "trialkit.evaluate.analysis.analyse",
     "load": "trialkit.spec.load",
     "load_results": "trialkit.evaluate.saved",
     "notebook_trial": "trialkit.publish.parameters",

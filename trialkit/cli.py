@@ -59,7 +59,7 @@ def _check(options: argparse.Namespace) -> None:
 def _simulate(options: argparse.Namespace) -> None:
     trial = _trial(options)
     if options.export_trial is not None:
-        from trialkit.analysis.export import export_trial
+        from trialkit.evaluate.export import export_trial
 
         print(export_trial(trial, options.export_trial, options.out, options.configuration, options.look))
         return
@@ -95,7 +95,7 @@ def _report(options: argparse.Namespace) -> None:
 def _analyse(options: argparse.Namespace) -> None:
     trial = _trial(options)
 
-    from trialkit.analysis.analyse import analyse
+    from trialkit.evaluate.analysis.analyse import analyse
 
     analysis = analyse(trial, options.data, **_analyse_options(options))
     if options.out:

@@ -11,8 +11,8 @@ from numpyro.infer import MCMC, NUTS
 
 import trialkit as tk
 from benchmarks.workloads import ROOT
+from trialkit.arrays import select
 from trialkit.evaluate.single import datasets
-from trialkit.models.base import select
 from trialkit.trial.evidence import EVERYONE, Analyst
 
 

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from tests.models.exact import answers, make, tally
-from tests.models.test_row_models import batch_of, model_of
+from tests.outcomes.common.test_rows import batch_of, model_of
+from tests.outcomes.exact import answers, make, tally
+from trialkit.arrays import select
 from trialkit.inference.chunks import compiled, distinct, in_chunks
 from trialkit.inference.nuts import sample
-from trialkit.models.base import select
 
 
 @contextmanager

@@ -5,10 +5,10 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import beta, norm
 
-from tests.models.exact import make
+from tests.outcomes.exact import make
 from trialkit.inference.draws import DrawsPosterior, monte_carlo_error
 from trialkit.inference.nuts import _diagnose, sample
-from trialkit.models.base import Contrast
+from trialkit.inference.posterior import Contrast
 
 STATS = {"total": np.array([3.0, 0]), "count": np.array([20.0, 5])}
 

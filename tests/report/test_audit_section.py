@@ -3,7 +3,7 @@ from scipy.special import ndtr, ndtri
 
 import trialkit as tk
 from tests.evaluate.test_audit import BINARY
-from trialkit.inference.risks import IndependentRisks
+from trialkit.outcomes.binary.risks import IndependentRisks
 
 
 def test_a_wrong_fit_puts_a_warning_at_the_top(written, monkeypatch):

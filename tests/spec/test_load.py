@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from tests.designs import NORMAL, T_TEST
 from tests.spec.examples import DESIGNS, ROOT, TEXT, patched, refusal, saved
 from trialkit.errors import InputError
+from trialkit.grammar.problems import ParameterWarning
 from trialkit.spec.check import check_text
 from trialkit.spec.load import load
 from trialkit.spec.paths import leaves, put
-from trialkit.spec.problems import ParameterWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 

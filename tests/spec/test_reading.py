@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.spec.examples import TEXT, refusal, saved
-from trialkit.spec import limits
+from trialkit.grammar import limits
 from trialkit.spec.decoding import TextError
 from trialkit.spec.load import load
 from trialkit.spec.reading import read_parameters, read_yaml

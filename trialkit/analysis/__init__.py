@@ -1,1 +1,1 @@
-"""One real data set, through the model and rules of its design."""
+"""Keeps the name that released notebooks import."""

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
+from trialkit.arrays import Array
 from trialkit.errors import InputError
 from trialkit.evaluate.measures import decisions
 from trialkit.evaluate.runs import Simulator
-from trialkit.models.base import Array
 from trialkit.spec.design import Design
 from trialkit.spec.trial import changed
 from trialkit.spec.truth import TruthError

@@ -9,13 +9,14 @@ import pandas as pd
 from scipy import stats
 from scipy.special import ndtri
 
+from trialkit.arrays import Array, Stats, select
 from trialkit.evaluate.runs import Run, Simulator
 from trialkit.evaluate.single import datasets
 from trialkit.inference import nuts
 from trialkit.inference.draws import DrawsPosterior, from_nuts, monte_carlo_error
-from trialkit.models.base import Array, Model, Stats, select
-from trialkit.spec.decisions import P_VALUES, Comparison, Predictive
+from trialkit.outcomes.base import Model
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import P_VALUES, Comparison, Predictive
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.evidence import Analyst
 from trialkit.trial.quantities import Request, compared_arms, measure

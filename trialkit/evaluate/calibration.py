@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri
 
+from trialkit.arrays import Array
 from trialkit.errors import InputError
 from trialkit.evaluate.runs import Run, Simulator
 from trialkit.evaluate.variants import with_rules, without_stops
-from trialkit.models.base import Array
 from trialkit.run.plan import needs
 from trialkit.spec.design import Design
 

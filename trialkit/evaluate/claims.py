@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from trialkit.models.base import Array
-from trialkit.spec.decisions import EACH, P_VALUES, Best, Comparison, Equivalent, Predictive
+from trialkit.arrays import Array
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import EACH, P_VALUES, Best, Comparison, Equivalent, Predictive
 from trialkit.spec.truth import Truth
 from trialkit.trial.arms import experimental
 from trialkit.trial.quantities import comparators, compared_arms

@@ -14,8 +14,9 @@ from trialkit.evaluate.runs import Run, Simulator
 from trialkit.evaluate.totals import Stacked, Totals
 from trialkit.evaluate.variants import overruled_rules, without_stops
 from trialkit.spec.conduct import SimpleAllocation
-from trialkit.spec.decisions import Predictive, Rule
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import Predictive
+from trialkit.spec.rules import Rule
 from trialkit.trial.ending import replay
 
 

@@ -11,8 +11,8 @@ from trialkit.errors import InputError
 from trialkit.evaluate.assurance import mean_with_error
 from trialkit.evaluate.frontier import frontier
 from trialkit.evaluate.trials import Place, TrialSource
+from trialkit.grammar.problems import show, suggest
 from trialkit.spec.design import Design
-from trialkit.spec.problems import show, suggest
 from trialkit.spec.trial import Trial
 
 PLACE = ["design", "scenario", "configuration"]

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from trialkit.arrays import Array
 from trialkit.evaluate.measures import Key, Measures
-from trialkit.models.base import Array
 
 _SHARES = {"coverage", "failed_fits", "refitted"}
 

@@ -1,4 +1,7 @@
-"""Run a compiled kernel on any number of trials without compiling it again."""
+"""Run a compiled kernel on any number of trials without compiling it again.
+
+Every use of JAX goes through here, and importing this switches it to 64-bit floats.
+"""
 
 from collections.abc import Callable
 from functools import cache, wraps
@@ -7,7 +10,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from trialkit.models.base import Array
+from trialkit.arrays import Array
+
+jax.config.update("jax_enable_x64", True)
+# Each worker waits for its own result, so handing the call to another thread only costs time.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 def in_chunks(kernel: Callable[..., Any], batched: Any, *shared: Any, size: int = 512) -> Any:

@@ -11,7 +11,7 @@ from numpyro import handlers
 from numpyro.distributions.transforms import biject_to
 from numpyro.infer.util import log_density
 
-from trialkit.models.base import Stats
+from trialkit.arrays import Stats
 
 Definition = Callable[[Stats], None]
 

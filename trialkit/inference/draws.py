@@ -3,8 +3,10 @@
 import numpy as np
 from numpyro.diagnostics import effective_sample_size
 
+from trialkit.arrays import Array, Stats
 from trialkit.inference.nuts import CHAINS, Sampled
-from trialkit.models.base import Array, Contrast, Effect, Model, Posterior, Stats
+from trialkit.inference.posterior import Contrast, Effect, Posterior
+from trialkit.outcomes.base import Model
 
 
 class DrawsPosterior(Posterior):

@@ -9,7 +9,8 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
-from trialkit.models.base import Array, Contrast
+from trialkit.arrays import Array
+from trialkit.inference.posterior import Contrast
 
 _FAR = 9.0  # Standard deviations that stand for infinity.
 _TINY = 1e-12

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import chi2
 
+from trialkit.arrays import Array, Stats
 from trialkit.inference.chunks import compiled, in_chunks
 from trialkit.inference.laplace import arm_values
 from trialkit.inference.skewed import even_points
-from trialkit.models.base import Array, Model, Stats
+from trialkit.outcomes.base import Model
 
 _FREEDOM = 6
 _PILOT, _ROUNDS = 1024, 6

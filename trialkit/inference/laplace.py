@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from trialkit.arrays import Array, Stats, select
 from trialkit.inference.chunks import compiled, in_chunks
 from trialkit.inference.density import evaluate
-from trialkit.models.base import Array, Model, Stats, select
+from trialkit.outcomes.base import Model
 
 SCALES = ("mean", "log_odds")
 _CHUNK = 16

@@ -9,9 +9,10 @@ import numpy as np
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from numpyro.infer.hmc import hmc
 
+from trialkit.arrays import Array, Stats
 from trialkit.inference.chunks import compiled
 from trialkit.inference.density import evaluate, site_values
-from trialkit.models.base import Array, Model, Stats
+from trialkit.outcomes.base import Model
 
 CHAINS = 4
 WARMUP = 500

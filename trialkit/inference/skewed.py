@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from trialkit.arrays import Array
 from trialkit.inference.draws import DrawsPosterior
 from trialkit.inference.laplace import Cumulants
-from trialkit.models.base import Array, Contrast, Effect, Posterior
+from trialkit.inference.posterior import Contrast, Effect, Posterior
 
 _POINTS = 2**13
 

@@ -6,7 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from trialkit.models.base import Array, Contrast, Effect, Posterior, Stats
+from trialkit.arrays import Array, Stats
+from trialkit.inference.posterior import Contrast, Effect, Posterior
 
 
 def gather(parts: list[tuple[Array, Any]]) -> Any:

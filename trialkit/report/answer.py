@@ -4,12 +4,12 @@ from typing import Any
 
 import altair as alt
 
+from trialkit.grammar.phrases import counted, number, sentences
 from trialkit.report.estimates import BARS, dots
 from trialkit.report.findings import Findings, extremes, span, under
 from trialkit.report.numbers import shown
 from trialkit.report.page import Page
 from trialkit.report.text import escape
-from trialkit.spec.words.phrases import counted, number, sentences
 
 _KINDS = {
     "false": "Claim is false",

@@ -9,15 +9,15 @@ import pandas as pd
 from trialkit.errors import InputError
 from trialkit.evaluate import audit as auditing
 from trialkit.evaluate.audit import ERRORS, LEAN, TOLERANCE, Audit
+from trialkit.grammar.phrases import counted, sentences
+from trialkit.grammar.problems import listing, show
 from trialkit.report.estimates import series
 from trialkit.report.findings import Findings
 from trialkit.report.numbers import mean
 from trialkit.report.page import Page
 from trialkit.report.theme import DASHES, GREY
-from trialkit.spec.decisions import P_VALUES, Predictive
 from trialkit.spec.design import Design
-from trialkit.spec.problems import listing, show
-from trialkit.spec.words.phrases import counted, sentences
+from trialkit.spec.quantities import P_VALUES, Predictive
 
 _LIMITS = {"datasets": (1, 1000), "draws": (400, 1_000_000)}
 

@@ -5,14 +5,14 @@ import pandas as pd
 
 from trialkit.evaluate.fixed import NoFixedDesign, simulate_fixed, simulate_overruled
 from trialkit.evaluate.variants import overruled_rules
+from trialkit.grammar.phrases import number, sentences
+from trialkit.grammar.problems import listing
 from trialkit.report.estimates import BARS, ERRORS, beside, lines
 from trialkit.report.findings import PLACE, Findings, extremes, span, under
 from trialkit.report.names import look_title
 from trialkit.report.numbers import mean, shown, verdict
 from trialkit.report.page import Page
 from trialkit.report.text import escape
-from trialkit.spec.problems import listing
-from trialkit.spec.words.phrases import number, sentences
 
 NO_CLAIM = "No rule of this design makes a claim, so it has no type I error and no power."
 

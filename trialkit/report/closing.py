@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 
 from trialkit.evaluate.variants import overruled_rules
+from trialkit.grammar.phrases import counted
+from trialkit.grammar.problems import listing
 from trialkit.report.findings import Findings
 from trialkit.report.page import Page
-from trialkit.spec.decisions import Predictive
-from trialkit.spec.problems import listing
+from trialkit.spec.quantities import Predictive
 from trialkit.spec.trial import Trial
-from trialkit.spec.words.phrases import counted
 
 _PACKAGES = {"trialkit": "trialkit", "jax": "JAX", "numpyro": "NumPyro", "numpy": "NumPy", "scipy": "SciPy"}
 

@@ -6,15 +6,15 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from trialkit.arrays import Array
 from trialkit.evaluate.assurance import mean_with_error
 from trialkit.evaluate.runs import Run
-from trialkit.models.base import Array
+from trialkit.grammar.phrases import sentences
+from trialkit.grammar.problems import listing
 from trialkit.report.estimates import BARS, ERRORS, beside, dots
 from trialkit.report.findings import Findings, extremes, under
 from trialkit.report.numbers import clear_of_many, shown
 from trialkit.report.page import Page
-from trialkit.spec.problems import listing
-from trialkit.spec.words.phrases import sentences
 
 _HEADINGS = {"success": "Chance of the claim", "enrolled": "Mean enrolled", "weeks": "Mean weeks"}
 

@@ -6,14 +6,14 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from trialkit.arrays import Array
 from trialkit.evaluate.runs import Run
-from trialkit.models.base import Array
+from trialkit.grammar.phrases import number, sentences
 from trialkit.report.estimates import BARS, ERRORS, beside, dots, for_csv, panels, plotted, truth_axis, wide
 from trialkit.report.findings import PLACE, Findings, extremes, span, under
 from trialkit.report.numbers import shown
 from trialkit.report.page import Page
 from trialkit.report.theme import PALETTE
-from trialkit.spec.words.phrases import number, sentences
 from trialkit.trial.ending import reasons
 
 _COLOURS = {"succeed": [PALETTE[0], PALETTE[4], PALETTE[3]], "stop": [PALETTE[1], PALETTE[6], PALETTE[5]]}

@@ -8,16 +8,17 @@ import pandas as pd
 
 from trialkit.evaluate.claims import true_effect
 from trialkit.evaluate.runs import Run
+from trialkit.grammar.phrases import number, sentences
+from trialkit.grammar.problems import listing
 from trialkit.report.findings import Findings
 from trialkit.report.names import Names
 from trialkit.report.page import Page
 from trialkit.report.text import escape
 from trialkit.report.theme import GREY, PALETTE
 from trialkit.spec import words
-from trialkit.spec.decisions import EACH, Best, Comparison, Equivalent, Rule
 from trialkit.spec.design import Design
-from trialkit.spec.problems import listing
-from trialkit.spec.words.phrases import number, sentences
+from trialkit.spec.quantities import EACH, Best, Comparison, Equivalent
+from trialkit.spec.rules import Rule
 from trialkit.trial.schedule import draw_schedule
 
 _ACTIONS = {

@@ -5,13 +5,13 @@ from typing import Any
 import pandas as pd
 
 from trialkit.evaluate.claims import true_effect
+from trialkit.grammar.phrases import sentences
 from trialkit.report.estimates import ERRORS, beside
 from trialkit.report.findings import PLACE, Findings, extremes, under
 from trialkit.report.numbers import clear_of_many, shown
 from trialkit.report.page import Page
-from trialkit.spec.decisions import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.words.phrases import sentences
+from trialkit.spec.quantities import Comparison
 from trialkit.trial.quantities import compared_arms
 
 _NOMINAL = 0.95

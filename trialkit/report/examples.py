@@ -7,10 +7,12 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from trialkit.arrays import Array, select
 from trialkit.evaluate.runs import Run
 from trialkit.evaluate.single import datasets
+from trialkit.grammar.phrases import counted, number
+from trialkit.grammar.problems import listing
 from trialkit.inference import nuts
-from trialkit.models.base import Array, select
 from trialkit.report.design import is_checked
 from trialkit.report.estimates import series
 from trialkit.report.estimation import effect_name
@@ -19,8 +21,6 @@ from trialkit.report.numbers import probability
 from trialkit.report.page import Page
 from trialkit.report.text import escape
 from trialkit.report.theme import GREY
-from trialkit.spec.problems import listing
-from trialkit.spec.words.phrases import counted, number
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.ending import Course, reasons, replay
 from trialkit.trial.evidence import EVERYONE, Analyst

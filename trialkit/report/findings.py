@@ -12,11 +12,11 @@ from trialkit.evaluate.fixed import rejudge
 from trialkit.evaluate.results import Results
 from trialkit.evaluate.runs import Run
 from trialkit.evaluate.trials import SimulatedTrials
+from trialkit.grammar.problems import show, suggest
 from trialkit.report.names import Names
 from trialkit.report.numbers import shown, verdict
 from trialkit.report.text import escape
 from trialkit.spec.design import Design
-from trialkit.spec.problems import show, suggest
 
 PLACE = ["scenario", "configuration"]
 Scenarios = str | Iterable[str] | None

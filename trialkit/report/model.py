@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+from trialkit.grammar.phrases import numbers, sentences
 from trialkit.report.findings import Findings
 from trialkit.report.page import Page
 from trialkit.spec import words
 from trialkit.spec.design import Design
-from trialkit.spec.words.phrases import numbers, sentences
 
 Statement = tuple[list[str], str]
 """Lines of TeX, each with an alignment mark, and what their symbols mean."""

@@ -8,12 +8,12 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
+from trialkit.grammar.phrases import number
 from trialkit.report.text import escape
 from trialkit.report.theme import PALETTE
 from trialkit.spec.design import Design
 from trialkit.spec.scenarios import Configuration
 from trialkit.spec.words import display_name
-from trialkit.spec.words.phrases import number
 
 _KEYS = {
     "sd": "SD",

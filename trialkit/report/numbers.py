@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from trialkit.spec.words.phrases import number
+from trialkit.grammar.phrases import number
 
 SHARES = frozenset(
     ("met", "met_by", "success", "false_success", "reached", "ended", "confirmed", "reversed")

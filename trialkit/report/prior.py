@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from numpyro import handlers
 
+from trialkit.arrays import Array, select
+from trialkit.grammar.phrases import sentences
 from trialkit.inference.chunks import quick_to_compile
 from trialkit.inference.density import HANDLERS
-from trialkit.models.base import Array, select
 from trialkit.report.findings import Findings
 from trialkit.report.numbers import proportion
 from trialkit.report.page import Page
 from trialkit.report.theme import GREY
 from trialkit.spec.design import Design
-from trialkit.spec.words.phrases import sentences
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.evidence import EVERYONE, Analyst
 

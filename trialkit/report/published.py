@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from trialkit.evaluate.results import Results
+from trialkit.grammar.phrases import counted, number, sentences
 from trialkit.report.estimates import ERRORS, for_csv, series, title
 from trialkit.report.names import Names
 from trialkit.report.numbers import is_share, shown
@@ -17,7 +18,6 @@ from trialkit.report.theme import DASHES, GREY
 from trialkit.spec.design import Design
 from trialkit.spec.load import load
 from trialkit.spec.truth import Truth, resolve
-from trialkit.spec.words.phrases import counted, number, sentences
 
 _ERRORS_ALLOWED = 4
 _GAPS_SHOWN = 5

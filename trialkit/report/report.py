@@ -11,6 +11,7 @@ from trialkit.errors import InputError
 from trialkit.evaluate.audit import Audit
 from trialkit.evaluate.results import Results
 from trialkit.evaluate.trials import SimulatedTrials
+from trialkit.grammar.problems import show, suggest
 from trialkit.report import (
     answer,
     audit,
@@ -33,7 +34,6 @@ from trialkit.report.findings import Findings, Scenarios
 from trialkit.report.names import Names
 from trialkit.report.page import Page
 from trialkit.report.text import Markdown, Reference
-from trialkit.spec.problems import show, suggest
 
 Designs = str | Iterable[str] | None
 

@@ -7,6 +7,7 @@ import altair as alt
 import pandas as pd
 
 from trialkit.errors import InputError
+from trialkit.grammar.phrases import counted, number, sentences
 from trialkit.report.estimates import BARS, ERRORS, beside, for_csv, lines, series
 from trialkit.report.findings import PLACE, Findings, extremes, under
 from trialkit.report.numbers import CLEAR, mean, proportion, shown, verdict
@@ -14,7 +15,6 @@ from trialkit.report.page import Page
 from trialkit.report.text import escape
 from trialkit.report.theme import GREY
 from trialkit.spec import words
-from trialkit.spec.words.phrases import counted, number, sentences
 
 _MOST_POINTS = 25
 

@@ -13,7 +13,7 @@ from platformdirs import user_cache_path
 _PACKAGE = Path(__file__).parent.parent
 _SIMULATOR = (
     "trial",
-    "models",
+    "outcomes",
     "inference",
     "run/plan.py",
     "run/store.py",

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialkit.spec.decisions import Predictive, Quantity, Rule
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import Predictive, Quantity
+from trialkit.spec.rules import Rule
 from trialkit.spec.scenarios import Scenario
 from trialkit.spec.trial import Plugins
 from trialkit.spec.truth import resolve

@@ -2,13 +2,13 @@
 
 from textwrap import fill
 
+from trialkit.grammar.phrases import counted
+from trialkit.grammar.problems import listing
 from trialkit.spec.design import Design
-from trialkit.spec.problems import listing
 from trialkit.spec.scenarios import count
 from trialkit.spec.trial import Trial
 from trialkit.spec.variants import sweep_values
 from trialkit.spec.words import describe_design
-from trialkit.spec.words.phrases import counted
 from trialkit.spec.workload import Workload, reported, steering, total, workloads
 
 WIDTH = 100

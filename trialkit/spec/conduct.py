@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from trialkit.spec.fields import Count, Name, NonNegative, Positive, Probability, Section, Share
+from trialkit.grammar.fields import Count, Name, NonNegative, Positive, Probability, Section, Share
 
 
 class _Outcome(Section):

@@ -6,8 +6,8 @@ import unicodedata
 from pathlib import Path
 
 from trialkit.errors import InputError
-from trialkit.spec import limits
-from trialkit.spec.problems import nearest
+from trialkit.grammar import limits
+from trialkit.grammar.problems import nearest
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (

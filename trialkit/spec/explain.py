@@ -6,9 +6,9 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from trialkit.grammar.problems import Path, Problem, listing, nearest, show, suggest
 from trialkit.spec.design import Design
 from trialkit.spec.paths import ABSENT, get
-from trialkit.spec.problems import Path, Problem, listing, nearest, show, suggest
 from trialkit.spec.reading import comma_advice
 from trialkit.spec.shape import Shape, inside, keys, sections, shape_at, takes, words
 

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from trialkit.errors import InputError
+from trialkit.grammar.problems import ParameterWarning, Problem
+from trialkit.spec.cautions import backward_rules, idle_settings
 from trialkit.spec.origin import Origin
 from trialkit.spec.overrides import Overrides, apply, drop_nulls, recalibrated, shadows
-from trialkit.spec.problems import ParameterWarning, Problem
 from trialkit.spec.reading import Document, read_parameters
 from trialkit.spec.shape import TOP, inside, takes
 from trialkit.spec.tidy import plain, tidy
 from trialkit.spec.trial import Trial
-from trialkit.spec.validation import backward_rules, idle_settings, validated
+from trialkit.spec.validation import validated
 
 
 def load(source: str | PathLike[str] | Mapping[str, Any], overrides: Overrides = ()) -> Trial:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from trialkit.spec.fields import Count, Name, Positive, Section
+from trialkit.grammar.fields import Count, Name, Positive, Section
 
 
 class NormalPrior(Section):

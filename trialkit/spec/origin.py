@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from trialkit.errors import InputError
-from trialkit.spec.problems import Path, Problem, short
+from trialkit.grammar.problems import Path, Problem, short
 
 
 class Override(NamedTuple):

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from trialkit.errors import InputError
+from trialkit.grammar.problems import Path, Problem, dotted, listing, show, suggest
 from trialkit.spec.decoding import TextError
 from trialkit.spec.design import Design
 from trialkit.spec.origin import Origin, Override
 from trialkit.spec.paths import ABSENT, get, leaves, merge_patch, put, split_path
-from trialkit.spec.problems import Path, Problem, dotted, listing, show, suggest
 from trialkit.spec.reading import Document, read_yaml, scalar
 from trialkit.spec.shape import keys, sections, shape_at, takes
 from trialkit.spec.tidy import names_in, plain

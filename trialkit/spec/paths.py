@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator, Mapping
 from copy import deepcopy
 from typing import Any
 
-from trialkit.spec.problems import Path, Problem, dotted, show
+from trialkit.grammar.problems import Path, Problem, dotted, show
 
 ABSENT: Any = object()
 _SEGMENT = re.compile(r"""(?:"([^"]*)"|'([^']*)'|([^.]*))(?:\.|$)""")

@@ -14,9 +14,9 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.reader import ReaderError
 
 from trialkit.errors import InputError
-from trialkit.spec import limits
+from trialkit.grammar import limits
+from trialkit.grammar.problems import Path, dotted, show, suggest
 from trialkit.spec.decoding import TextError, clean, read_text
-from trialkit.spec.problems import Path, dotted, show, suggest
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WHOLE = re.compile(r"[-+]?[0-9]{1,30}(_[0-9]{3}){0,9}")

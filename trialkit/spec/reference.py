@@ -10,12 +10,12 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from trialkit.spec import limits
+from trialkit.grammar import limits
+from trialkit.grammar.fields import Section
+from trialkit.grammar.problems import listing
 from trialkit.spec.checks.conduct import MODELS_FOR
 from trialkit.spec.checks.truths import KEYS_FOR
 from trialkit.spec.design import Design
-from trialkit.spec.fields import Section
-from trialkit.spec.problems import listing
 from trialkit.spec.scenarios import Scenario
 from trialkit.spec.schema import DESIGNS
 from trialkit.spec.shape import Shape, alternatives, inside, sections, words

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from trialkit.spec.fields import Name, NonNegative, Positive, Probability, Section
+from trialkit.grammar.fields import Name, NonNegative, Positive, Probability, Section
 
 # In a scenario, a list in place of a number gives one configuration per value.
 Numbers = float | tuple[float, ...]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from trialkit.spec.fields import Count, Name, Positive, Section, Share
+from trialkit.grammar.fields import Count, Name, Positive, Section, Share
 
 
 class Calibrate(Section):

@@ -4,9 +4,9 @@ from functools import cache
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+from trialkit.grammar.fields import Section
+from trialkit.grammar.problems import Path
 from trialkit.spec.design import Design
-from trialkit.spec.fields import Section
-from trialkit.spec.problems import Path
 
 Shape = tuple[Any, ...]
 """The types that a value may have. Empty where the format has no such key."""

@@ -8,10 +8,10 @@ from numbers import Integral, Real
 from os import PathLike, fspath
 from typing import Any
 
-from trialkit.spec import limits
-from trialkit.spec.fields import Section
+from trialkit.grammar import limits
+from trialkit.grammar.fields import Section
+from trialkit.grammar.problems import Path, Problem, short, show
 from trialkit.spec.paths import split_path
-from trialkit.spec.problems import Path, Problem, short, show
 from trialkit.spec.reading import scalar
 from trialkit.spec.shape import TOP, Shape, inside, shape_at
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from trialkit.errors import InputError
+from trialkit.grammar.problems import Problem, show, suggest
 from trialkit.spec.design import Design
 from trialkit.spec.origin import Origin
 from trialkit.spec.paths import leaves, merge_patch, put
-from trialkit.spec.problems import Problem, show, suggest
 from trialkit.spec.scenarios import BY_ARM
 from trialkit.spec.tidy import names_in, plain, tidy
 from trialkit.spec.validation import validated

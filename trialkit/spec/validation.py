@@ -5,16 +5,15 @@ from math import prod
 from typing import Any, TypeVar
 
 from trialkit.errors import InputError
-from trialkit.spec import limits
+from trialkit.grammar import limits
+from trialkit.grammar.problems import Path, Problem, nearest, short, show, suggest
 from trialkit.spec.checks import Checker
 from trialkit.spec.checks.size import count_configurations
-from trialkit.spec.decisions import P_VALUES, Rule
 from trialkit.spec.design import Design
 from trialkit.spec.explain import parse
 from trialkit.spec.origin import Origin
 from trialkit.spec.overrides import misplaced
 from trialkit.spec.paths import ABSENT, get, merge_patch
-from trialkit.spec.problems import Path, Problem, nearest, short, show, suggest
 from trialkit.spec.shape import inside, keys, shape_at
 from trialkit.spec.tidy import names_in
 from trialkit.spec.variants import path_in, sweep_values, with_values, written
@@ -27,7 +26,7 @@ def validated(
     parameters: dict[str, Any], origin: Origin, spare_arms: Collection[str] = ()
 ) -> dict[str, Design]:
     """The designs of tidied parameters. Scenarios may name `spare_arms` although no design has them."""
-    file = _File(parameters, origin)
+    file = File(parameters, origin)
     designs = file.each(file.design)
     file.check_size(designs)
     points = {name: list(file.sweep(name, design)) for name, design in designs.items()}
@@ -44,51 +43,7 @@ def validated(
     return designs
 
 
-def idle_settings(parameters: dict[str, Any], designs: dict[str, Design], origin: Origin) -> Iterator[str]:
-    """Warnings of values that are valid but change nothing."""
-    names = set(designs).union(*names_in(parameters, {}).values())
-    for key in ("labels", "descriptions"):
-        for name in parameters.get(key) or {}:
-            if name not in names:
-                yield origin.say(Problem((key, name), f"names nothing. {suggest(name, sorted(names))}"))
-    file = _File(parameters, origin)
-    for name, design in designs.items():
-        predicts = any(quantity.type == "predictive" for quantity in design.quantities.values())
-        if design.looks and design.size > design.looks[-1] and not (design.recruitment or predicts):
-            message = (
-                f"is {design.size}, but the trial ends at its last look, {design.looks[-1]}. Change `looks`."
-            )
-            yield origin.say(Problem(("max_n",), message), file.written_at(("max_n",), name))
-
-
-def backward_rules(parameters: dict[str, Any], designs: dict[str, Design], origin: Origin) -> Iterator[str]:
-    """Warnings of rules that succeed on evidence against the treatment."""
-    file = _File(parameters, origin)
-    for name, design in designs.items():
-        for key, rule in _rules_for_success(design).items():
-            for part in rule.parts:
-                quantity = design.quantities.get(part)
-                is_test = isinstance(quantity, P_VALUES)
-                side, usual = ("above", "below") if is_test else ("below", "above")
-                if quantity and quantity.type != "equivalent" and getattr(rule, side) is not None:
-                    weak = "a large p-value" if is_test else "a small probability"
-                    message = f"makes {weak} for {show(part)} a success. Did you mean `{usual}`?"
-                    path = ("rules", key, side)
-                    yield origin.say(Problem(path, message), file.written_at(path, name))
-
-
-def _rules_for_success(design: Design) -> dict[str, Rule]:
-    """The rules that claim success, and those that they rest on. What `unless` names points the other way."""
-    found: dict[str, Rule] = {}
-    waiting = [name for name, rule in design.rules.items() if rule.then in ("succeed", "graduate")]
-    while waiting:
-        if (name := waiting.pop(0)) in design.rules and name not in found:
-            found[name] = design.rules[name]
-            waiting += found[name].parts
-    return found
-
-
-class _File:
+class File:
     """Knows which of the top level, a design's patch and a sweep each value came from."""
 
     def __init__(self, parameters: dict[str, Any], origin: Origin) -> None:

@@ -5,10 +5,10 @@ from itertools import product
 from typing import Any
 
 from trialkit.errors import InputError
+from trialkit.grammar.problems import Problem
 from trialkit.spec.design import Design
 from trialkit.spec.explain import parse
 from trialkit.spec.paths import put, split_path
-from trialkit.spec.problems import Problem
 
 
 def written(design: Design) -> dict[str, Any]:

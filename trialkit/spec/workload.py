@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from trialkit.spec.decisions import EACH, P_VALUES, Comparison, Predictive, Quantity
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import EACH, P_VALUES, Comparison, Predictive, Quantity
 from trialkit.spec.scenarios import count
 from trialkit.spec.trial import Trial, sweep_points
 

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from trialkit.arrays import Array
 from trialkit.inference.chunks import compiled
-from trialkit.models.base import Array
 from trialkit.spec.design import Design
 from trialkit.trial.shares import ratios
 from trialkit.trial.streams import RANKS, Streams

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from trialkit.models.base import Array
+from trialkit.arrays import Array
 from trialkit.spec.design import Design
 
 

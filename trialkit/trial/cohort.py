@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
+from trialkit.arrays import Array
 from trialkit.errors import InputError
-from trialkit.models.base import Array
 from trialkit.spec.truth import Truth
 from trialkit.trial.streams import RANKS, Streams
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialkit.models.base import Array, Model, Posterior, Rows, Stats
-from trialkit.models.tallies import cell_sums
+from trialkit.arrays import Array, Stats
+from trialkit.inference.posterior import Posterior
+from trialkit.outcomes.base import Model, Rows
+from trialkit.outcomes.common.tallies import cell_sums
 from trialkit.spec.design import Design
 from trialkit.trial.evidence import Analyst, Evidence, View
 from trialkit.trial.ledger import Ledger

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialkit.models import build_model
-from trialkit.models.base import Array, Model, Posterior, Rows, Setting, Stats, Tally, select
-from trialkit.models.tallies import LevelTally, MomentTally, VisitTally
-from trialkit.spec.decisions import Quantity
+from trialkit.arrays import Array, Stats, select
+from trialkit.inference.posterior import Posterior
+from trialkit.outcomes import build_model
+from trialkit.outcomes.base import Model, Rows, Setting, Tally
+from trialkit.outcomes.common.tallies import LevelTally, MomentTally, VisitTally
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import Quantity
 from trialkit.trial.arms import Status
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from trialkit.models.base import Array, Rows, Stats
-from trialkit.models.tallies import cell_sums
+from trialkit.arrays import Array, Stats
+from trialkit.outcomes.base import Rows
+from trialkit.outcomes.common.tallies import cell_sums
 from trialkit.trial.allocation import Allocator
 from trialkit.trial.arms import Status, experimental, starting_status
 from trialkit.trial.cohort import Cohort

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from trialkit.models.base import Array, Stats, select
+from trialkit.arrays import Array, Stats, select
 from trialkit.spec.design import Design
 from trialkit.spec.trial import Plugins
 from trialkit.trial import arms

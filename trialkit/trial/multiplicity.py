@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from trialkit.models.base import Array
-from trialkit.spec.decisions import Comparison
+from trialkit.arrays import Array
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import Comparison
 from trialkit.trial.quantities import compared_arms
 
 

@@ -6,9 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialkit.models.base import Array, Contrast, Effect
-from trialkit.spec.decisions import EACH, Best, Better, Comparison, Equivalent, NoWorse, ProportionTest, TTest
+from trialkit.arrays import Array
+from trialkit.inference.posterior import Contrast, Effect
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import (
+    EACH,
+    Best,
+    Better,
+    Comparison,
+    Equivalent,
+    NoWorse,
+    ProportionTest,
+    TTest,
+)
 from trialkit.trial.arms import Status
 from trialkit.trial.evidence import Evidence, View, view_of
 from trialkit.trial.significance import proportions, welch

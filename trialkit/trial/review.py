@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialkit.models.base import Array
-from trialkit.spec.decisions import Best, Equivalent, Predictive
+from trialkit.arrays import Array
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import Best, Equivalent, Predictive
 from trialkit.trial.arms import Status
 from trialkit.trial.evidence import Evidence
 from trialkit.trial.predictive import RandomSource, predict

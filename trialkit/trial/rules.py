@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from trialkit.models.base import Array
-from trialkit.spec.decisions import Comparison, Equivalent, Rule
+from trialkit.arrays import Array
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import Comparison, Equivalent
+from trialkit.spec.rules import Rule
 from trialkit.trial.arms import experimental
 from trialkit.trial.multiplicity import adjust
 from trialkit.trial.quantities import comparators

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialkit.models.base import Array
+from trialkit.arrays import Array
 from trialkit.spec.design import Design
 from trialkit.trial.streams import Streams
 

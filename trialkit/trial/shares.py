@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from trialkit.arrays import Array
 from trialkit.errors import InputError
-from trialkit.models.base import Array
 from trialkit.spec.conduct import AdaptiveAllocation
 from trialkit.spec.design import Design
 

@@ -3,7 +3,9 @@
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from trialkit.models.base import Array, Contrast, Effect, Moments
+from trialkit.arrays import Array
+from trialkit.inference.posterior import Contrast, Effect
+from trialkit.outcomes.base import Moments
 
 # The t quantile is slow to compute and nearly linear in 1 / df; this table is good to 1e-8.
 _INVERSE_DF = np.linspace(1e-9, 0.1, 1001)

@@ -6,7 +6,7 @@ from hashlib import sha256
 
 import numpy as np
 
-from trialkit.models.base import Array
+from trialkit.arrays import Array
 
 TRIALS_PER_STREAM = 100
 RANKS = 2**32

@@ -1,6 +1,16 @@
 """Checks that the pieces of a design fit together. Each raises Problem with the reason."""
 
-from trialkit.spec.checks import conduct, quantities, rules, searches, size, truths
+from trialkit.spec.checks import (
+    conduct,
+    data,
+    multiplicity,
+    predictions,
+    quantities,
+    rules,
+    searches,
+    size,
+    truths,
+)
 from trialkit.spec.design import Design
 
 # In order: each may rely on those before it.
@@ -13,8 +23,8 @@ _CHECKS = (
     conduct.check_model,
     quantities.check_quantities,
     rules.check_rules,
-    quantities.check_multiplicity,
-    quantities.check_predictions,
+    multiplicity.check_multiplicity,
+    predictions.check_predictions,
     conduct.check_allocation,
 )
 _TRUTH_DEPENDS_ON = {"arms", "queue", "control", "subgroups", "covariates", "outcome", "dropout"}
@@ -31,7 +41,7 @@ class Checker:
     def check(self, design: Design) -> None:
         for check in _CHECKS:
             check(design)
-        conduct.check_data_format(design, self.arms)
+        data.check_data_format(design, self.arms)
         setting = design.model_dump_json(include=_TRUTH_DEPENDS_ON)
         for group in ("scenarios", "examples"):
             for name, scenario in getattr(design, group).items():

@@ -3,19 +3,11 @@
 from fractions import Fraction
 from math import lcm
 
-from trialkit.spec.checks.common import (
-    TOLERANCE,
-    distinct,
-    each_one_of,
-    increasing,
-    keys_of,
-    one_of,
-    sums_to_one,
-)
+from trialkit.grammar.checks import TOLERANCE, distinct, each_one_of, increasing, keys_of, one_of, sums_to_one
+from trialkit.grammar.problems import Problem, listing, show
 from trialkit.spec.conduct import AdaptiveAllocation, BlockAllocation
-from trialkit.spec.decisions import EACH, P_VALUES
 from trialkit.spec.design import Design
-from trialkit.spec.problems import Problem, listing, show
+from trialkit.spec.quantities import EACH, P_VALUES
 
 MODELS_FOR = {
     "normal": ("normal", "custom"),
@@ -197,16 +189,3 @@ def check_model(design: Design) -> None:
             if not 1 < knot < last:
                 message = f"is {show(knot)}, but a knot lies strictly between the cut points 1 and {last}."
                 raise Problem(("model", "knots", index), message)
-
-
-def check_data_format(design: Design, arms: set[str]) -> None:
-    for label, arm in design.data.arms.items():
-        one_of(("data", "arms", label), arm, sorted(arms), "an arm")
-    for label, subgroup in design.data.subgroups.items():
-        one_of(("data", "subgroups", label), subgroup, design.subgroups, "a subgroup")
-    outcome = design.outcome
-    levels = outcome.levels if outcome.type == "ordinal" else range(2) if outcome.type == "binary" else None
-    for label, level in design.data.levels.items():
-        if levels is not None and level not in levels:
-            message = f"is {show(level)}, but the outcome is a whole number from {levels[0]} to {levels[-1]}."
-            raise Problem(("data", "levels", label), message)

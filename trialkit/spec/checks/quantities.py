@@ -1,9 +1,9 @@
-"""Checks of the quantities and of the adjustment for multiplicity."""
+"""Checks of the quantities."""
 
-from trialkit.spec.checks.common import each_one_of, keys_of, not_empty, one_of, sums_to_one
-from trialkit.spec.decisions import EACH, P_VALUES, Comparison, Predictive, Quantity
+from trialkit.grammar.checks import each_one_of, not_empty, one_of
+from trialkit.grammar.problems import Path, Problem, show
 from trialkit.spec.design import Design
-from trialkit.spec.problems import Path, Problem, listing, show
+from trialkit.spec.quantities import EACH, P_VALUES, Comparison, Predictive, Quantity
 
 
 def check_quantities(design: Design) -> None:
@@ -93,97 +93,3 @@ def _check_predicted_names(design: Design, quantity: Predictive, path: Path) -> 
     if quantity.of is not None:
         parts = design.rules[quantity.rule].parts
         one_of((*path, "of"), quantity.of, parts, f"a part of the rule {show(quantity.rule)}")
-
-
-def check_predictions(design: Design) -> None:
-    """What a prediction refits must be one data set. Runs once the rules are known to have no cycle."""
-    for name, quantity in design.quantities.items():
-        if not isinstance(quantity, Predictive):
-            continue
-        path = ("quantities", name, "of" if quantity.of else "rule")
-        subject = f"is {show(quantity.of or quantity.rule)}"
-        behind = design.behind(*design.predicted_parts(quantity))
-        parts = {part: design.quantities[part] for part in behind if part in design.quantities}
-        if not parts:
-            raise Problem(path, f"{subject}, which rests on no quantity, so there is nothing to predict.")
-        for part, inner in parts.items():
-            if isinstance(inner, Predictive):
-                message = (
-                    f"{subject}, which rests on {show(part)}, itself predictive. Use `of` to leave it out."
-                )
-                raise Problem(path, message)
-        adjusted = design.multiplicity.members if design.multiplicity else ()
-        needed = [*parts, *(adjusted if parts.keys() & set(adjusted) else ())]
-        for part in needed:
-            if _view(design.quantities[part]) != _view(design.quantities[needed[0]]):
-                why = "predict each with `of`" if part in parts else "`multiplicity` ties the two together"
-                raise Problem(
-                    path,
-                    f"{subject}, but {show(needed[0])} and {show(part)} use different participants "
-                    f"(see `subgroup` and `concurrent`), and a prediction completes one data set: {why}.",
-                )
-        _check_horizon(design, quantity, list(parts.values()), ("quantities", name, "horizon"))
-
-
-def _view(quantity: Quantity) -> tuple[object, ...]:
-    """Which participants a quantity is computed from."""
-    pair = (quantity.arm, quantity.than) if isinstance(quantity, Comparison) and quantity.concurrent else None
-    return getattr(quantity, "subgroup", None), pair
-
-
-def _check_horizon(design: Design, quantity: Predictive, parts: list[Quantity], path: Path) -> None:
-    horizon = quantity.horizon
-    if isinstance(horizon, int) and horizon not in (design.looks or ()):
-        choices = listing(["max_n", "enrolled", *map(str, design.looks or ())], "or")
-        raise Problem(path, f"is {horizon}, which is not one of `looks`. Use {choices}.")
-    if isinstance(horizon, int) and design.outcome.visits[-1]:
-        raise Problem(path, f"is {horizon}, but with a delay more may be enrolled. Use max_n or enrolled.")
-    if horizon != "cap":
-        return
-    if design.cap is None:
-        raise Problem(path, "is cap, but the design has no `cap`. Add one, or use max_n.")
-    arms = {getattr(part, "arm", design.control) for part in parts}
-    if len(arms) > 1 or design.control in arms:
-        raise Problem(
-            path,
-            "is cap, so the rule's quantities must all be comparisons with the same `arm`: "
-            "each, or one arm other than the control.",
-        )
-
-
-def check_multiplicity(design: Design) -> None:
-    procedure = design.multiplicity
-    if procedure is None:
-        return
-    p_values = [name for name, quantity in design.quantities.items() if isinstance(quantity, P_VALUES)]
-    uses = {"fixed_sequence": ("order",), "graphical": ("weights", "transitions")}.get(
-        procedure.type, ("weights",)
-    )
-    for key in ("order", "weights", "transitions"):
-        if getattr(procedure, key) and key not in uses:
-            message = f"does not go with type {procedure.type}, which uses {listing(uses)}."
-            raise Problem(("multiplicity", key), message)
-    path = ("multiplicity", uses[0])
-    if not procedure.members:
-        raise Problem(path, f"is missing. Type {procedure.type} needs it, to say which p-values it adjusts.")
-    if procedure.order:
-        each_one_of(path, procedure.order, p_values, "a p-value")
-    else:
-        keys_of(path, procedure.weights, p_values, "a p-value")
-        sums_to_one(path, procedure.weights.values(), or_less=procedure.type in ("bonferroni", "graphical"))
-        if not any(procedure.weights.values()):
-            raise Problem(path, "are all 0, so nothing could be rejected.")
-    for name in procedure.members:
-        if procedure.type in ("fixed_sequence", "graphical") and design.per_arm(name):
-            raise Problem(
-                path,
-                f"has {show(name)}, which has a p-value for each arm, but {procedure.type} needs each "
-                "hypothesis named. Write a quantity for each arm, or use bonferroni, holm or hochberg.",
-            )
-    path = ("multiplicity", "transitions")
-    keys_of(path, procedure.transitions, procedure.weights, "in `weights`")
-    for name, row in procedure.transitions.items():
-        keys_of((*path, name), row, procedure.weights, "in `weights`")
-        if row.get(name):
-            raise Problem((*path, name, name), "passes weight from a hypothesis to itself. Remove it.")
-        sums_to_one((*path, name), row.values(), or_less=True)

@@ -2,10 +2,11 @@
 
 from graphlib import CycleError, TopologicalSorter
 
-from trialkit.spec.checks.common import distinct, each_one_of, one_of
-from trialkit.spec.decisions import RESERVED_RULES, Predictive, Rule
+from trialkit.grammar.checks import distinct, each_one_of, one_of
+from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.spec.design import Design
-from trialkit.spec.problems import Path, Problem, listing, show
+from trialkit.spec.quantities import Predictive
+from trialkit.spec.rules import RESERVED_RULES, Rule
 
 
 def check_rules(design: Design) -> None:

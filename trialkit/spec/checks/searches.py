@@ -1,10 +1,10 @@
 """Checks of `calibrate`, `sample_size` and `assurance`."""
 
-from trialkit.spec.checks.common import each_one_of, one_of
-from trialkit.spec.decisions import Predictive
+from trialkit.grammar.checks import each_one_of, one_of
+from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.spec.design import Design
 from trialkit.spec.paths import leaves
-from trialkit.spec.problems import Path, Problem, listing, show
+from trialkit.spec.quantities import Predictive
 from trialkit.spec.scenarios import lists_in
 from trialkit.spec.searches import Assurance, Calibrate, SampleSize
 

@@ -1,10 +1,10 @@
 """The limits on what a design asks for."""
 
-from trialkit.spec import limits
-from trialkit.spec.decisions import Predictive
+from trialkit.grammar import limits
+from trialkit.grammar.limits import Limit
+from trialkit.grammar.problems import Path, Problem
 from trialkit.spec.design import Design
-from trialkit.spec.limits import Limit
-from trialkit.spec.problems import Path, Problem
+from trialkit.spec.quantities import Predictive
 from trialkit.spec.scenarios import count
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from typing import Any
 
-from trialkit.spec.checks.common import keys_of, not_empty, sums_to_one
+from trialkit.grammar.checks import keys_of, not_empty, sums_to_one
+from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.spec.design import Design
 from trialkit.spec.paths import leaves
-from trialkit.spec.problems import Path, Problem, listing, show
 from trialkit.spec.scenarios import Levels, Scenario, configurations, lists_in
 from trialkit.spec.truth import TruthError, resolve
 

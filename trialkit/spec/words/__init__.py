@@ -6,6 +6,7 @@ report can escape it. The words round it hold no markup. A part that the design 
 
 from functools import partial
 
+from trialkit.grammar.phrases import Label
 from trialkit.spec.design import Design
 from trialkit.spec.words.conduct import (
     describe_allocation,
@@ -16,16 +17,10 @@ from trialkit.spec.words.conduct import (
     describe_participants,
     describe_recruitment,
 )
-from trialkit.spec.words.decisions import (
-    describe_assurance,
-    describe_calibration,
-    describe_final_analysis,
-    describe_multiplicity,
-    describe_quantity,
-    describe_rule,
-    describe_sample_size,
-)
-from trialkit.spec.words.phrases import Label, display_name
+from trialkit.spec.words.labels import display_name
+from trialkit.spec.words.quantities import describe_quantity
+from trialkit.spec.words.rules import describe_final_analysis, describe_multiplicity, describe_rule
+from trialkit.spec.words.searches import describe_assurance, describe_calibration, describe_sample_size
 
 __all__ = [
     "Label",

@@ -1,9 +1,9 @@
 """How a trial is run, in words."""
 
+from trialkit.grammar.phrases import Label, counted, names, number, numbers, percent, quoted, sentences
+from trialkit.grammar.problems import listing
 from trialkit.spec.conduct import AdaptiveAllocation
 from trialkit.spec.design import Design
-from trialkit.spec.problems import listing
-from trialkit.spec.words.phrases import Label, counted, names, number, numbers, percent, quoted, sentences
 
 
 def describe_arms(design: Design, label: Label) -> str:

@@ -1,0 +1,1 @@
+"""From a real file to participants. It knows no model and no report."""

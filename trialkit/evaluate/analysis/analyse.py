@@ -1,0 +1,128 @@
+"""Analyse a real data set with the file that designed the trial."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from trialkit.data.columns import known_columns
+from trialkit.data.participants import read_participants
+from trialkit.data.table import read_table
+from trialkit.errors import InputError
+from trialkit.evaluate.analysis.stage import check_looks, find_stage
+from trialkit.grammar.problems import listing, nearest, show, suggest
+from trialkit.spec.design import Design
+from trialkit.spec.load import load
+from trialkit.spec.trial import Plugins, Trial
+
+if TYPE_CHECKING:
+    from trialkit.evaluate.analysis.result import Analysis
+
+_ALWAYS_KNOWN = ("id", "arm", "outcome", "dropout", "arm_closed", "analysis_look", "final_look")
+
+
+def analyse(
+    trial: Trial | str | PathLike[str] | Mapping[str, Any],
+    data: str | PathLike[str] | pd.DataFrame,
+    *,
+    design: str | None = None,
+    look: int | None = None,
+    final_look: int | None = None,
+    closed: str | Iterable[str] = (),
+    method: Literal["exact", "fast"] = "exact",
+) -> "Analysis":
+    """Apply a design's model, quantities and rules to one data set: a CSV, TSV or xlsx file, or a DataFrame.
+
+    `look` is the planned look, counted from 1; by default it is the nearest to the data. `final_look` is the
+    last look of a trial that has been shortened, and `closed` names the arms that closed at earlier looks.
+    `method="fast"` uses the simulator's fit where `exact` would use NUTS.
+    """
+    trial = (trial if isinstance(trial, Trial) else load(trial)).select(design)
+    name, written = _one_design(trial)
+    if method not in ("exact", "fast"):
+        raise InputError(f"The method is {show(method)}, but it must be 'exact' or 'fast'.")
+    check_looks(written, look, final_look)
+    table = read_table(written, data)
+    closed = [closed] if isinstance(closed, str) else list(closed)
+    dataset, data_look, data_final_look = read_participants(written, table, closed)
+    look, final_look = look or data_look, final_look or data_final_look
+    check_looks(written, look, final_look)
+
+    # Only now, so that bad data are refused without waiting for JAX.
+    from trialkit.evaluate.analysis import tables
+    from trialkit.evaluate.analysis.decision import decide
+    from trialkit.evaluate.analysis.fitting import fit_look, has_exact_fit
+    from trialkit.evaluate.analysis.result import Analysis
+    from trialkit.evaluate.settling import plugins_for
+
+    plugins = plugins_for(written, trial.plugins, ("model", "allocation"))
+    used = _settled(written, trial.plugins)
+    check_looks(used, look, final_look)
+    stage = find_stage(used, dataset, look, final_look)
+    fit = "exact" if has_exact_fit(used) else "nuts" if method == "exact" else "fast"
+    fitted = fit_look(used, plugins, dataset, stage.look - 1, sample=fit == "nuts")
+    decision, verdicts = decide(fitted.evidence, fitted.review, dataset, stage, plugins)
+    quantities = tables.quantity_table(used, fitted, verdicts)
+    return Analysis(
+        used.model_copy(update={"calibrate": None, "sample_size": None}),
+        name,
+        quantities,
+        tables.threshold_table(used, quantities, verdicts, stage.look - 1, fit),
+        tables.arm_table(used, dataset, fitted),
+        decision,
+        fit,
+        fitted.diagnostics,
+        fitted.completions,
+        _found(written, used),
+        _stage=stage,
+        _table=table,
+        _dataset=dataset,
+        _evidence=fitted.evidence,
+        _plugins=plugins,
+    )
+
+
+def _one_design(trial: Trial) -> tuple[str, Design]:
+    where = trial.source or "The trial"
+    if len(trial.designs) > 1:
+        raise InputError(
+            f"{where} has the designs {listing([show(name) for name in trial.designs])}. "
+            "Name the one that the trial follows with --design (from Python, design=)."
+        )
+    ((name, design),) = trial.designs.items()
+    known = known_columns(design)
+    # A mapping that designs share may name a column that only some of them have.
+    shared = len(trial.parameters.get("designs") or ()) > 1
+    for column in design.data.columns:
+        if column not in known and (not shared or nearest(column, _ALWAYS_KNOWN)):
+            raise InputError(
+                f"{where}: data.columns has the unknown column {show(column)}. {suggest(column, known)}"
+            )
+    return name, design
+
+
+def _settled(design: Design, plugins: Plugins) -> Design:
+    """The design as it was simulated."""
+    if not design.calibrate and not design.sample_size:
+        return design
+    from trialkit.evaluate.runs import Simulator
+    from trialkit.evaluate.settling import plugins_for, settle
+    from trialkit.run.runner import Runner
+
+    with Runner(None, None, True, None) as runner:
+        return settle(Simulator(runner, plugins_for(design, plugins)), design).design
+
+
+def _found(written: Design, used: Design) -> dict[str, Any]:
+    """The changes to the file that make the searches needless."""
+
+    def changes(before: Any, after: Any, path: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
+        if isinstance(before, dict) and isinstance(after, dict):
+            for key in after:
+                yield from changes(before.get(key), after[key], (*path, key))
+        elif before != after:
+            yield ".".join(path), after
+
+    found = dict(changes(written.model_dump(mode="json"), used.model_dump(mode="json"), ()))
+    return found | {search: None for search in ("calibrate", "sample_size") if getattr(written, search)}

@@ -1,0 +1,72 @@
+"""What could make an analysis's recommendation wrong."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trialkit.evaluate.analysis.stage import planned_endpoints
+from trialkit.grammar.phrases import names, number, quoted
+from trialkit.grammar.problems import listing
+from trialkit.spec.words import display_name
+from trialkit.trial.arms import Status
+
+if TYPE_CHECKING:
+    from trialkit.evaluate.analysis.result import Analysis
+
+_FAR_OUT = 5
+"""Interquartile ranges beyond a quartile: 7.4 SDs from the mean of a normal distribution."""
+_ROWS_NAMED = 5
+
+
+def cautions(analysis: "Analysis") -> list[str]:
+    design, stage, dataset = analysis.design, analysis._stage, analysis._dataset
+    label, found = partial(display_name, design), list(_far_out(analysis))
+    for row in analysis.thresholds.merge(analysis.quantities[["name", "arm", "fast"]]).itertuples():
+        what = quoted(row.name, label) + f" for {label(row.arm)}" * bool(row.arm)
+        limit = f"the threshold {number(row.threshold)} of the rule {quoted(row.rule, label)}"
+        if row.too_close:
+            found.append(f"{what} is {row.value:.4f}, too close to call against {limit}.")
+        elif analysis.fit == "nuts" and (row.fast - row.threshold) * (row.value - row.threshold) < 0:
+            found.append(f"The simulator's fast fit puts {what} on the other side of {limit}.")
+    if not all(each.sound for each in analysis.diagnostics):
+        found.append("NUTS's diagnostics are poor, so its probabilities may be wrong.")
+    if analysis._evidence.trouble()[0].any():
+        found.append("A fast fit did not converge, so the values that rest on it may be wrong.")
+    if empty := analysis.arms.query("analysed == 0")["arm"].tolist():
+        found.append(f"No endpoint is in yet for {names(empty, label)}.")
+    due, planned = int((~dataset.pending).sum()), planned_endpoints(design, stage.look)
+    if stage.nearest != stage.look or abs(due - planned) > max(0.1 * planned, 2):
+        found.append(
+            f"{due:,} endpoints are due, but look {stage.look} was planned at {planned:,}"
+            f"{f' and look {stage.nearest} is nearer' * (stage.nearest != stage.look)}. "
+            "The simulated error rates are for the planned looks."
+        )
+    if stage.look > 1:
+        stated = "arm_closed" in analysis._table.columns or (dataset.status > Status.OPEN).any()
+        if design.arms_can_close and not stated:
+            found.append("Every arm is taken to be open. Name any that closed earlier with --closed.")
+        if stage.final_look == design.n_looks and any(r.then == "resize" for r in design.rules.values()):
+            found.append("The trial is taken to have its full size. If it was shortened, give --final-look.")
+    return found
+
+
+def _far_out(analysis: "Analysis") -> Iterator[str]:
+    """A slip, or a code such as -99, can be any number where the design sets no range."""
+    design, dataset = analysis.design, analysis._dataset
+    columns = {f"covariate {name!r}": values for name, values in dataset.covariates.items()}
+    if design.outcome.type == "normal":
+        columns["outcome"] = np.where(dataset.visits > 0, dataset.outcome, np.nan)
+    for what, values in columns.items():
+        if np.isfinite(values).sum() < 8:
+            continue
+        lower, upper = np.nanquantile(values, [0.25, 0.75])
+        reach = _FAR_OUT * (upper - lower)
+        if reach and len(far := np.flatnonzero((values < lower - reach) | (values > upper + reach))):
+            rows = [str(analysis._table.rows[index]) for index in far[:_ROWS_NAMED]]
+            rows += [f"{len(far) - _ROWS_NAMED:,} more"] * (len(far) > _ROWS_NAMED)
+            yield (
+                f"The {what} is far from all the others in row{'s' * (len(far) > 1)} {listing(rows)}, "
+                "and was used as it stands. If it is a code for a missing value, list it under data.missing."
+            )

@@ -1,0 +1,88 @@
+"""The tables of an analysis. None has a row for a participant."""
+
+import numpy as np
+import pandas as pd
+
+from trialkit.evaluate.analysis.fitting import Fitted
+from trialkit.inference.posterior import Contrast, Effect
+from trialkit.spec.design import Design
+from trialkit.spec.quantities import P_VALUES, Comparison, Predictive, Quantity
+from trialkit.trial.arms import Status
+from trialkit.trial.dataset import Dataset
+from trialkit.trial.rules import Verdicts, threshold
+
+QUANTITY_COLUMNS = ["name", "arm", "value", *Effect._fields, "mcse", "fast", "unadjusted"]
+THRESHOLD_COLUMNS = ["rule", "name", "arm", "value", "mcse", "side", "threshold", "passed", "too_close"]
+
+_CLOSE_ERRORS = 3
+
+
+def quantity_table(design: Design, fitted: Fitted, verdicts: Verdicts) -> pd.DataFrame:
+    family, rows = design.multiplicity.members if design.multiplicity else (), []
+    for name in design.quantities:
+        for row, arm in enumerate(design.all_arms if design.per_arm(name) else [""]):
+            numbers = {"value": verdicts.values[name][row, 0]}
+            if name in fitted.review.effects:
+                numbers |= zip(Effect._fields, fitted.review.effects[name][:, row, 0], strict=True)
+            if np.isnan(list(numbers.values())).all() and arm:
+                continue
+            extras = {"mcse": fitted.errors, "fast": fitted.fast}
+            extras["unadjusted"] = fitted.review.values if name in family else {}
+            numbers |= {column: each[name][row, 0] for column, each in extras.items() if name in each}
+            rows.append({"name": name, "arm": arm, **numbers})
+    return pd.DataFrame(rows, columns=QUANTITY_COLUMNS).astype(dict.fromkeys(QUANTITY_COLUMNS[2:], float))
+
+
+def threshold_table(
+    design: Design, quantities: pd.DataFrame, verdicts: Verdicts, look: int, fit: str
+) -> pd.DataFrame:
+    """Each value that a rule reads at this look, from 0."""
+    rows = []
+    for name, rule in design.rules.items():
+        read = quantities[quantities["name"].isin(rule.parts) & quantities["value"].notna()]
+        for each in read.itertuples() if verdicts.checked(name).all() else ():
+            if each.arm == design.control and (rule.closes_arm or rule.then == "succeed") and not rule.arm:
+                continue
+            limit, row = threshold(rule, look), design.all_arms.index(each.arm) if each.arm else 0
+            doubt = _CLOSE_ERRORS * np.nan_to_num(each.mcse) + _tolerance(design.quantities[each.name], fit)
+            # A threshold that no value can pass switches the rule off.
+            off = limit == (0 if rule.above is None else 1)
+            side, passed = "below" if rule.above is None else "above", verdicts.part(rule, each.name)[row, 0]
+            close = not off and abs(each.value - limit) < doubt
+            rows.append((name, each.name, each.arm, each.value, each.mcse, side, limit, passed, close))
+    return pd.DataFrame(rows, columns=THRESHOLD_COLUMNS).astype({"passed": bool, "too_close": bool})
+
+
+def _tolerance(quantity: Quantity, fit: str) -> float:
+    """How far the fit itself may be from the posterior, Monte Carlo error apart."""
+    if fit == "nuts" or isinstance(quantity, (Predictive, *P_VALUES)):
+        return 0
+    if fit == "fast":
+        return 0.005
+    # Quadrature over several arms at once is coarser.
+    return 0.001 if isinstance(quantity, Comparison) and len(quantity.comparators) < 2 else 0.002
+
+
+def arm_table(design: Design, dataset: Dataset, fitted: Fitted) -> pd.DataFrame:
+    """Counts, the observed `mean` and `sd`, and the posterior of the mean or risk, for each arm so far."""
+    values, rows = endpoints(design, dataset), []
+    for index, arm in enumerate(design.all_arms):
+        if dataset.status[index] == Status.WAITING:
+            continue
+        own = dataset.arm == index
+        seen, pending = values[own].dropna(), int(dataset.pending[own].sum())
+        row = {"arm": arm, "enrolled": int(own.sum()), "analysed": len(seen), "pending": pending}
+        row |= {"dropouts": own.sum() - len(seen) - pending, "mean": seen.mean(), "sd": seen.std()}
+        if design.model:
+            effect = fitted.evidence.posterior().effect(Contrast(index, 0.0))
+            row |= {field: float(getattr(effect, field)[0]) for field in ("estimate", "lower", "upper")}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def endpoints(design: Design, dataset: Dataset) -> pd.Series:
+    """Each participant's outcome on its own scale; NaN if it is not in."""
+    outcome = design.outcome
+    values = dataset.outcome > 0 if outcome.type == "binary" else dataset.outcome
+    seen = dataset.visits == len(outcome.visits)
+    return pd.Series(np.where(seen, values + float(getattr(outcome, "lowest", 0)), np.nan))

@@ -1,0 +1,256 @@
+"""An analysis in plain text, for the terminal and the interim report alike."""
+
+import json
+import textwrap
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from trialkit.evaluate.analysis.cautions import cautions
+from trialkit.evaluate.analysis.stage import planned_endpoints
+from trialkit.grammar.phrases import all_quoted, counted, names, number, quoted, sentences
+from trialkit.grammar.problems import listing
+from trialkit.spec.design import Design
+from trialkit.spec.quantities import Comparison
+from trialkit.spec.words import display_name
+from trialkit.trial.arms import Status
+from trialkit.trial.ending import LAST_LOOK, NO_OPEN_ARMS
+
+if TYPE_CHECKING:
+    from trialkit.evaluate.analysis.result import Analysis
+
+_WIDTH = 100
+
+
+def printout(analysis: "Analysis") -> str:
+    blocks = [
+        f"{analysis.design.title}, design {analysis.design_name}",
+        _wrapped(f"{analysis._table.name}: {describe_data(analysis)}", describe_look(analysis)),
+        _aligned(shown_arms(analysis)),
+        _aligned(shown_effects(analysis)),
+        _aligned(shown_values(analysis)),
+        _wrapped(*describe_fit(analysis)),
+        "\n".join([_wrapped(describe_settled(analysis)), *[f"  {line}" for line in pins(analysis)]]),
+        _wrapped(*[f"Warning: {warning}" for warning in cautions(analysis)]),
+        _wrapped(f"Recommendation: {' '.join(recommendation(analysis))}"),
+    ]
+    return "\n\n".join(block for block in blocks if block)
+
+
+def describe_data(analysis: "Analysis") -> str:
+    total = analysis.arms[["enrolled", "analysed", "pending", "dropouts"]].sum()
+    counts = [f"{total.enrolled:,} read", f"{total.analysed:,} analysed", f"{total.pending:,} pending"]
+    counts += [f"{total.dropouts:,} dropped out"] * bool(total.dropouts)
+    early = int(((analysis._dataset.visits > 0) & analysis._dataset.pending).sum())
+    visited = f"Of those pending, {early:,} have made an early visit." * bool(early)
+    return sentences(f"{', '.join(counts)}.", visited, *analysis._table.passed_over)
+
+
+def describe_look(analysis: "Analysis") -> str:
+    design, stage = analysis.design, analysis._stage
+    planned = f"{number(planned_endpoints(design, stage.look))} endpoints"
+    if design.look_weeks:
+        planned = f"week {number(design.look_weeks[stage.look - 1])} (about {planned})"
+    why = "as stated" if stage.stated else "the nearest to the data"
+    closed = [arm for arm, status in analysis.decision.status.items() if status == "closed"]
+    return sentences(
+        f"This is look {stage.look} of {stage.final_look}, planned at {planned}: {why}.",
+        "It is the final look." * (stage.look == stage.final_look),
+        f"Closed earlier: {names(closed, partial(display_name, design))}." * bool(closed),
+    )
+
+
+def describe_fit(analysis: "Analysis") -> list[str]:
+    lines = {
+        "exact": [
+            "The posterior is exact, in closed form or by quadrature; the simulator uses this same fit."
+        ],
+        "fast": ["The posterior is the simulator's fast approximation. Use the exact method for a decision."],
+        "nuts": [
+            f"NUTS: {each.draws:,} draws in {each.chains} chains, R-hat at most {each.r_hat:.3f}, effective "
+            f"sample size at least {each.ess:,.0f}, {counted(each.divergences, 'divergence')}."
+            for each in analysis.diagnostics
+        ],
+    }[analysis.fit]
+    if analysis.design.model is None:
+        lines = [
+            "The design has tests alone: p-values are one-sided, and intervals are confidence intervals."
+        ]
+    status, design = analysis.decision.status, analysis.design
+    gone = [arm for arm in status if status[arm] in ("dropped", "graduated")]
+    relative = [name for name, each in design.quantities.items() if each.type in ("best", "equivalent")]
+    if gone and relative:
+        label = partial(display_name, design)
+        lines.append(
+            f"Once {names(gone, label)} had closed, {all_quoted(relative, label)} "
+            f"{'were' if relative[1:] else 'was'} computed again among the arms left, "
+            "and the rules read the new values."
+        )
+    if analysis.completions:
+        lines.append(
+            f"Predictive probabilities are from {analysis.completions:,} completions of the trial, "
+            "drawn and refitted by the simulator's own fit."
+        )
+    return lines
+
+
+def describe_settled(analysis: "Analysis") -> str:
+    if not analysis.settled:
+        return ""
+    return (
+        "Part of this design was found by simulation, so it could move with the seed, n_sims or trialkit's "
+        "version. To pin it as used here, make these changes to it in the file (null removes a key):"
+    )
+
+
+def pins(analysis: "Analysis") -> list[str]:
+    return [f"{path}={json.dumps(value)}" for path, value in analysis.settled.items()]
+
+
+def recommendation(analysis: "Analysis") -> list[str]:
+    """Sentences, the first of which says whether the trial goes on."""
+    design, decision, label = analysis.design, analysis.decision, partial(display_name, analysis.design)
+
+    def holds(rule: str) -> str:
+        whom = f" for {names(decision.fired[rule], label)}" * bool(decision.fired[rule])
+        return f"the rule {quoted(rule, label)} holds{whom}"
+
+    last = analysis.look == decision.final_look
+    if decision.ended is None:
+        lines = [f"Continue to look {analysis.look + 1}."]
+    elif decision.ended == NO_OPEN_ARMS:
+        lines = [f"End the trial: no arm{' but the control' * bool(design.control)} is left open."]
+    elif decision.ended == LAST_LOOK:
+        unmet = any(rule.then == "succeed" for rule in design.rules.values()) and not decision.success
+        lines = [f"End the trial{' without success' * unmet}: this is its final look."]
+    else:
+        result = "with" if design.rules[decision.ended].then == "succeed" else "without"
+        lines = [f"{'End' if last else 'Stop'} the trial {result} success: {holds(decision.ended)}."]
+    for name, arms in decision.fired.items():
+        rule, said = design.rules[name], holds(name)
+        if rule.closes_arm:
+            became = "dropped" if rule.then == "drop" else "graduated"
+            if whom := [arm for arm in arms or design.arms if decision.status[arm] == became]:
+                lines.append(
+                    f"{rule.then.title()} {names(whom, label)}: the rule {quoted(name, label)} holds."
+                )
+                continue
+        if name != decision.ended:
+            lines.append(f"{said[0].upper()}{said[1:]}.")
+    if not decision.fired:
+        lines.append("No rule holds.")
+    if decision.final_look != analysis._stage.final_look:
+        size = number(planned_endpoints(design, decision.final_look))
+        later = f" Analyse later looks with --final-look {decision.final_look}." * (decision.ended is None)
+        lines.append(f"Look {decision.final_look}, at {size} endpoints, becomes the final one.{later}")
+    return lines + _next_steps(analysis)
+
+
+def _next_steps(analysis: "Analysis") -> list[str]:
+    design, decision, label = analysis.design, analysis.decision, partial(display_name, analysis.design)
+    before = dict(zip(design.all_arms, analysis._dataset.status, strict=True))
+    full = [arm for arm, status in decision.status.items() if status == "full"]
+    new = [arm for arm, status in decision.status.items() if status == "open" and before[arm] != Status.OPEN]
+    lines = [f"Close {names(full, label)}, at the cap."] * bool(full)
+    lines += [f"Open {names(new, label)}."] * bool(new)
+    changed = any(status not in ("open", "waiting", "closed") for status in decision.status.values())
+    if decision.allocation and (changed or design.allocation.type in ("adaptive", "custom")):
+        shares = [f"{share:.1%} to {label(arm)}" for arm, share in decision.allocation.items()]
+        lines.append(f"Allocate {listing(shares)}.")
+    if decision.ended and design.final_analysis and analysis._dataset.pending.any():
+        lines.append(
+            f"Once everyone has been followed up, check the rule {quoted(design.final_analysis, label)} "
+            f"again, with --look {analysis.look} --final-look {analysis.look}."
+        )
+    return lines
+
+
+def shown_arms(analysis: "Analysis") -> pd.DataFrame:
+    design, arms = analysis.design, analysis.arms
+    shown = pd.DataFrame({"Arm": [display_name(design, arm) for arm in arms["arm"]]})
+    for column in ["enrolled", "analysed", "pending"] + ["dropouts"] * bool(arms["dropouts"].any()):
+        shown[column.title()] = [f"{count:,}" for count in arms[column]]
+    spread = arms["upper"] - arms["lower"] if design.model else arms["sd"]
+    write = partial(_rounded, unit=spread.min())
+    if binary := design.outcome.type == "binary":
+        shown["Events"] = [f"{count:,.0f}" for count in (arms["mean"] * arms["analysed"]).fillna(0)]
+        shown["Share"] = arms["mean"].map(write)
+    else:
+        shown["Mean"], shown["SD"] = arms["mean"].map(write), arms["sd"].map(write)
+    if design.model:
+        shown[f"Fitted {'risk' if binary else 'mean'}"] = arms["estimate"].map(write)
+        shown["95% interval"] = [f"{write(row.lower)} to {write(row.upper)}" for row in arms.itertuples()]
+    return shown
+
+
+def effect_name(design: Design, name: str, arm: str) -> str:
+    quantity = design.quantities[name]
+    assert isinstance(quantity, Comparison)
+    label = partial(display_name, design)
+    other = number(quantity.than) if isinstance(quantity.than, float) else names(quantity.comparators, label)
+    among = f", in {label(quantity.subgroup)}" if quantity.subgroup else ""
+    if design.scale(quantity) == "log_odds":
+        return f"Log odds ratio, {label(arm or quantity.arm)} over {other}{among}"
+    measure = "Risk" if design.outcome.type == "binary" else "Mean"
+    return f"{measure}, {label(arm or quantity.arm)} less {other}{among}"
+
+
+def shown_effects(analysis: "Analysis") -> pd.DataFrame:
+    rows = []
+    for row in analysis.quantities.dropna(subset="estimate").itertuples():
+        write = partial(_rounded, unit=row.sd)
+        interval = f"{write(row.lower)} to {write(row.upper)}"
+        name, effect = (
+            display_name(analysis.design, row.name),
+            effect_name(analysis.design, row.name, row.arm),
+        )
+        rows.append((name, effect, write(row.estimate), write(row.sd), interval))
+    spread = "SD" if analysis.design.model else "SE"
+    return pd.DataFrame(rows, columns=["Quantity", "Effect", "Estimate", spread, "95% interval"])
+
+
+def shown_values(analysis: "Analysis") -> pd.DataFrame:
+    """Each probability or p-value, once for each rule that reads it. Empty columns are left out."""
+    label, rows = partial(display_name, analysis.design), []
+    limits = analysis.thresholds.drop(columns=["value", "mcse"])
+    for row in analysis.quantities.dropna(subset="value").merge(limits, how="left").itertuples():
+        shown = {"Quantity": label(row.name), "Arm": row.arm and label(row.arm)}
+        shown |= {"Value": _probability(row.value), "Unadjusted": _probability(row.unadjusted)}
+        shown["MC error"] = "" if np.isnan(row.mcse) else f"{max(row.mcse, 0.0001):.4f}"
+        shown["Fast fit"] = _probability(row.fast) * (analysis.fit == "nuts")
+        if isinstance(row.rule, str):
+            shown |= {"Rule": label(row.rule), "Threshold": f"{row.side} {number(row.threshold)}"}
+            shown["Passed"] = ("yes" if row.passed else "no") + ", too close to call" * bool(row.too_close)
+        rows.append(shown)
+    frame = pd.DataFrame(rows).fillna("")
+    return frame.loc[:, (frame != "").any()]
+
+
+def _probability(value: float) -> str:
+    if np.isnan(value):
+        return ""
+    return "<0.0001" if value < 0.00005 else ">0.9999" if value > 0.99995 else f"{value:.4f}"
+
+
+def _rounded(value: Any, unit: float) -> str:
+    """To the place of the third digit of `unit`."""
+    places = 2 - int(np.floor(np.log10(unit))) if 0 < unit < np.inf else 3
+    return "" if np.isnan(value) else f"{value:z,.{max(places, 0)}f}" if places < 9 else f"{value:.4g}"
+
+
+def _aligned(frame: pd.DataFrame) -> str:
+    if frame.empty:
+        return ""
+    columns = []
+    for name in frame:
+        cells = [name, *frame[name]]
+        words = name in ("Arm", "Quantity", "Effect", "Rule", "Threshold", "Passed")
+        columns.append([(str.ljust if words else str.rjust)(cell, max(map(len, cells))) for cell in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def _wrapped(*paragraphs: str) -> str:
+    fill = partial(textwrap.fill, width=_WIDTH, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(fill(paragraph) for paragraph in paragraphs if paragraph)

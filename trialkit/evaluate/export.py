@@ -1,0 +1,148 @@
+"""Write one simulated trial as a real one would arrive, to rehearse its analysis."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trialkit.data import columns
+from trialkit.errors import InputError
+from trialkit.evaluate.analysis.stage import check_looks, find_stage
+from trialkit.evaluate.runs import Run, Simulator
+from trialkit.evaluate.settling import plugins_for, settle
+from trialkit.evaluate.single import datasets
+from trialkit.files import replacing
+from trialkit.grammar.problems import listing, show
+from trialkit.run.runner import Runner
+from trialkit.spec.design import Design
+from trialkit.spec.quantities import Predictive
+from trialkit.spec.trial import Trial
+from trialkit.spreadsheet import to_csv
+from trialkit.trial.arms import Status
+from trialkit.trial.dataset import Dataset
+from trialkit.trial.ending import Course, reasons, resized
+
+
+def export_trial(
+    trial: Trial, number: int, out: Path | None, configuration: int | None = None, look: int | None = None
+) -> str:
+    """Write `trial_N.csv` in `out`, for the first of the trial's designs and scenarios, and say so."""
+    name, written = next(iter(trial.designs.items()))
+    scenarios = [each for each in trial.chosen_scenarios or written.scenarios if each in written.scenarios]
+    configuration = configuration or 1
+    _check(written, name, scenarios, number, configuration)
+    check_looks(written, look, None)
+    with Runner(None, None, True, None) as runner:
+        simulator = Simulator(runner, plugins_for(written, trial.plugins))
+        design = settle(simulator, written).design
+        run = _reported_run(simulator, design, scenarios[0], configuration)
+        for first, _, course in simulator.courses(run, number):  # noqa: B007 (the last batch holds it)
+            index = number - 1 - first
+    ended = int(course.last[index]) + 1
+    if (look := look or ended) > ended:
+        raise InputError(f"Trial {number} ended at look {ended}, so it has no data for look {look}.")
+    dataset = datasets(run, [(number, look)])[number, look]
+    path = Path(out or ".") / f"trial_{number}.csv"
+    with replacing(path) as draft:
+        frame = as_frame(design, dataset, look, _final_look(design, course, index, look))
+        draft.write_text(to_csv(frame), encoding=design.data.encoding or "utf-8", newline="")
+
+    fired = [show(rule) for rule, holds in course.fired.items() if holds[look - 1, :, index].any()]
+    fate = f"it ended ({reasons(design)[course.reason[index]]})" if look == ended else "it went on"
+    lines = [
+        f"Wrote {path}: trial {number} of the design {show(name)}, scenario {show(scenarios[0])}, "
+        f"configuration {configuration}, at look {look} of {design.n_looks}.",
+        f"In the simulation {fate}. Rules that held: {listing(fired) or 'none'}.",
+    ]
+    for kind, choices in (("design", trial.designs), ("scenario", scenarios)):
+        lines += [f"That is the first of {len(choices)} {kind}s; --{kind} chooses another."] * (
+            len(choices) > 1
+        )
+    if any(isinstance(each, Predictive) for each in design.quantities.values()):
+        lines.append(
+            "The analysis draws its own completions, so a predictive probability will differ a little, "
+            "and one near its threshold can fall on the other side."
+        )
+    return "\n".join([*lines, "Rehearse its analysis with:", f"  {_command(trial, name, path, dataset)}"])
+
+
+def as_frame(design: Design, dataset: Dataset, look: int, final_look: int) -> pd.DataFrame:
+    """The participants, under the names and labels that the design's `data` section gives."""
+
+    def labelled(values: Any, labels: dict[str, Any]) -> list[Any]:
+        label = {meaning: text for text, meaning in reversed(labels.items())}
+        return [label.get(value, value) for value in np.asarray(values).tolist()]
+
+    def numbers(values: Any, known: Any = True, labels: dict[str, float] | None = None) -> Any:
+        cells = [str(value) for value in labelled(values, labels or {})]
+        if design.data.decimal == "comma":
+            cells = [cell if cell in (labels or {}) else cell.replace(".", ",") for cell in cells]
+        return np.where(known, cells, "")
+
+    data, outcome, n_visits = design.data, design.outcome, len(design.outcome.visits)
+    table: dict[str, Any] = {"id": np.arange(1, len(dataset.arm) + 1)}
+    table["arm"] = labelled(np.array(design.all_arms)[dataset.arm], data.arms)
+    if design.subgroups:
+        table["subgroup"] = labelled(np.array(list(design.subgroups))[dataset.subgroup], data.subgroups)
+    for name, values in dataset.covariates.items():
+        table[name] = numbers(
+            values.round().astype(int) if design.covariates[name].type == "binary" else values
+        )
+    parts = [part for part in columns.measurement_columns(design) if part in data.columns]
+    for visit, name in enumerate([*columns.visit_columns(design), "outcome"], start=1):
+        values = dataset.outcome + np.int64(getattr(outcome, "lowest", 0))
+        if outcome.type == "binary":
+            values = ((values > 0) & (values <= visit)).astype(int)
+        # The simulator draws only the mean of several measurements, so each of them is that mean.
+        for column in columns.measurement_columns(design) if parts else [name]:
+            table[column] = numbers(values, dataset.visits >= visit, data.levels)
+
+    flags = {"dropout": ~dataset.pending & (dataset.visits < n_visits)}
+    for arm, column in columns.recruiting_columns(design).items():
+        flags[column] = dataset.concurrent[design.all_arms.index(arm)]
+    flags["arm_closed"] = dataset.status[dataset.arm] > Status.OPEN
+    wanted = {"dropout": design.dropout or flags["dropout"].any(), "arm_closed": design.arms_can_close}
+    for column, values in flags.items():
+        if wanted.get(column, True) or column in data.columns:
+            table[column] = np.where(values, "yes", "no")
+    if final_look < design.n_looks or "final_look" in data.columns:
+        table["final_look"] = final_look
+    if find_stage(design, dataset, None, final_look).look != look or "analysis_look" in data.columns:
+        table["analysis_look"] = look
+    return pd.DataFrame(table).rename(columns=data.columns)
+
+
+def _check(design: Design, name: str, scenarios: list[str], number: int, configuration: int) -> None:
+    if not scenarios:
+        raise InputError(f"The design {show(name)} has no `scenarios` to draw a trial from.")
+    if not 1 <= number <= design.n_trials:
+        raise InputError(f"There is no trial {number}: the design {show(name)} runs {design.n_trials:,}.")
+    count = sum(each.scenario == scenarios[0] for each in design.configurations())
+    if not 1 <= configuration <= count:
+        raise InputError(f"There is no configuration {configuration}: {show(scenarios[0])} has {count}.")
+
+
+def _reported_run(simulator: Simulator, design: Design, scenario: str, configuration: int) -> Run:
+    runs = simulator.plan([design], [scenario])
+    return next(run for run in runs if run.configuration.number == configuration)
+
+
+def _final_look(design: Design, course: Course, index: int, look: int) -> int:
+    """As it stood when the look began."""
+    final = np.full(len(course.last), design.n_looks - 1)
+    for earlier, verdicts in enumerate(course.verdicts[: look - 1]):
+        final = resized(verdicts, earlier, final)
+    return int(final[index]) + 1
+
+
+def _command(trial: Trial, name: str, path: Path, dataset: Dataset) -> str:
+    words = ["trialkit", "analyse", str(trial.source or "PARAMS"), str(path)]
+    words += ["--design", name] * bool(trial.parameters.get("designs"))
+    for override in trial.overrides:
+        words += ["--set", override]
+    # An arm that closed with nobody in it has no row that could say so.
+    for index, arm in enumerate(trial.designs[name].all_arms):
+        words += ["--closed", arm] * bool(dataset.status[index] > Status.OPEN and index not in dataset.arm)
+    return shlex.join(words)

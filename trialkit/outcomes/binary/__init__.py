@@ -1,0 +1,1 @@
+"""An event that cannot be undone."""

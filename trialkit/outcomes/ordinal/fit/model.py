@@ -1,0 +1,52 @@
+"""What the two cumulative logit models have in common."""
+
+from typing import Any
+
+import numpy as np
+
+from trialkit.arrays import Array, Stats
+from trialkit.inference.posterior import Posterior
+from trialkit.outcomes.base import Model, Setting
+from trialkit.outcomes.common.tallies import LevelTally
+from trialkit.outcomes.ordinal.fit.fits import Fits
+from trialkit.outcomes.ordinal.fit.likelihood import Family
+from trialkit.outcomes.ordinal.fit.posterior import OrdinalPosterior
+
+
+class OrdinalModel(Model):
+    """Its `definition` records `mean`, `log_odds` and `probabilities` (arms, levels)."""
+
+    tally: LevelTally
+    family: Family
+    basis: Array
+    """(cuts, 1 + rises): turns an intercept and positive rises into the kernels' cut points."""
+    from_rises: Array
+    """Turns an intercept, rises and shifts into the kernels' parameters."""
+    chunk: int
+    """Trials in one call of a kernel: few enough for its arrays to stay in the cache."""
+    expansion_variance: float
+    """The expansion alone gives the probabilities of a log odds ratio whose variance is below this."""
+
+    def __init__(self, spec: Any, setting: Setting) -> None:
+        super().__init__(spec, setting)
+        self.tally = LevelTally(setting)
+        self.levels = self.tally.levels
+        self.sign = setting.outcome.sign
+        self.reference = setting.control or 0
+        self.arms = [self.reference, *(arm for arm in range(setting.n_arms) if arm != self.reference)]
+        """The arms in the kernels' order."""
+
+    def fit(self, stats: Stats) -> Posterior:
+        return OrdinalPosterior(Fits(self, stats["counts"]), stats)
+
+    def arrange(self, counts: Array) -> tuple[Array, Array | None]:
+        """The kernels' counts and, if any levels were moved, where each came from (levels, trials)."""
+        return np.asarray(counts, float)[self.arms, :: self.sign], None
+
+    def n_cuts(self, counts: Array) -> Array:
+        """(trials,): how many cut points are in use, given the kernels' counts."""
+        return np.full(counts.shape[-1], len(self.basis))
+
+    def idle(self, counts: Array) -> Array:
+        """(parameters, trials): those of the intercept, rises and shifts that no level needs."""
+        return np.zeros((len(self.from_rises), counts.shape[-1]), bool)

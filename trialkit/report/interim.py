@@ -1,0 +1,144 @@
+"""The sections of the interim report, for `book/interim.md` to call in order."""
+
+from importlib.metadata import version
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from trialkit.evaluate.analysis import words
+from trialkit.evaluate.analysis.cautions import cautions
+from trialkit.evaluate.analysis.replicates import REPLICATES, predictive_check
+from trialkit.evaluate.analysis.result import Analysis
+from trialkit.grammar.phrases import sentences
+from trialkit.grammar.problems import listing
+from trialkit.report import interim_charts as charts
+from trialkit.report.names import Names
+from trialkit.report.page import Page
+from trialkit.report.text import escape
+from trialkit.spec import words as design_words
+from trialkit.spec.trial import Trial
+
+_PACKAGES = {"trialkit": "trialkit", "jax": "JAX", "numpyro": "NumPyro"}
+
+
+class Interim:
+    """Making one shows the title."""
+
+    def __init__(self, trial: Trial, analysis: Analysis) -> None:
+        self.trial, self.analysis, self.design = trial, analysis, analysis.design
+        self.names = Names({analysis.design_name: analysis.design})
+        final = analysis.look == analysis._stage.final_look
+        self.page = Page(f"{self.design.title}: {'final analysis' if final else f'look {analysis.look}'}")
+
+    def recommendation(self) -> None:
+        first, *rest = map(escape, words.recommendation(self.analysis))
+        self.page.text(sentences(f"**{first}**", *rest))
+        self.page.text(
+            f"{escape(words.describe_look(self.analysis))} The recommendation is what the design's rules "
+            "say of these data. The results are by arm, so this report is unblinded."
+        )
+        if doubts := cautions(self.analysis):
+            self.page.warning("\n\n".join(map(escape, doubts)))
+        if not (shown := words.shown_values(self.analysis)).empty:
+            caption = "Each quantity, beside the threshold of any rule that reads it at this look."
+            self.page.table(shown, caption=caption, data=self.analysis.quantities)
+
+    def participants(self) -> None:
+        analysis, design, dataset = self.analysis, self.design, self.analysis._dataset
+        self.page.text(f"Participants: {escape(words.describe_data(analysis))}")
+        caption = f"Participants and their endpoints, by arm. {design.outcome.better.title()} is better."
+        self.page.table(words.shown_arms(analysis), caption=caption, data=analysis.arms)
+        arms = {
+            self.names.label(arm): dataset.arm == design.all_arms.index(arm) for arm in analysis.arms["arm"]
+        }
+        rows = {}
+        for index, name in enumerate(design.subgroups if "subgroup" in analysis._table.columns else ()):
+            rows[self.names.label(name)] = [_share(dataset.subgroup[own] == index) for own in arms.values()]
+        for name, values in dataset.covariates.items():
+            binary = design.covariates[name].type == "binary"
+            label = self.names.label(name) + ", mean (SD)" * (not binary)
+            rows[label] = [(_share if binary else _spread)(values[own]) for own in arms.values()]
+        if rows:
+            frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="At enrolment"), list(arms))
+            self.page.table(frame, caption="Everyone enrolled, by arm.")
+        if (dataset.visits > 0).any():
+            caption = f"Outcomes so far, by arm, among those who have been assessed: {design.outcome.label}."
+            self.page.figure(charts.outcomes(analysis, self.names), caption=caption)
+
+    def estimates(self) -> None:
+        analysis, design = self.analysis, self.design
+        model = design_words.describe_model(design, self.names.escaped) * bool(design.model)
+        self.page.text(sentences(model, *map(escape, words.describe_fit(analysis))))
+        if not (effects := words.shown_effects(analysis)).empty:
+            ratios = effects["Effect"].str.startswith("Log odds").any()
+            caption = "The effect behind each quantity." + " A log odds ratio above 0 is good." * int(ratios)
+            self.page.table(effects, caption=caption, data=analysis.quantities.dropna(subset="estimate"))
+        if design.model:
+            chart = charts.posteriors(analysis, self.names)
+            line = " The dashed line is the value that the effect has to beat." * hasattr(chart, "concat")
+            self.page.figure(chart, caption=f"Posterior densities.{line}")
+
+    def check(self) -> None:
+        analysis, design = self.analysis, self.design
+        if design.model is None or not (analysis.arms["analysed"] > 1).any():
+            reason = "Too few endpoints are in" if design.model else "The design has no Bayesian model"
+            self.page.text(f"{reason}, so there is no posterior predictive check.")
+            return
+        check = predictive_check(design, analysis._plugins, analysis._dataset)
+        what = {"binary": "share with the event", "ordinal": "mean, SD and cumulative shares"}
+        outside = check[check["outside"]]
+        where = listing([self.names.escaped(arm) for arm in outside["arm"].unique()])
+        verdict = "Every observed value lies within the central 95% of its replicates."
+        if len(outside):
+            verdict = (
+                f"Of {len(check):,} observed values, {len(outside):,} lie{'s' * (len(outside) == 1)} outside "
+                f"the central 95% of the replicates, in {where}. Up to one in twenty would by chance, and "
+                "an arm's values tend to stray together."
+            )
+        weak = " With a risk for each arm, only a prior at odds with the data can fail this check."
+        self.page.text(
+            f"The simulator's fit of the model generated {REPLICATES:,} replicates of the endpoints, "
+            f"to compare with each arm's {what.get(design.outcome.type, 'mean and SD')}. {verdict}"
+            + weak
+            * (design.outcome.type == "binary")
+        )
+        self.page.figure(
+            charts.replicates(analysis, self.names, check),
+            caption="The observed values (black) and the central 95% of their replicates (pale bands).",
+        )
+
+    def rules(self) -> None:
+        # The quantities as they were computed here, with their extra completions.
+        design, label = self.design, self.names.escaped
+        computed = design.model_copy(update={"quantities": self.analysis._evidence.design.quantities})
+        items = [design_words.describe_quantity(computed, name, label) for name in design.quantities]
+        items += [design_words.describe_multiplicity(design, label)]
+        items += [design_words.describe_rule(design, name, label) for name in design.rules]
+        self.page.text(design_words.describe_looks(design, label))
+        self.page.text("\n".join(f"- {item}" for item in items if item))
+        if self.analysis.settled:
+            self.page.text(escape(words.describe_settled(self.analysis)))
+            self.page.code("\n".join(words.pins(self.analysis)))
+
+    def provenance(self, data: str) -> None:
+        trial = self.trial
+        file = trial.source.name if trial.source else "parameters.yml"
+        software = listing([f"{name} {version(package)}" for package, name in _PACKAGES.items()])
+        changes = f" (with {escape(listing(trial.overrides))})" * bool(trial.overrides)
+        name = self.names.quoted(self.analysis.design_name) if trial.parameters.get("designs") else "the one"
+        self.page.text(
+            f"The design is {name} in {escape(file)}{changes}, "
+            f"with the seed {self.design.seed}. The analysis used {software}. "
+            f"The data are {escape(PurePath(data).name)}, whose SHA-256 checksum is:"
+        )
+        self.page.code(self.analysis.checksum)
+        self.page.download(file, trial.to_yaml())
+
+
+def _share(flags: np.ndarray) -> str:
+    return f"{flags.sum():,.0f} ({flags.mean():.0%})" if len(flags) else ""
+
+
+def _spread(values: np.ndarray) -> str:
+    return f"{values.mean():.4g} ({values.std(ddof=1):.3g})" if len(values) > 1 else ""

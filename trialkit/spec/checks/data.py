@@ -1,0 +1,18 @@
+"""Checks of the section on real data."""
+
+from trialkit.grammar.checks import one_of
+from trialkit.grammar.problems import Problem, show
+from trialkit.spec.design import Design
+
+
+def check_data_format(design: Design, arms: set[str]) -> None:
+    for label, arm in design.data.arms.items():
+        one_of(("data", "arms", label), arm, sorted(arms), "an arm")
+    for label, subgroup in design.data.subgroups.items():
+        one_of(("data", "subgroups", label), subgroup, design.subgroups, "a subgroup")
+    outcome = design.outcome
+    levels = outcome.levels if outcome.type == "ordinal" else range(2) if outcome.type == "binary" else None
+    for label, level in design.data.levels.items():
+        if levels is not None and level not in levels:
+            message = f"is {show(level)}, but the outcome is a whole number from {levels[0]} to {levels[-1]}."
+            raise Problem(("data", "levels", label), message)

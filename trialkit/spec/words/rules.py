@@ -1,0 +1,108 @@
+"""What a trial decides, in words."""
+
+from trialkit.grammar.phrases import Label, all_quoted, counted, number, numbers, percent, quoted, sentences
+from trialkit.grammar.problems import listing
+from trialkit.spec.design import Design
+from trialkit.spec.rules import Rule
+
+_PROCEDURES = {
+    "bonferroni": "Bonferroni's",
+    "holm": "Holm's",
+    "hochberg": "Hochberg's",
+    "graphical": "a graphical",
+}
+
+
+def describe_rule(design: Design, name: str, label: Label) -> str:
+    rule = design.rules[name]
+    per_arm = any(design.per_arm(part) for part in design.inputs(name))
+    when = _timing(design, rule)
+    whom = f"for {label(rule.arm) if rule.arm else 'an arm'}" if per_arm else ""
+    joint = "where" if when.startswith("at an") else "if"
+    condition = f"{joint} {_condition(design, name, label)}" if rule.parts else ""
+    holds = sentences("holds", whom, when if when or condition else "at every look", condition)
+    unless = f", unless the rule {quoted(rule.unless, label)} holds" if rule.unless else ""
+    return f"The rule {quoted(name, label)} {holds}{unless}. {_action(design, name, label)}"
+
+
+def _timing(design: Design, rule: Rule) -> str:
+    if isinstance(rule.at, tuple):
+        return f"at look{'s' * (len(rule.at) > 1)} {numbers(sorted(rule.at))}"
+    if rule.at:
+        return (
+            f"at {'any' if rule.parts else 'every'} interim look"
+            if rule.at == "interim"
+            else "at the final look"
+        )
+    return "at any look" if design.n_looks > 1 and rule.parts else ""
+
+
+def _condition(design: Design, name: str, label: Label) -> str:
+    rule = design.rules[name]
+    joint = "or" if rule.when_any else "and"
+    clauses = []
+    if quantities := [part for part in rule.parts if part in design.quantities]:
+        verb = (
+            "is"
+            if joint == "or" or len(quantities) == 1
+            else "are both"
+            if len(quantities) == 2
+            else "are all"
+        )
+        clauses.append(f"{all_quoted(quantities, label, joint)} {verb} {_threshold(design, name)}")
+    if rules := [part for part in rule.parts if part in design.rules]:
+        several = joint == "and" and len(rules) > 1
+        clauses.append(f"the rule{'s' * several} {all_quoted(rules, label, joint)} hold{'s' * (not several)}")
+    return f", {joint} ".join(clauses)
+
+
+def _threshold(design: Design, name: str) -> str:
+    rule = design.rules[name]
+    side, value = ("above", rule.above) if rule.above is not None else ("below", rule.below or 0.0)
+    calibrated = design.calibrate is not None and design.calibrate.rule == name
+    if isinstance(value, tuple) and len(value) > 1:
+        text = f"that look's threshold ({numbers(value)}, in order{', before calibration' * calibrated})"
+    else:
+        text = number(value[0] if isinstance(value, tuple) else value)
+        text = f"a calibrated threshold ({text} before calibration)" if calibrated else text
+    return f"{side} {text}"
+
+
+def _action(design: Design, name: str, label: Label) -> str:
+    rule = design.rules[name]
+    if rule.closes_arm:
+        arm = "That arm" if (closed := design.closed_by(name)) is None else label(closed)
+        return f"{arm} {'is then dropped' if rule.then == 'drop' else 'then graduates and closes'}."
+    if rule.then == "resize":
+        return f"The look at {counted(rule.to or 0, 'participant')} then becomes the final one."
+    if rule.then == "record":
+        return "By itself it changes nothing; it is only counted."
+    return f"The trial then ends {'in' if rule.then == 'succeed' else 'without'} success."
+
+
+def describe_multiplicity(design: Design, label: Label) -> str:
+    procedure = design.multiplicity
+    if procedure is None:
+        return ""
+    if procedure.type == "fixed_sequence":
+        return (
+            f"The p-values are adjusted for testing in the order {all_quoted(procedure.order, label)}: "
+            "a hypothesis is rejected only if all before it are."
+        )
+    weights = listing(
+        [f"{number(weight)} on {quoted(name, label)}" for name, weight in procedure.weights.items()]
+    )
+    parts = [f"The p-values are adjusted by {_PROCEDURES[procedure.type]} procedure, with weight {weights}."]
+    if any(design.per_arm(name) for name in procedure.members):
+        parts.append("Where each arm has a p-value, the arms share its weight equally.")
+    for name, row in procedure.transitions.items():
+        if passed := [f"{percent(share)} to {quoted(to, label)}" for to, share in row.items() if share]:
+            parts.append(f"Once rejected, {quoted(name, label)} passes on its weight: {listing(passed)}.")
+    return sentences(*parts)
+
+
+def describe_final_analysis(design: Design, label: Label) -> str:
+    if design.final_analysis is None:
+        return ""
+    rule = quoted(design.final_analysis, label)
+    return f"After the trial ends, everyone enrolled is followed up and the rule {rule} is checked again."
