@@ -202,7 +202,7 @@ class _Reference:
         key = tuple(values.tobytes() for values in given.values())
         if key not in self._sampled:
             self._sampled[key] = nuts.sample(model, select(given, 0), draws=self._draws, seed=self._seed)
-        return from_nuts(model, self._sampled[key])
+        return from_nuts(self._sampled[key], model.setting.outcome.sign)
 
     def errors(self, model: Model, given: Stats) -> DrawsPosterior:
         posterior = self.fit(model, given)

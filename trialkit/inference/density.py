@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,16 @@ Definition = Callable[[Stats], None]
 
 HANDLERS = threading.RLock()
 """NumPyro keeps one stack of handlers for all threads: hold this while running a model."""
+
+
+class Target(Protocol):
+    """What a method needs of a posterior. Equal targets share compiled code, so one must be hashable."""
+
+    def definition(self, stats: Stats) -> None:
+        """The NumPyro model of one trial's data."""
+
+    def start(self, stats: Stats) -> dict[str, Any]:
+        """Values of sample sites from which to search. It is traced."""
 
 
 class Evaluated(NamedTuple):

@@ -5,8 +5,7 @@ from numpyro.diagnostics import effective_sample_size
 
 from trialkit.arrays import Array, Stats
 from trialkit.inference.nuts import CHAINS, Sampled
-from trialkit.inference.posterior import Contrast, Effect, Posterior
-from trialkit.outcomes.base import Model
+from trialkit.inference.posterior import SCALES, Contrast, Effect, Posterior
 
 
 class DrawsPosterior(Posterior):
@@ -71,11 +70,11 @@ class DrawsPosterior(Posterior):
         return np.minimum(self._average(indicator), 1)
 
 
-def from_nuts(model: Model, sampled: Sampled) -> DrawsPosterior:
+def from_nuts(sampled: Sampled, sign: int) -> DrawsPosterior:
     """The posterior of a batch of one trial."""
-    scales = [scale for scale in ("mean", "log_odds") if scale in sampled.sites]
+    scales = [scale for scale in SCALES if scale in sampled.sites]
     values: dict[str, Array] = {scale: sampled.sites[scale].T[..., None] for scale in scales}
-    posterior = DrawsPosterior(values, model.setting.outcome.sign)
+    posterior = DrawsPosterior(values, sign)
     posterior.failed[:] = not sampled.converged
     return posterior
 

@@ -3,13 +3,15 @@
 One or two dimensions are exact. More use Genz's separation of variables (1992) on fixed points.
 """
 
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial, reduce
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from trialkit.arrays import Array
+from trialkit.inference.points import even_points, sobol
 from trialkit.inference.posterior import Contrast
 
 _FAR = 9.0  # Standard deviations that stand for infinity.
@@ -73,6 +75,26 @@ def rectangle(mean: Array, covariance: Array, lower: float, upper: float) -> Arr
     return np.concatenate([_separated(low[:, p], high[:, p], correlation[..., p]) for p in parts])
 
 
+def gaps_under(most: Array, covariance: Array) -> Array:
+    """(trials,): P(v[i] - v[j] < most[i, j] for all i and j), for `most` (k, k, trials) and k over 2.
+
+    v[0] is 0, and the rest have mean 0 and this `covariance`.
+    """
+    factor = cholesky(covariance, _TINY)[..., None]
+    points = even_points(len(factor) - 1, 128 if len(factor) == 2 else 1024, scrambled=False)
+
+    def limits(most: Array, row: int, earlier: list[Array]) -> tuple[Array, Array]:
+        values = list(enumerate([0.0, *earlier]))
+        lowest = reduce(np.maximum, [value - most[other, row + 1] for other, value in values])
+        return lowest, reduce(np.minimum, [value + most[row + 1, other] for other, value in values])
+
+    parts = np.array_split(np.arange(most.shape[-1]), 1 + most.shape[-1] // 128)
+    weight = 1 / points.shape[1]
+    return np.concatenate(
+        [_integral(factor[:, :, p], partial(limits, most[..., p, None]), points, weight) for p in parts]
+    )
+
+
 def differences(mean: Array, covariance: Array, arm: int, others: list[int]) -> tuple[Array, Array]:
     """The mean and covariance of one arm's value less each of the others'."""
     cross = covariance[arm, others]
@@ -105,18 +127,34 @@ def _separated(low: Array, high: Array, correlation: Array) -> Array:
     trials = np.arange(low.shape[1])
     low, high = low[order, trials, None], high[order, trials, None]
     factor = cholesky(correlation[order[:, None], order, trials], _TINY)[..., None]
-    points, weights = _points(len(low) - 1)
-    product = weights
-    normals: list[Array] = []
-    for row in range(len(low)):
-        centre = sum(factor[row, column] * normal for column, normal in enumerate(normals))
-        below = ndtr((low[row] - centre) / factor[row, row])
+
+    def limits(row: int, _: list[Array]) -> tuple[Array, Array | None]:
         bounded = high[row] < _FAR
-        top = np.where(bounded, ndtr((high[row] - centre) / factor[row, row]), 1) if bounded.any() else 1
+        return low[row], np.where(bounded, high[row], np.inf) if bounded.any() else None
+
+    return _integral(factor, limits, *_points(len(low) - 1))
+
+
+def _integral(
+    factor: Array, limits: Callable[[int, list[Array]], Any], points: Array, weights: Array | float
+) -> Array:
+    """The probability that each variable is within its `limits`, which are given the earlier variables.
+
+    The variables are `factor` (k, k, trials, 1) times standard normals. An upper limit may be None.
+    """
+    product: Any = weights
+    normals: list[Array] = []
+    values: list[Array] = []
+    for row in range(len(factor)):
+        centre = sum(factor[row, column] * normal for column, normal in enumerate(normals))
+        low, high = limits(row, values)
+        below = ndtr((low - centre) / factor[row, row])
+        top = 1 if high is None else ndtr((high - centre) / factor[row, row])
         inside = np.maximum(top - below, 0)
         product = product * inside
         if row < len(points):
             normals.append(ndtri(np.clip(below + points[row] * inside, 1e-15, 1 - 1e-15)))
+            values.append(centre + factor[row, row] * normals[-1])
     return np.minimum(product.sum(axis=-1), 1)
 
 
@@ -139,7 +177,5 @@ def _points(dimensions: int) -> tuple[Array, Array]:
         nodes, weights = (1 + np.sin(angle)) / 2, weights * np.cos(angle)
         weights /= weights.sum()
         return np.stack([nodes.repeat(10), np.tile(nodes, 10)]), np.outer(weights, weights).ravel()
-    from scipy.stats import qmc
-
     n = 512 if dimensions < 5 else 2048
-    return qmc.Sobol(dimensions, seed=0).random(n).T, np.full(n, 1 / n)
+    return sobol(dimensions, n, 0), np.full(n, 1 / n)

@@ -10,15 +10,17 @@ import jax
 import numpy as np
 
 from trialkit.arrays import Array, Stats, select
+from trialkit.inference import importance
 from trialkit.inference.chunks import compiled, in_chunks
-from trialkit.inference.density import evaluate
-from trialkit.outcomes.base import Model
+from trialkit.inference.density import Target, evaluate
+from trialkit.inference.posterior import SCALES
 
-SCALES = ("mean", "log_odds")
 _CHUNK = 16
 _MOST_STEPS = 200
 # The largest relative correction to a variance, skewness and excess kurtosis that are trusted.
 _STRAIN, _SKEW, _KURTOSIS = 0.18, 0.6, 0.35
+# Effective draws. Sobol points beat independent ones, but by less with over five parameters.
+_WANTED, _WANTED_OF_FEW = 20_000, 6000
 
 
 class Mode(NamedTuple):
@@ -49,29 +51,33 @@ class Expansion(NamedTuple):
     cumulants: dict[str, Cumulants]
 
 
-def arm_values(model: Model, stats: Stats, position: Any) -> tuple[Any, dict[str, Any]]:
+def arm_values(target: Target, stats: Stats, position: Any) -> tuple[Any, dict[str, Any]]:
     """The log density at a position, and the arms' values on each scale that the model records."""
-    found = evaluate(model.definition, stats, position)
+    found = evaluate(target.definition, stats, position)
     return found.log_density, {s: found.trace[s]["value"] * 1.0 for s in SCALES if s in found.trace}
 
 
-class _Derivatives:
-    def __init__(self, model: Model) -> None:
+class _Kernels:
+    def __init__(self, target: Target) -> None:
         def start(stats: Stats) -> Any:
-            return evaluate(model.definition, stats, values=model.start(stats)).position
+            return evaluate(target.definition, stats, values=target.start(stats)).position
 
         def density(batch: Any) -> Any:
             def gradient(position: Any) -> Any:
-                height, slope = jax.value_and_grad(lambda z: arm_values(model, batch[0], z)[0])(position)
+                height, slope = jax.value_and_grad(lambda z: arm_values(target, batch[0], z)[0])(position)
                 return slope, (height, slope)
 
             hessian, (height, slope) = jax.jacfwd(gradient, has_aux=True)(batch[1])
             return height, slope, hessian
 
         def values(batch: Any) -> Any:
-            return jax.jacfwd(lambda z: (arm_values(model, batch[0], z)[1],) * 2, has_aux=True)(batch[1])
+            return jax.jacfwd(lambda z: (arm_values(target, batch[0], z)[1],) * 2, has_aux=True)(batch[1])
 
-        self.kernels = {f.__name__: compiled(_over_trials(f)) for f in (start, density, values)}
+        def at_draws(part: int) -> Any:
+            return compiled(_over_last_axis(lambda z, stats: arm_values(target, stats, z)[part], (-1, None)))
+
+        self.kernels = {f.__name__: compiled(_over_last_axis(f)) for f in (start, density, values)}
+        self.heights, self.values = at_draws(0), at_draws(1)
 
     def __call__(self, name: str, stats: Stats, position: Array | None = None) -> Any:
         batch = stats if position is None else (stats, position.T)
@@ -79,16 +85,16 @@ class _Derivatives:
         return jax.tree.map(lambda x: np.ascontiguousarray(np.moveaxis(x, -1, 0)), found)
 
 
-def _over_trials(function: Any) -> Any:
-    return jax.vmap(function, in_axes=-1, out_axes=-1)
+def _over_last_axis(function: Any, axes: Any = -1) -> Any:
+    return jax.vmap(function, in_axes=axes, out_axes=-1)
 
 
-_derivatives = lru_cache(maxsize=32)(_Derivatives)
+_kernels = lru_cache(maxsize=32)(_Kernels)
 
 
-def find_mode(model: Model, stats: Stats) -> Mode:
+def find_mode(target: Target, stats: Stats) -> Mode:
     """Newton's method, halving a step that does not climb. Each trial stops on its own."""
-    derivatives = _derivatives(model)
+    derivatives = _kernels(target)
     position = derivatives("start", stats)
     n_trials, size = position.shape
     height, step = np.full(n_trials, -np.inf), np.zeros_like(position)
@@ -121,9 +127,9 @@ def inverse_root(matrix: Array) -> tuple[Array, Array]:
     return unit[..., None] * symmetric, values[:, 0] > 1e-12
 
 
-def expand(model: Model, stats: Stats, mode: Mode) -> Expansion:
+def expand(target: Target, stats: Stats, mode: Mode) -> Expansion:
     """Higher derivatives come from the Hessian one SD either side of the mode, on each axis."""
-    derivatives, root = _derivatives(model), mode.root
+    derivatives, root = _kernels(target), mode.root
     size = root.shape[-1]
 
     def at(position: Array) -> Any:
@@ -151,6 +157,31 @@ def expand(model: Model, stats: Stats, mode: Mode) -> Expansion:
             found = _cumulants(value, slope, bend, twist, third, shift, widening)
             cumulants[scale] = found._replace(trusted=found.trusted & mode.converged)
         return Expansion(mode.position + np.einsum("tij,tj->ti", root, shift), cumulants)
+
+
+def reweighted(
+    target: Target, stats: Stats, centre: Array, root: Array
+) -> tuple[importance.Weighted, dict[str, Array]] | None:
+    """One trial's draws and their values (arms, draws), by importance sampling from the normal approximation.
+
+    None if that cannot cover the posterior.
+    """
+    kernels, stats = _kernels(target), jax.device_put(stats)
+    proposal = importance.Elliptical(centre, _lower(root))
+    wanted = _WANTED if len(centre) > 5 else _WANTED_OF_FEW
+    drawn = importance.sample(lambda x: in_chunks(kernels.heights, x, stats, size=256), proposal, wanted)
+    if drawn is None:
+        return None
+    values = in_chunks(kernels.values, drawn.x, stats, size=256)
+    kept = (drawn.weights > 0) & np.isfinite(sum(x.sum(axis=0) for x in values.values()))
+    drawn = importance.Weighted(drawn.x[:, kept], drawn.weights[kept] / drawn.weights[kept].sum())
+    return drawn, {scale: x[:, kept] for scale, x in values.items()}
+
+
+def _lower(root: Array) -> Array:
+    """The Cholesky factor of `root @ root.T`, which is too ill-conditioned to be formed."""
+    lower = np.linalg.qr(root.T, mode="r").T
+    return lower * np.sign(np.diag(lower))
 
 
 def _cumulants(

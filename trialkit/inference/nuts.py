@@ -11,8 +11,7 @@ from numpyro.infer.hmc import hmc
 
 from trialkit.arrays import Array, Stats
 from trialkit.inference.chunks import compiled
-from trialkit.inference.density import evaluate, site_values
-from trialkit.outcomes.base import Model
+from trialkit.inference.density import Target, evaluate, site_values
 
 CHAINS = 4
 WARMUP = 500
@@ -39,9 +38,9 @@ class Sampled(NamedTuple):
         return self.r_hat < 1.05 and self.ess > 100 and self.divergences < 0.01 * draws
 
 
-def sample(model: Model, stats: Stats, *, draws: int = 4000, seed: int = 0) -> Sampled:
+def sample(target: Target, stats: Stats, *, draws: int = 4000, seed: int = 0) -> Sampled:
     """Draws from the posterior of one trial (no trial axis), rounded up to a multiple of the chains."""
-    sampler = _sampler(model)
+    sampler = _sampler(target)
     data = {name: jnp.asarray(values) for name, values in stats.items()}
     length = max(4, -(-draws // CHAINS))
     chains = [sampler.chain(data, length, np.random.default_rng([seed, index])) for index in range(CHAINS)]
@@ -57,11 +56,11 @@ def sample(model: Model, stats: Stats, *, draws: int = 4000, seed: int = 0) -> S
 class _Sampler:
     """One model's compiled steps. The data are arguments, so only a new shape compiles again."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, target: Target) -> None:
+        self.target = target
         self.begin = compiled(self._begin)
         self.advance = compiled(self._advance)
-        sites = jax.vmap(lambda z, data: site_values(model.definition, data, z), (0, None))
+        sites = jax.vmap(lambda z, data: site_values(target.definition, data, z), (0, None))
         self.sites = compiled(sites)
 
     def chain(self, data: Any, length: int, rng: np.random.Generator) -> Any:
@@ -78,12 +77,12 @@ class _Sampler:
 
     def _kernels(self, data: Any, position: Any, key: Any) -> Any:
         """The first state and the transition. NumPyro sets the second up while making the first."""
-        begin, step = hmc(lambda z: -evaluate(self.model.definition, data, z).log_density)
+        begin, step = hmc(lambda z: -evaluate(self.target.definition, data, z).log_density)
         options = {"dense_mass": True, "target_accept_prob": TARGET_ACCEPTANCE, "trajectory_length": None}
         return begin(position, WARMUP, rng_key=key, **options), step
 
     def _begin(self, data: Any, seed: Any, spread: Any) -> Any:
-        centre = evaluate(self.model.definition, data, values=self.model.start(data)).position
+        centre = evaluate(self.target.definition, data, values=self.target.start(data)).position
         place, run = jax.random.split(jax.random.key(seed))
         position = centre + spread * jax.random.uniform(place, centre.shape, minval=-1)
         return jax.tree.map(_strongly_typed, self._kernels(data, position, run)[0])

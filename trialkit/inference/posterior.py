@@ -7,6 +7,9 @@ import numpy as np
 
 from trialkit.arrays import Array, Stats
 
+SCALES = ("mean", "log_odds")
+"""The deterministic sites at which a definition may record each arm's value."""
+
 
 class Contrast(NamedTuple):
     """The benefit of an arm: `outcome.sign` times its value less the other arm's, or less a number.

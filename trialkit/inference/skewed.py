@@ -1,7 +1,6 @@
 """A posterior known by the first cumulants of the arms' values."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,10 @@ from scipy.special import ndtr, ndtri
 from trialkit.arrays import Array
 from trialkit.inference.draws import DrawsPosterior
 from trialkit.inference.laplace import Cumulants
+from trialkit.inference.points import even_points
 from trialkit.inference.posterior import Contrast, Effect, Posterior
 
 _POINTS = 2**13
-
-
-@cache
-def even_points(dimensions: int, n: int) -> Array:
-    """(n, dimensions): scrambled Sobol points in the open unit cube, the same every time."""
-    from scipy.stats import qmc
-
-    return qmc.Sobol(dimensions, seed=0).random(n) + 2.0**-31
 
 
 class SkewedPosterior(Posterior):
@@ -75,7 +67,7 @@ class SkewedPosterior(Posterior):
         means, seconds, thirds, kurtosis, _ = self.cumulants[scale]
         open_arms = np.broadcast_to(open_arms, means.T.shape)
         n_arms = means.shape[1]
-        z, common = np.split(ndtri(even_points(n_arms + 1, _POINTS)).T, [n_arms])
+        z, common = np.split(ndtri(even_points(n_arms + 1, _POINTS)), [n_arms])
         spread = np.sqrt(np.triu(kurtosis, 1).sum(axis=(1, 2)) / max(n_arms * (n_arms - 1) / 2, 1) / 12)
         squares = (z[:, None] * z - np.eye(len(z))[..., None]).reshape(-1, _POINTS)
         variances, vectors = np.linalg.eigh(seconds)

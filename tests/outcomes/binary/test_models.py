@@ -96,7 +96,7 @@ def test_far_tails_keep_their_relative_accuracy(events):
 def test_definition_gives_the_fast_fit_under_nuts(spec):
     model, stats = binary(spec, [[9, 3], [4, 0]], [[60, 20], [70, 25]], "lower")
     sampled = sample(model, select(stats, 0), draws=20_000)
-    reference, contrast = from_nuts(model, sampled), Contrast(1, (0,))
+    reference, contrast = from_nuts(sampled, model.setting.outcome.sign), Contrast(1, (0,))
     error = monte_carlo_error(reference.benefit(contrast) > 0.01)
     assert sampled.converged
     assert model.fit(stats).exceeds(contrast, 0.01) == pytest.approx(

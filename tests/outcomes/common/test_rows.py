@@ -131,7 +131,7 @@ def test_agrees_with_nuts(kind, n, scale, refitted):
     stats = tally(model, *rows_of(kind, n))
     posterior = model.fit(stats)
     sampled = sample(model, select(select(stats, 0), slice(100)), draws=12_000)
-    reference = from_nuts(model, sampled)
+    reference = from_nuts(sampled, model.setting.outcome.sign)
     benefit = reference.benefit(contrast)
     assert sampled.converged
     for level in (0.025, 0.1, 0.9, 0.975):
@@ -160,8 +160,7 @@ def test_a_custom_model_agrees_with_the_exact_answer(events, sizes, refitted):
 
 
 def test_nuts_answers_when_importance_sampling_cannot(monkeypatch):
-    monkeypatch.setattr(importance, "_MOST", 0)
-    monkeypatch.setattr(importance, "_normalised", lambda x: (np.full(len(x), 1 / len(x)), 1.0))
+    monkeypatch.setattr(importance, "sample", lambda *_: None)
     posterior, exact = three_arms([0, 3, 9], [30, 30, 9])
     contrast = Contrast(0, (1,))
     assert posterior.exceeds(contrast, 0) == pytest.approx(exact.exceeds(contrast, 0), abs=0.005)

@@ -132,7 +132,7 @@ def test_definition_gives_the_fast_fit_under_nuts(variance):
     model = make({"type": "normal", "prior": INFORMED, "variance": variance}, "normal", 4, better="lower")
     stats = tally(model, *data([3, 4, 0, 2], [2, 0, 0, 0]))
     sampled = sample(model, select(stats, 0), draws=20_000)
-    reference, contrast = from_nuts(model, sampled), Contrast(1, (0,))
+    reference, contrast = from_nuts(sampled, model.setting.outcome.sign), Contrast(1, (0,))
     error = monte_carlo_error(reference.benefit(contrast) > -0.5)
     assert sampled.converged and (np.ptp(sampled.sites["sd"]) == 0) == (variance == "mode")
     assert model.fit(stats).exceeds(contrast, -0.5) == pytest.approx(

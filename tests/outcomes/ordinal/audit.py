@@ -32,7 +32,7 @@ def audit(model, counts, draws, seed=0):
     """For three arms' counts. Bounds and margins put each probability near a usual threshold."""
     stats, everyone = as_stats(counts), np.ones((3, 1), bool)
     sampled = nuts.sample(model, select(stats, 0), draws=draws, seed=seed)
-    exact, fit, found = from_nuts(model, sampled), model.fit(stats), []
+    exact, fit, found = from_nuts(sampled, model.setting.outcome.sign), model.fit(stats), []
 
     def record(question, ask, indicator):
         fit.refitted[:] = False

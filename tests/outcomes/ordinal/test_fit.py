@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 from scipy.special import ndtri
 
+from tests.inference.test_chunks import compilations
 from tests.outcomes.ordinal.cases import (
     EIGHT_LEVELS,
     MANY_LEVELS,
@@ -18,8 +19,7 @@ from tests.outcomes.ordinal.cases import (
     smooth_ordinal,
 )
 from trialkit.inference.posterior import Contrast
-from trialkit.outcomes.ordinal.fit import laplace
-from trialkit.outcomes.ordinal.fit.multinomial import binomial_quantile, multinomial
+from trialkit.outcomes.ordinal.fit.multinomial import binomial_quantile
 
 EVERYONE = np.ones((3, 1), bool)
 
@@ -100,18 +100,19 @@ def test_completions_add_those_pending_and_to_come_who_do_not_drop_out(example):
 
 def test_compilations_do_not_grow_with_trials_bounds_or_priors(example):
     build, counts = example
-    kernels = [laplace.fit, laplace.expand, laplace.signed_root, laplace.normal_approximation, multinomial]
 
     def work(model, n_trials, bound):
         fit = model.fit(as_stats(counts[..., np.arange(n_trials) % 4]))
         completed = fit.complete(np.random.default_rng(0), np.full((3, n_trials), 9), np.ones(3), 2)
         for each in (fit, model.refit(completed, fit, 2)):
             each.exceeds(Contrast(2, (n_trials % 2,)), bound), each.exceeds(Contrast(2, (1,)), 0)
-        return [kernel._cache_size() for kernel in kernels]
 
-    first = work(build(), 3, -0.3)
+    work(build(), 3, -0.3)
     prior = {"spline_sd": 20} if build is smooth_ordinal else {"dirichlet": 1}
-    assert work(build(control=2, **prior), 1, -1) == work(build(), 1100, -0.4) == first
+    with compilations() as seen:
+        work(build(control=2, **prior), 1, -1)
+        work(build(), 1100, -0.4)
+    assert not seen
 
 
 @pytest.mark.parametrize(

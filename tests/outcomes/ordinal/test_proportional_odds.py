@@ -11,7 +11,7 @@ from tests.outcomes.ordinal.audit import assert_agrees
 from tests.outcomes.ordinal.cases import EIGHT_LEVELS, TYPICAL, as_stats, proportional_odds, simulate
 from trialkit.arrays import select
 from trialkit.inference.posterior import Contrast
-from trialkit.outcomes.ordinal.fit import importance, laplace
+from trialkit.outcomes.ordinal.fit import laplace
 
 MODEL = proportional_odds()
 GAIN = Contrast(2, (0,), "log_odds")
@@ -131,14 +131,6 @@ def test_a_fit_that_fails_is_counted_and_answered_by_nuts(monkeypatch):
     assert (
         fit.complete(np.random.default_rng(0), np.full((3, 1), 5), np.ones(3), 9)["counts"].sum(axis=1) == 45
     ).all()
-
-
-def test_importance_sampling_gives_up_on_a_target_that_it_cannot_cover():
-    def spikes(x):
-        return 40 * np.cos(200 * x).sum(axis=0) - np.square(x).sum(axis=0)
-
-    proposal = importance.Proposal.matching(np.ones(3), np.eye(3) / 10, 1)
-    assert importance.sample(spikes, proposal, 4000) is None
 
 
 @settings(max_examples=30)

@@ -151,7 +151,7 @@ class _Sampler:
             seed = self.seed * _MOST_ROUNDS + len(done)
             run = nuts.sample(model, select(stats, 0), draws=_ROUND, seed=seed)
             found = Diagnostics(_ROUND, run.chains, run.r_hat, run.ess, run.divergences)
-            done.append((from_nuts(model, run).values, found))
+            done.append((from_nuts(run, model.setting.outcome.sign).values, found))
         self.diagnostics[:] = [_pooled([found for _, found in each]) for each in self._done.values()]
         values = {scale: np.concatenate([part[scale] for part, _ in done], axis=1) for scale in done[0][0]}
         return DrawsPosterior(values, model.setting.outcome.sign)

@@ -14,8 +14,8 @@ from scipy.special import ndtri
 from trialkit.arrays import Array, Stats, select
 from trialkit.inference.chunks import distinct
 from trialkit.inference.draws import DrawsPosterior
+from trialkit.inference.points import even_points
 from trialkit.inference.posterior import Contrast, Effect, Posterior
-from trialkit.inference.skewed import even_points
 from trialkit.inference.tiers import Tiered
 from trialkit.outcomes.base import Model, Setting
 from trialkit.outcomes.binary import tables
@@ -128,7 +128,7 @@ class DrawnStepRisks(StepRisks):
     def _ask(self, question: Callable[[Posterior, Array], Array], open_arms: Any = True) -> Array:
         steps = refined(self.steps(self.counts))
         _, n_visits, n_arms, _ = steps.shape
-        scores = ndtri(even_points(n_visits * n_arms, _POINTS).T).clip(-4.99, 4.99)
+        scores = ndtri(even_points(n_visits * n_arms, _POINTS)).clip(-4.99, 4.99)
         row, part = np.divmod(np.interp(scores, tables.FINE_SCORES, np.arange(len(steps))), 1)
         place = row.astype(int) * len(scores) + np.arange(len(scores))[:, None]
         open_arms = np.broadcast_to(open_arms, (n_arms, len(self.kind)))

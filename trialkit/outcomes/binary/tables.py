@@ -13,8 +13,8 @@ import numpy as np
 from jax.scipy.special import ndtri
 
 from trialkit.inference.chunks import compiled
-from trialkit.inference.linear import total
 from trialkit.inference.roots import increasing_root
+from trialkit.inference.xla import total
 
 SCORES = np.linspace(-5, 5, 21)
 FINE_SCORES = np.linspace(-5, 5, 81)

@@ -13,7 +13,7 @@ from numpyro.primitives import Messenger
 from trialkit.arrays import Stats
 from trialkit.errors import InputError
 from trialkit.inference.density import HANDLERS, evaluate
-from trialkit.inference.laplace import SCALES
+from trialkit.inference.posterior import SCALES
 from trialkit.outcomes.base import Model, Setting
 from trialkit.outcomes.common.rows import RowModel
 

@@ -12,7 +12,6 @@ from trialkit.inference import laplace, nuts
 from trialkit.inference.chunks import compiled, in_chunks
 from trialkit.inference.density import evaluate
 from trialkit.inference.draws import DrawsPosterior, from_nuts
-from trialkit.inference.importance import importance_sample
 from trialkit.inference.posterior import Contrast, Effect, Posterior
 from trialkit.inference.skewed import SkewedPosterior
 from trialkit.inference.tiers import Tiered
@@ -49,12 +48,12 @@ class RowModel(Model):
         short = len(rows["seen"]) // 4
         if 0 < rows["seen"].sum() <= short:
             rows = select(rows, np.argsort(~rows["seen"], kind="stable")[:short])
-        if weighted := importance_sample(self, rows, centre, root):
-            values = {scale: x[..., None] for scale, x in weighted.values.items()}
-            kept = np.searchsorted(weighted.weights.cumsum(), (np.arange(_KEPT) + 0.5) / _KEPT)
-            return _Drawn(self, stats, values, weighted.weights[:, None], weighted.positions[:, kept])
+        if found := laplace.reweighted(self, rows, centre, root):
+            weighted, values = found
+            values = {scale: x[..., None] for scale, x in values.items()}
+            return _Drawn(self, stats, values, weighted.weights[:, None], weighted.resampled(_KEPT))
         sampled = nuts.sample(self, rows, draws=_NUTS_DRAWS)
-        values = from_nuts(self, sampled).values
+        values = from_nuts(sampled, self.setting.outcome.sign).values
         posterior = _Drawn(self, stats, values, None, sampled.positions[:: _NUTS_DRAWS // _KEPT].T)
         posterior.failed[:] = not sampled.converged
         return posterior

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from trialkit.inference.chunks import compiled
-from trialkit.inference.linear import backward, cholesky, forward, total
+from trialkit.inference.linear import backward, cholesky, forward
 from trialkit.inference.roots import increasing_root
+from trialkit.inference.xla import total
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _WIDE_NODES = 64

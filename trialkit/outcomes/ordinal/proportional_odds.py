@@ -9,7 +9,6 @@ from scipy.linalg import block_diag
 from trialkit.arrays import Array, Stats
 from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.base import Model, Setting
-from trialkit.outcomes.ordinal.fit.fits import Fits
 from trialkit.outcomes.ordinal.fit.free_cuts import FreeCuts
 from trialkit.outcomes.ordinal.fit.model import OrdinalModel
 from trialkit.outcomes.ordinal.fit.posterior import OrdinalPosterior
@@ -71,10 +70,13 @@ class ProportionalOdds(OrdinalModel):
         numpyro.deterministic("mean", probabilities @ self.levels)
         numpyro.factor("counts", jnp.sum(counts * jnp.log(jnp.where(counts > 0, probabilities, 1))))
 
+    def fit(self, stats: Stats) -> Posterior:
+        return OrdinalPosterior(self, stats)
+
     def refit(self, completed: Stats, before: Posterior, draws: int) -> Posterior:
         assert isinstance(before, OrdinalPosterior)
         start = before.fits.shifts().repeat(draws, axis=-1)
-        return OrdinalPosterior(Fits(self, completed["counts"], start), completed)
+        return OrdinalPosterior(self, completed, start)
 
     def arrange(self, counts: Array) -> tuple[Array, Array | None]:
         """Levels that nobody has reached go last."""

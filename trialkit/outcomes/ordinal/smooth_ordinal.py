@@ -11,8 +11,10 @@ import numpyro.distributions as dist
 from scipy.interpolate import BSpline
 
 from trialkit.arrays import Array, Stats
+from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.base import Model, Setting
 from trialkit.outcomes.ordinal.fit.model import OrdinalModel
+from trialkit.outcomes.ordinal.fit.posterior import OrdinalPosterior
 from trialkit.outcomes.ordinal.fit.spline_cuts import SplineCuts
 from trialkit.spec.models import SmoothOrdinalModel
 
@@ -85,6 +87,9 @@ class SmoothOrdinal(OrdinalModel):
         probabilities = numpyro.deterministic("probabilities", jnp.exp(log_probabilities))
         numpyro.deterministic("mean", probabilities @ self.levels)
         numpyro.factor("counts", jnp.sum(counts * log_probabilities))
+
+    def fit(self, stats: Stats) -> Posterior:
+        return OrdinalPosterior(self, stats)
 
     def start(self, stats: Stats) -> dict[str, Any]:
         return {"theta": jnp.ones(self.splines.shape[1]), "centre": 0.0}

@@ -1,7 +1,7 @@
 """A batch of trials fitted to their modes, and the approximations that follow, made when needed."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
@@ -11,9 +11,7 @@ from trialkit.inference import gaussian
 from trialkit.inference.chunks import in_chunks, in_single_precision
 from trialkit.outcomes.ordinal.fit import laplace
 from trialkit.outcomes.ordinal.fit.margins import DECIDED, Margin, refined
-
-if TYPE_CHECKING:
-    from trialkit.outcomes.ordinal.fit.model import OrdinalModel
+from trialkit.outcomes.ordinal.fit.model import OrdinalModel
 
 _MOST_IN_SINGLE_PRECISION = 30_000
 """Participants in a refit. With more, the gap that spans one of them could be lost in rounding."""
@@ -22,7 +20,7 @@ _MOST_IN_SINGLE_PRECISION = 30_000
 class Fits:
     """Arms have the model's own indices. Values are times `outcome.sign`, so that higher is better."""
 
-    def __init__(self, model: "OrdinalModel", counts: Array, start: Array | None = None) -> None:
+    def __init__(self, model: OrdinalModel, counts: Array, start: Array | None = None) -> None:
         """`start` is what `shifts` gave for similar data."""
         self.model = model
         self.counts, self.order = model.arrange(counts)

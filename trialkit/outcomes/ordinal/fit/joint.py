@@ -3,12 +3,11 @@
 Each function returns the probability (trials,) and whether it can be trusted.
 """
 
-from functools import cache, reduce
 from itertools import permutations
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from trialkit.arrays import Array
 from trialkit.inference import gaussian
@@ -53,9 +52,8 @@ def equivalent(fits: Fits, scale: str, arms: list[int], margin: float, trials: A
         limits[arms.index(arm), arms.index(other)] = -score * (
             fits.margin(scale, arm, other).sd[trials] + 1e-6
         )
-    factor = gaussian.cholesky(np.nan_to_num(fits.covariance(scale, arms[0], arms[1:])[..., trials]), 1e-12)
-    parts = np.array_split(np.arange(len(trials)), 1 + len(trials) // 128)
-    result = np.concatenate([_within(limits[..., part, None], factor[..., part, None]) for part in parts])
+    covariance = np.nan_to_num(fits.covariance(scale, arms[0], arms[1:])[..., trials])
+    result = gaussian.gaps_under(limits, covariance)
     hopeless = (sound & (scores > _IN_DOUBT)).any(axis=0)
     bent = np.array([_bent(fits, scale, *pair)[trials] for pair in pairs])
     return result, _joinable(scores, sound, bent) | hopeless
@@ -70,34 +68,3 @@ def _joinable(scores: Array, sound: Array, bent: Array) -> Array:
     """How margins (first axis) depend on one another matters only if at least two are in doubt."""
     doubtful = np.abs(scores) < _IN_DOUBT
     return sound.all(axis=0) & ((doubtful.sum(axis=0) < 2) | ~(doubtful & bent).any(axis=0))
-
-
-def _within(limits: Array, factor: Array) -> Array:
-    """P(v[i] - v[j] < limits[i, j] for all i and j), where v[0] is 0 and the rest are `factor` times normals.
-
-    By separation of variables (Genz 1992). The arguments end with the axes (trials, 1).
-    """
-    points = _points(len(factor) - 1)
-    values: list[Any] = [0.0]
-    normals: list[Array] = []
-    product: Any = 1.0
-    for row, arm in enumerate(range(1, len(limits))):
-        centre = sum(factor[row, column] * normal for column, normal in enumerate(normals))
-        lowest = reduce(np.maximum, [value - limits[other, arm] for other, value in enumerate(values)])
-        highest = reduce(np.minimum, [value + limits[arm, other] for other, value in enumerate(values)])
-        below, top = (ndtr((end - centre) / factor[row, row]) for end in (lowest, highest))
-        inside = np.maximum(top - below, 0)
-        product = product * inside
-        if row < len(points):
-            normals.append(ndtri(np.clip(below + points[row] * inside, 1e-15, 1 - 1e-15)))
-            values.append(centre + factor[row, row] * normals[-1])
-    return product.mean(axis=-1)
-
-
-@cache
-def _points(dimensions: int) -> Array:
-    """(dimensions, n) in the unit cube."""
-    from scipy.stats import qmc
-
-    n = 128 if dimensions == 1 else 1024
-    return qmc.Sobol(dimensions, scramble=False).random(n).T + 0.5 / n

@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from trialkit.inference.chunks import compiled
+from trialkit.inference.xla import after_zeros, greatest, total
 from trialkit.outcomes.ordinal.fit.likelihood import (
     Cells,
     Curvature,
@@ -21,7 +23,6 @@ from trialkit.outcomes.ordinal.fit.likelihood import (
     derivatives,
     log_likelihood,
 )
-from trialkit.outcomes.ordinal.fit.xla import after_zeros, compiled, greatest, total
 
 MAX_STEPS = 200
 # Newton decrements, in posterior SDs. A step is still taken once one is met, which squares the error.

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import jax.numpy as jnp
 from jax import Array
 
-from trialkit.outcomes.ordinal.fit.xla import total
+from trialkit.inference.xla import total
 
 
 class Cells(NamedTuple):

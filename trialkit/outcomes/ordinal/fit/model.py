@@ -4,13 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from trialkit.arrays import Array, Stats
-from trialkit.inference.posterior import Posterior
+from trialkit.arrays import Array
 from trialkit.outcomes.base import Model, Setting
 from trialkit.outcomes.common.tallies import LevelTally
-from trialkit.outcomes.ordinal.fit.fits import Fits
 from trialkit.outcomes.ordinal.fit.likelihood import Family
-from trialkit.outcomes.ordinal.fit.posterior import OrdinalPosterior
 
 
 class OrdinalModel(Model):
@@ -35,9 +32,6 @@ class OrdinalModel(Model):
         self.reference = setting.control or 0
         self.arms = [self.reference, *(arm for arm in range(setting.n_arms) if arm != self.reference)]
         """The arms in the kernels' order."""
-
-    def fit(self, stats: Stats) -> Posterior:
-        return OrdinalPosterior(Fits(self, stats["counts"]), stats)
 
     def arrange(self, counts: Array) -> tuple[Array, Array | None]:
         """The kernels' counts and, if any levels were moved, where each came from (levels, trials)."""

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import erf
 
-from trialkit.outcomes.ordinal.fit.xla import compiled
+from trialkit.inference.chunks import compiled
 
 _SMALL_MEAN = 10
 _MOST = 30  # A count whose mean is under `_SMALL_MEAN` passes this once in ten million.

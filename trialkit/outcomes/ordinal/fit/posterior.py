@@ -17,11 +17,13 @@ from trialkit.inference.posterior import Contrast, Effect, Posterior
 from trialkit.outcomes.ordinal.fit import joint, sampling
 from trialkit.outcomes.ordinal.fit.fits import Fits
 from trialkit.outcomes.ordinal.fit.margins import MOST_BLUR
+from trialkit.outcomes.ordinal.fit.model import OrdinalModel
 from trialkit.outcomes.ordinal.fit.multinomial import multinomial
 
 
 class OrdinalPosterior(Posterior):
-    def __init__(self, fits: Fits, stats: Stats) -> None:
+    def __init__(self, model: OrdinalModel, stats: Stats, start: Array | None = None) -> None:
+        fits = Fits(model, stats["counts"], start)
         self.fits, self.stats = fits, stats
         self.sign = fits.model.sign
         self.n_arms, self.n_trials = len(fits.counts), len(fits.converged)

@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from trialkit.arrays import Array
+from trialkit.inference.importance import moments
 
 
-class Proposal(NamedTuple):
+class GammaRises(NamedTuple):
+    """For one trial, this is an importance sampler's `Proposal`."""
+
     root_mean: Array
     """(..., rises, 1)."""
     root_factor: Array
@@ -25,7 +28,7 @@ class Proposal(NamedTuple):
     """(..., others, others)."""
 
     @classmethod
-    def matching(cls, mean: Array, covariance: Array, n_rises: int) -> "Proposal":
+    def matching(cls, mean: Array, covariance: Array, n_rises: int) -> "GammaRises":
         """With about this `mean` (..., parameters) and `covariance` (..., parameters, parameters)."""
         rises = slice(1, 1 + n_rises)
         others = [*range(1 + n_rises, mean.shape[-1]), 0]
@@ -43,16 +46,23 @@ class Proposal(NamedTuple):
             np.linalg.cholesky(residual),
         )
 
-    @classmethod
-    def fitted(cls, x: Array, weights: Array, n_rises: int) -> "Proposal":
-        """To one trial's draws (parameters, draws), with weights that sum to 1."""
-        both = np.concatenate([x, np.cbrt(x[1 : 1 + n_rises])])
-        mean = both @ weights
-        centred = both - mean[:, None]
-        covariance, size = (centred * weights) @ centred.T, len(x)
-        return cls.matching(mean[:size], covariance[:size, :size], n_rises)._replace(
+    @property
+    def size(self) -> int:
+        return len(self.root_mean) + len(self.intercept)
+
+    def fitted(self, x: Array, weights: Array) -> "GammaRises":
+        n_rises, size = len(self.root_mean), len(x)
+        mean, covariance = moments(np.concatenate([x, np.cbrt(x[1 : 1 + n_rises])]), weights)
+        return self.matching(mean[:size], covariance[:size, :size], n_rises)._replace(
             root_mean=mean[size:, None], root_factor=np.linalg.cholesky(covariance[size:, size:])
         )
+
+    def draw(self, noise: Array) -> tuple[Array, Array]:
+        x = self.transform(noise)
+        rises = x[1 : 1 + len(self.root_mean)]
+        possible = (rises > 0).all(axis=0)
+        rises[:, ~possible] = 1
+        return x, np.where(possible, np.log(rises).sum(axis=0) * (2 / 3), -np.inf)
 
     def transform(self, noise: Array) -> Array:
         """Parameters (..., parameters, draws) from standard noise of that shape. A rise may be negative."""

@@ -1,23 +1,23 @@
 """Posterior draws: rough ones from the approximation about the mode, exact ones where that fails."""
 
 from collections.abc import Iterator
-from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from trialkit.arrays import Array
-from trialkit.inference import nuts
+from trialkit.inference import importance, nuts
 from trialkit.inference.draws import DrawsPosterior, from_nuts
-from trialkit.outcomes.ordinal.fit import importance, laplace
+from trialkit.inference.points import even_points
+from trialkit.outcomes.ordinal.fit import laplace
 from trialkit.outcomes.ordinal.fit.fits import Fits
-from trialkit.outcomes.ordinal.fit.proposal import Proposal
-
-if TYPE_CHECKING:
-    from trialkit.outcomes.ordinal.fit.model import OrdinalModel
+from trialkit.outcomes.ordinal.fit.model import OrdinalModel
+from trialkit.outcomes.ordinal.fit.proposal import GammaRises
 
 NUTS_DRAWS = 20_000
+_WANTED = 40_000  # Effective draws.
 _KEPT = 1000  # Exact draws of the level probabilities kept for prediction.
 _ROUGH_DRAWS = 2048
 _ROUGH_TRIALS = 64
@@ -32,12 +32,12 @@ class Exact(NamedTuple):
     """(cuts, arms, draws): equally weighted draws of the probability of lying below each cut point."""
 
 
-def exact(model: "OrdinalModel", counts: Array) -> Exact:
+def exact(model: OrdinalModel, counts: Array) -> Exact:
     """For one trial's counts (arms, levels): by importance sampling or, failing that, by NUTS."""
     return _exact(model, np.asarray(counts, float).tobytes())
 
 
-def by_importance(model: "OrdinalModel", counts: Array, wanted: int = importance.WANTED) -> Exact | None:
+def by_importance(model: OrdinalModel, counts: Array, wanted: int = _WANTED) -> Exact | None:
     """None if the effective sample size falls far short of `wanted`."""
     fits, only = Fits(model, counts[..., None]), [0]
     free = ~model.idle(fits.counts)[:, 0]
@@ -55,17 +55,16 @@ def by_importance(model: "OrdinalModel", counts: Array, wanted: int = importance
 
     mean, covariance = _moments(fits, only)
     try:
-        proposal = Proposal.matching(
+        proposal = GammaRises.matching(
             mean[0, free], covariance[0, free][:, free], free.sum() - len(model.arms)
         )
-        drawn = importance.sample(log_density, proposal, wanted)
     except np.linalg.LinAlgError:
         return None
-    if drawn is None:
+    if (drawn := importance.sample(log_density, proposal, wanted)) is None:
         return None
-    x, kept = whole(drawn.x)[None], np.searchsorted(drawn.weights.cumsum(), (np.arange(_KEPT) + 0.5) / _KEPT)
+    x, kept = whole(drawn.x)[None], whole(drawn.resampled(_KEPT))[None]
     posterior = DrawsPosterior(_values(fits, only, x), model.sign, drawn.weights[:, None])
-    return Exact(posterior, _restored(fits, only, x[..., kept])[:, :, 0])
+    return Exact(posterior, _restored(fits, only, kept)[:, :, 0])
 
 
 def rough_cumulative(fits: Fits, trials: Array, rng: np.random.Generator, draws: int) -> Array:
@@ -76,24 +75,25 @@ def rough_cumulative(fits: Fits, trials: Array, rng: np.random.Generator, draws:
 
 def rough_posteriors(fits: Fits, trials: Array) -> Iterator[tuple[Array, DrawsPosterior]]:
     """The listed trials, a few at a time, each with draws on fixed points."""
+    noise = ndtri(even_points(len(fits.mode), _ROUGH_DRAWS, scrambled=False))
     for start in range(0, len(trials), _ROUGH_TRIALS):
         some = trials[start : start + _ROUGH_TRIALS]
-        x = _proposal(fits, some).transform(_normal_points(len(fits.mode)))
+        x = _proposal(fits, some).transform(noise)
         yield some, DrawsPosterior(_values(fits, some, x), fits.model.sign)
 
 
 @lru_cache(maxsize=16)
-def _exact(model: "OrdinalModel", key: bytes) -> Exact:
+def _exact(model: OrdinalModel, key: bytes) -> Exact:
     counts = np.frombuffer(key).reshape(len(model.arms), -1)
     if (found := by_importance(model, counts)) is not None:
         return found
     sampled = nuts.sample(model, {"counts": counts, "pending": np.zeros(len(counts))}, draws=NUTS_DRAWS)
     probabilities = sampled.sites["probabilities"][:: NUTS_DRAWS // _KEPT].T
-    return Exact(from_nuts(model, sampled), probabilities.cumsum(axis=0)[:-1])
+    return Exact(from_nuts(sampled, model.sign), probabilities.cumsum(axis=0)[:-1])
 
 
-def _proposal(fits: Fits, trials: Any) -> Proposal:
-    return Proposal.matching(*_moments(fits, trials), fits.model.basis.shape[1] - 1)
+def _proposal(fits: Fits, trials: Any) -> GammaRises:
+    return GammaRises.matching(*_moments(fits, trials), fits.model.basis.shape[1] - 1)
 
 
 def _moments(fits: Fits, trials: Any) -> tuple[Array, Array]:
@@ -143,17 +143,10 @@ def _used(fits: Fits, trials: Any) -> Array:
     )
 
 
-def _cumulative(model: "OrdinalModel", x: Array, used: Array) -> Array:
+def _cumulative(model: OrdinalModel, x: Array, used: Array) -> Array:
     """The kernels' (trials, arms, cuts, draws), from a proposal's (trials, parameters, draws)."""
     intercept, rises, shifts = np.split(x, [1, model.basis.shape[1]], axis=1)
     cuts = model.basis @ np.concatenate([intercept, np.maximum(rises, 0)], axis=1)
     ratios = np.exp(np.concatenate([np.zeros_like(intercept), np.clip(shifts, -300, 300)], axis=1))
     odds = np.exp(-np.clip(cuts, -350, 350)) * used
     return 1 / (1 + odds[:, None] * ratios[:, :, None])
-
-
-@cache
-def _normal_points(n_parameters: int) -> Array:
-    from scipy.stats import qmc
-
-    return ndtri(qmc.Sobol(n_parameters, scramble=False).random(_ROUGH_DRAWS).T + 0.5 / _ROUGH_DRAWS)

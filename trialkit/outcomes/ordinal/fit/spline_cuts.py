@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from trialkit.outcomes.ordinal.fit.algebra import invert, times
+from trialkit.inference.linear import invert, times
+from trialkit.inference.xla import after_zeros, diagonal, greatest, total
 from trialkit.outcomes.ordinal.fit.likelihood import Cells, Linear, Terms
-from trialkit.outcomes.ordinal.fit.xla import after_zeros, diagonal, greatest, total
 
 
 class Dense(NamedTuple):

@@ -1,20 +1,11 @@
 """What it takes for XLA to turn many small array operations into quick loops on a CPU."""
 
-from collections.abc import Callable
 from functools import reduce
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from trialkit.inference.chunks import quick_to_compile
-
 _SHORT = 16
-
-
-def compiled(kernel: Callable[..., Any]) -> Any:
-    return jax.jit(kernel, compiler_options=quick_to_compile())
 
 
 def total(values: Array, axis: int = 0) -> Array:
