@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from trialkit.report.names import NAMED, Names, look_title
-from trialkit.report.numbers import CLEAR, is_share, shown
+from trialkit.report.numbers import CLEAR, IN_HUNDREDTHS, is_share, shown
 from trialkit.report.theme import DASHES, GREY, PALETTE, SHAPES
 
 ERRORS = "Monte Carlo errors are in brackets."
 BARS = "Bars are 95% Monte Carlo intervals."
-_TITLES = {"truth": "Scenario", "name": "Rule", "varied": "True value"}
+_TITLES = {"truth": "Scenario", "name": "Rule", "varied": "True value", "what": "Measure"}
 
 
 def title(names: Names, column: str) -> str:
@@ -46,7 +46,7 @@ def beside(names: Names, parts: Mapping[str, pd.DataFrame], index: Sequence[str]
 
 
 def for_csv(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.drop(columns=["truth", "kind"], errors="ignore").reset_index(drop=True)
+    return rows.drop(columns=["truth", "kind", "unit"], errors="ignore").reset_index(drop=True)
 
 
 def plotted(names: Names, rows: pd.DataFrame) -> pd.DataFrame:
@@ -93,7 +93,7 @@ def lines(
         )
         style = {key: channel.title(heading) for key, channel in style.items()}
     base = alt.Chart().encode(x=along, tooltip=tips, **{key: style[key] for key in style if key == "color"})
-    height = alt.Y("estimate:Q", title=y_title, scale=alt.Scale(zero=zero))
+    height = alt.Y("estimate:Q", title=y_title, scale=alt.Scale(zero=zero), axis=_estimate_axis(rows))
     layers = [
         base.mark_line().encode(y=height),
         base.mark_rule().encode(y="lower:Q", y2="upper:Q"),
@@ -114,19 +114,20 @@ def dots(
     width: int = 300,
     labels: bool = True,
     domain: Sequence[float] | None = None,
+    y: str = "truth",
 ) -> Any:
-    """One line of the chart for each truth, with a dot and its interval for each estimate."""
+    """One line of the chart for each value of `y`, with a dot and its interval for each estimate."""
     seen = plotted(names, rows)
-    data = seen[["truth", "estimate", "lower", "upper", "text"]]
+    data = seen[["estimate", "lower", "upper", "text"]].assign(truth=seen[y].map(_text))
     tips = [
-        alt.Tooltip("truth", title="Scenario"),
+        alt.Tooltip("truth", title=title(names, y)),
         alt.Tooltip("text", title=f"{x_title} (Monte Carlo error)"),
     ]
     style: dict[str, Any] = {}
     offset: dict[str, Any] = {}
     step = 24
     if colour:
-        data = data.assign(series=seen[colour])
+        data = data.assign(series=seen[colour].map(_text))
         style = series(names, data["series"], rows["arm"] if colour == "arm" else None)
         tips.insert(1, alt.Tooltip("series", title=title(names, colour)))
         if data["truth"].duplicated().any():
@@ -139,7 +140,7 @@ def dots(
         **{k: style[k] for k in style if k == "color"},
     )
     scale = alt.Scale(domain=list(domain), padding=8, nice=False) if domain else alt.Undefined
-    along = alt.X("estimate:Q", title=x_title, scale=scale)
+    along = alt.X("estimate:Q", title=x_title, scale=scale, axis=_estimate_axis(rows))
     layers = [
         base.mark_rule(strokeWidth=1.5).encode(x="lower:Q", x2="upper:Q"),
         base.mark_point(size=60).encode(x=along, **{key: style[key] for key in style if key == "shape"}),
@@ -147,6 +148,68 @@ def dots(
     if reference is not None:
         layers.insert(0, level(reference, "x"))
     return alt.layer(*layers, data=data).properties(width=width, height=step * data["truth"].nunique() + 12)
+
+
+def chart(names: Names, rows: pd.DataFrame, x: str | None, **options: Any) -> Any:
+    """Lines along `x`, or else dots. Panels of dots, and panels in different units, have their own scales."""
+    facet = options.get("facet")
+    if x is not None and not (facet and rows.get("unit", pd.Series()).nunique() > 1):
+        return lines(names, rows, x, **options)
+    parts = [("", rows)]
+    if facet:
+        del options["facet"]
+        parts = list(rows.groupby(names.labelled(rows)[facet].map(_text).to_numpy(), sort=False))
+    if x is not None:
+        size = {"width": 460 // min(len(parts), 3) - 30, "height": 150}
+        drawn = [lines(names, own, x, **options).properties(**size) for _, own in parts]
+    else:
+        options = {"x_title": "Estimate", "width": 340 // len(parts) + 20} | options
+        drawn = [dots(names, own, labels=not place, **options) for place, (_, own) in enumerate(parts)]
+    if not facet:
+        return drawn[0]
+    titled = [
+        each.properties(title=alt.Title(heading, anchor="middle", frame="group", fontSize=12))
+        for (heading, _), each in zip(parts, drawn, strict=True)
+    ]
+    return alt.concat(*titled, columns=3) if x else alt.hconcat(*titled).resolve_scale(y="shared")
+
+
+def curves(
+    names: Names, table: pd.DataFrame, x: str, y: str, colour: str | None, facet: str | None, **axes: Any
+) -> Any:
+    """Lines through exact values. `axes` are `x_title`, `y_title` and `reference`."""
+    seen = names.labelled(table)
+    data = pd.DataFrame({"x": seen[x], "y": seen[y]})
+    x_title, y_title = axes.get("x_title") or title(names, x), axes.get("y_title") or title(names, y)
+    style = {}
+    if colour:
+        data["series"] = seen[colour].map(_text)
+        style["color"] = series(names, data["series"], table["arm"] if colour == "arm" else None)["color"]
+        drawn = style["color"].to_dict()
+        dashes = alt.Scale(domain=drawn["scale"]["domain"], range=[list(dash) for dash in DASHES])
+        style["strokeDash"] = alt.StrokeDash("series:N", scale=dashes, title=None, legend=drawn["legend"])
+    if facet:
+        data["panel"] = seen[facet].map(_text)
+    tips = [alt.Tooltip(key, title=text, format=".4~g") for key, text in (("x", x_title), ("y", y_title))]
+    along = alt.X("x:Q", title=x_title, scale=alt.Scale(zero=False, nice=False))
+    layers = [alt.Chart().mark_line().encode(along, alt.Y("y:Q", title=y_title), tooltip=tips, **style)]
+    if axes.get("reference") is not None:
+        layers.insert(0, level(axes["reference"], "x"))
+    return panels(alt.layer(*layers, data=data), data["panel"] if facet else None, 120)
+
+
+def density(draws: Any, points: int = 120) -> pd.DataFrame:
+    """A smooth curve, as `value` and `density`, over all but the most extreme draws."""
+    from scipy.stats import gaussian_kde  # It takes half a second to import.
+
+    draws = np.ravel(draws)
+    grid = np.linspace(*np.quantile(draws, [0.001, 0.999]), points)
+    return pd.DataFrame({"value": grid, "density": gaussian_kde(draws)(grid)})
+
+
+def _estimate_axis(rows: pd.DataFrame) -> Any:
+    in_percent = "unit" in rows and rows["unit"].isin(IN_HUNDREDTHS).all()
+    return alt.Axis(format=".2~%") if in_percent else alt.Undefined
 
 
 def truth_axis(truths: pd.Series, labels: bool = True) -> alt.Y:

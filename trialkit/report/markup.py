@@ -17,7 +17,7 @@ from trialkit.report import theme as _registers_the_theme  # noqa: F401
 from trialkit.report.text import Markdown, one_line
 
 _NUMBER = re.compile(r"[-+−]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?%?")
-_LOOKS_NUMERIC = re.compile(r"[<>≤≥≈~±(\[ ]*[-+−]?\.?\d(?:[-+−–±\d.,%()\[\]<>*†/×;:e\s]|to)*")
+_LOOKS_NUMERIC = re.compile(r"[<>≤≥≈~±(\[ ]*[-+−]?\.?\d(?:[-+−–±\d.,%()\[\]<>*†/×;:e\s]|to|pp)*")
 _BLANK = {"", "-", "–", "—"}
 
 

@@ -15,6 +15,9 @@ SHARES = frozenset(
 )
 """The measures that are proportions of trials."""
 
+IN_HUNDREDTHS = ("chance", "percent", "points")
+"""The units that are shown as percentages. Points are a difference between two."""
+
 CLEAR = 1.96
 """Half a 95% interval, in Monte Carlo errors."""
 
@@ -39,7 +42,7 @@ def proportion(estimate: float, n_trials: float, *, error: bool = True) -> str:
     if 1e-12 < estimate < 1 - 1e-12:
         mcse = math.sqrt(estimate * (1 - estimate) / n_trials)
         return mean(estimate, mcse, error=error)
-    limit = 1 - 0.05 ** (1 / n_trials)
+    limit = _limit(n_trials)
     digits = -math.floor(math.log10(limit)) + (limit > 0.5)
     limit = math.ceil(limit * 10**digits - 1e-9) / 10**digits
     return f"<{limit:.{digits}f}" if estimate < 0.5 else f">{1 - limit:.{digits}f}"
@@ -51,14 +54,83 @@ def shown(row: Any, *, error: bool = True) -> str:
         if len(row) != 1:
             raise ValueError(f"One estimate can be shown, but this table has {len(row)} rows.")
         row = row.iloc[0]
-    fields = row if isinstance(row, Mapping | pd.Series) else row._asdict()
+    fields = _fields(row)
+    estimate, mcse, unit = fields["estimate"], fields["mcse"], fields.get("unit")
+    if unit in IN_HUNDREDTHS and math.isfinite(estimate):
+        if unit == "chance" and not 1e-12 < estimate < 1 - 1e-12:
+            return _beyond(estimate, _limit(fields["n_trials"]), "<", ">")
+        value, _, rest = mean(100 * estimate, 100 * mcse, error=error).partition(" ")
+        return f"{value}{' pp' if unit == 'points' else '%'} {rest}".strip()
     if is_share(fields):
-        return proportion(fields["estimate"], fields["n_trials"], error=error)
-    return mean(fields["estimate"], fields["mcse"], error=error)
+        return proportion(estimate, fields["n_trials"], error=error)
+    return mean(estimate, mcse, error=error)
+
+
+def in_prose(row: Any) -> str:
+    """Such as "89%" or "380": no error is shown, and it is at most 2 in the last digit."""
+    fields = _fields(row)
+    estimate, mcse = fields["estimate"], fields["mcse"]
+    unit = fields.get("unit") or ("chance" if is_share(fields) else "number")
+    if not math.isfinite(estimate):
+        return "–"
+    if unit == "setting":
+        return number(estimate)
+    if unit not in IN_HUNDREDTHS:
+        finest = _leading(estimate) - 2
+        return _rounded(estimate, max(_step(mcse), finest if mcse > 0 else min(finest, 0)))
+    if unit == "chance":
+        tail = min(estimate, 1 - estimate)
+        if tail < 1e-12 or _step(mcse) > _leading(tail):
+            limit = max(_limit(fields["n_trials"]), tail + CLEAR * mcse)
+            if limit < 0.2:
+                return _beyond(estimate, limit, "less than ", "more than ")
+        step = max(_step(100 * mcse), _leading(100 * tail) - 1)
+        return f"{_rounded(100 * estimate, min(step, _leading(100 * tail)))}%"
+    text = _rounded(100 * estimate, max(_step(100 * mcse), min(_leading(100 * estimate) - 1, 0)))
+    return f"{text}%" if unit == "percent" else f"{text} percentage point{'s' * (text.lstrip('−') != '1')}"
+
+
+def percent(share: float) -> str:
+    """A share that was chosen and not simulated, such as a target."""
+    return f"{100 * share:.6g}%"
+
+
+def _fields(row: Any) -> Any:
+    return row if isinstance(row, Mapping | pd.Series) else row._asdict()
+
+
+def _leading(value: float) -> int:
+    """The power of ten of the first digit."""
+    return math.floor(math.log10(abs(value)) + 1e-9) if abs(value) > 1e-12 else 0
+
+
+def _step(mcse: float) -> int:
+    """The power of ten of the last digit that an error supports."""
+    return math.ceil(math.log10(mcse / 2)) if mcse > 0 else -12
+
+
+def _rounded(value: float, step: int) -> str:
+    """To a multiple of 10 ** step, but keeping the first digit. An exact number has no trailing zeros."""
+    step = min(step, _leading(value))
+    text = f"{round(value, -step):z,.{max(0, -step)}f}".replace("-", "−")
+    return text.rstrip("0").rstrip(".") if "." in text and abs(value - round(value)) < 1e-9 else text
+
+
+def _limit(n_trials: float) -> float:
+    """The one-sided 95% limit for the chance of what no trial did."""
+    return 1 - 0.05 ** (1 / n_trials)
+
+
+def _beyond(estimate: float, limit: float, below: str, above: str) -> str:
+    scale = 10.0 ** _leading(limit)
+    limit = min(math.ceil(limit / scale - 1e-9) * scale, 0.99)
+    return f"{below}{percent(limit)}" if estimate < 0.5 else f"{above}{percent(1 - limit)}"
 
 
 def is_share(fields: Any) -> bool:
     """Whether a row is a proportion of trials; a difference between two is not."""
+    if isinstance(fields.get("unit"), str):
+        return fields["unit"] == "chance"
     return fields.get("measure", fields.get("name")) in SHARES and "baseline" not in fields
 
 

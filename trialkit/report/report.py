@@ -1,6 +1,8 @@
 """The sections of a simulation report, in the order that reviewers expect."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -10,6 +12,7 @@ import pandas as pd
 from trialkit.errors import InputError
 from trialkit.evaluate.audit import Audit
 from trialkit.evaluate.results import Results
+from trialkit.evaluate.simulate import simulate
 from trialkit.evaluate.trials import SimulatedTrials
 from trialkit.grammar.problems import show, suggest
 from trialkit.report import (
@@ -31,14 +34,17 @@ from trialkit.report import (
 from trialkit.report import design as describing
 from trialkit.report.examples import Example
 from trialkit.report.findings import Findings, Scenarios
+from trialkit.report.lookup import Entry, Lookup
 from trialkit.report.names import Names
 from trialkit.report.page import Page
-from trialkit.report.text import Markdown, Reference
+from trialkit.report.text import Markdown, Reference, inline
+from trialkit.report.values import Estimates
+from trialkit.spec.trial import changed
 
 Designs = str | Iterable[str] | None
 
 
-class Report(Page):
+class Report(Page, Lookup):
     """A `Page` that can write the standard sections about some results.
 
     A section writes its own heading, unless that is None; a piece of one writes none. `design` defaults to
@@ -54,8 +60,10 @@ class Report(Page):
         self._names = Names({})
         self._owners: dict[str, Results] = {}
         self.audits: list[Audit] = []
+        self._noted: set[str] = set()
+        Lookup.__init__(self, known=_names_in(results.trial.parameters))
         self.add(results)
-        super().__init__(results.trial)
+        Page.__init__(self, results.trial)
 
     def add(self, results: Results) -> Results:
         """Let sections and labels know of further designs, such as those from `Trial.with_designs`."""
@@ -65,7 +73,40 @@ class Report(Page):
             )
         self._owners |= dict.fromkeys(results.designs, results)
         self._names = Names(self._names.designs | results.designs)
+        self._entries = [Entry(partial(self.findings, name), {"design": name}) for name in self._owners]
+        self._known |= {*results.designs, *results.configurations["scenario"]}
         return results
+
+    def vary(
+        self,
+        change: str | Callable[[Any], Mapping[str, Any]],
+        values: Iterable[Any],
+        *,
+        design: Designs = None,
+        scenario: Scenarios = None,
+        also: Mapping[str, Any] = {},
+    ) -> Lookup:
+        """Simulate designs again at each value, and offer `chance` and `mean`, with a column `value`.
+
+        `change` is a dotted path, or a function from a value to changes by dotted path; `also` has changes
+        for every value. A calibration is done afresh, and the other searches are left out.
+        """
+        trial, entries, values = self.results.trial, [], list(values)
+        scenarios = self._named(scenario)
+        for name in self._named(design) or trial.designs:
+            written = self._owners[name].trial.select(name) if name in self._owners else None
+            if written is None or (scenarios and not set(scenarios) & set(written.design().scenarios)):
+                continue
+            wanted = [each for each in scenarios if each in self._owners[name].configurations["scenario"].values]
+            patches = [{change: value} if isinstance(change, str) else change(value) for value in values]
+            plain = dict.fromkeys(["sweep", "sample_size", "assurance"])
+            for value, patch in zip(values, patches, strict=True) if wanted or not scenarios else ():
+                variant = changed(written.design(), {**plain, **also, **patch})
+                results = simulate(replace(written, designs={name: variant}), scenario=wanted)
+                findings = partial(Findings, results, Names(results.designs), name, rule=self._claim(name))
+                cell = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
+                entries.append(Entry(findings, {"design": name, "value": cell}))
+        return Lookup(entries, self._known)
 
     def findings(
         self, design: str | None = None, scenario: Scenarios = None, rule: str | None = None
@@ -74,10 +115,7 @@ class Report(Page):
         name = next(iter(self._owners)) if design is None else design
         if name not in self._owners:
             raise InputError(f"This report has no design {show(name)}. {suggest(name, self._owners)}")
-        rules = self._owners[name].designs[name].rules
-        if self._rule in rules and not any(each.then in ("succeed", "graduate") for each in rules.values()):
-            rule = rule or self._rule
-        return Findings(self._owners[name], self._names, name, scenario, rule)
+        return Findings(self._owners[name], self._names, name, scenario, rule or self._claim(name))
 
     # Whole sections.
 
@@ -297,7 +335,7 @@ class Report(Page):
 
     def estimates_table(
         self,
-        rows: pd.DataFrame,
+        rows: Estimates | pd.DataFrame,
         *,
         caption: str | Markdown,
         index: str | Sequence[str] = "truth",
@@ -305,19 +343,65 @@ class Report(Page):
         titles: dict[str, str] | None = None,
         name: str | None = None,
     ) -> Reference:
-        """Show tidy estimates as a table with their errors. `titles` renames its headings."""
+        """Show estimates as a table with their errors. `titles` renames its headings."""
+        rows = _tidy(rows)
+        if rows.empty:
+            return self._nothing(caption)
         keys = ([each] if isinstance(each, str) else list(each) for each in (index, columns))
         table = estimates.wide(self._names, rows, *keys).rename(columns=titles or {})
-        text = f"{caption} {estimates.ERRORS}"
-        caption = Markdown(text) if isinstance(caption, Markdown) else text
-        return self.table(table, data=estimates.for_csv(rows), caption=caption, name=name)
+        return self.table(
+            table, data=estimates.for_csv(rows), caption=self._noting(caption, estimates.ERRORS), name=name
+        )
 
-    def estimates_chart(self, rows: pd.DataFrame, x: str, **options: Any) -> Any:
-        """A line chart of tidy estimates with 95% intervals and tooltips, to pass to `figure`.
+    def estimates_chart(self, rows: Estimates | pd.DataFrame, x: str | None = None, **options: Any) -> Any:
+        """The chart that `plot` shows, to change or to join to another and then pass to `figure`."""
+        return estimates.chart(self._names, _tidy(rows), x, **options)
 
-        The options are `colour`, `facet`, `x_title`, `y_title`, `colour_title`, `reference` and `zero`.
+    def plot(
+        self,
+        rows: Estimates | pd.DataFrame,
+        x: str | None = None,
+        *,
+        caption: str | Markdown,
+        name: str | None = None,
+        **options: Any,
+    ) -> Reference:
+        """Show estimates with their 95% intervals: as lines along `x`, or else as a dot for each `y`.
+
+        Both take `colour`, `facet`, `x_title` and `reference`. Lines take `y_title`, `colour_title` and
+        `zero`; dots take `y` (by default `truth`) and `domain`.
         """
-        return estimates.lines(self._names, rows, x, **options)
+        if not len(rows):
+            return self._nothing(caption)
+        chart = self.estimates_chart(rows, x, **options)
+        return self.figure(chart, caption=self._noting(caption, estimates.BARS), name=name)
+
+    def curves(
+        self,
+        table: pd.DataFrame,
+        x: str,
+        y: str,
+        *,
+        caption: str | Markdown,
+        colour: str | None = None,
+        facet: str | None = None,
+        name: str | None = None,
+        **axes: Any,
+    ) -> Reference:
+        """Show lines through exact values. `axes` are `x_title`, `y_title` and an upright `reference`."""
+        chart = estimates.curves(self._names, table, x, y, colour, facet, **axes)
+        return self.figure(chart, caption=caption, name=name)
+
+    def densities(self, draws: Mapping[str, Any], *, caption: str | Markdown, **options: Any) -> Reference:
+        """Show a panel for each set of draws, or for each mapping from arms to draws. See `curves`."""
+        by_arm = any(isinstance(each, Mapping) for each in draws.values())
+        table = pd.concat(
+            estimates.density(own).assign(panel=panel, arm=arm)
+            for panel, each in draws.items()
+            for arm, own in (each.items() if by_arm else [("", each)])
+        )
+        colour = "arm" if by_arm else None
+        return self.curves(table, "value", "density", caption=caption, colour=colour, facet="panel", **options)
 
     def example_trials(self, design: str | None = None, **which: Any) -> list[Example]:
         """The trials behind `examples`, each with its `label`, `run`, `dataset(look)` and `nuts(look)`."""
@@ -327,6 +411,22 @@ class Report(Page):
         """The configurations that are still those of a reference parameter file, with their numbers there."""
         return published.matching(self.results, reference, ignore)
 
+    def _claim(self, design: str) -> str | None:
+        """The report's own rule, for a design that has it and cannot succeed."""
+        rules = self._owners[design].designs[design].rules
+        wins = any(each.then in ("succeed", "graduate") for each in rules.values())
+        return self._rule if self._rule in rules and not wins else None
+
+    def _noting(self, caption: str | Markdown, note: str) -> str | Markdown:
+        """The caption, with a note that a page needs only once."""
+        text = f"{caption} {note}" if note not in self._noted else str(caption)
+        self._noted.add(note)
+        return Markdown(text) if isinstance(caption, Markdown) else text
+
+    def _nothing(self, caption: str | Markdown) -> Reference:
+        self.text(f"*This run has no results for: {inline(caption)}*")
+        return Reference("a figure or table that this run leaves out")
+
     def _section(self, heading: str | None) -> None:
         if heading:
             self.heading(heading)
@@ -334,3 +434,13 @@ class Report(Page):
     def _each(self, design: Designs, **which: Any) -> list[Findings]:
         names = [design] if isinstance(design, str) else design or self.results.designs
         return [self.findings(name, **which) for name in names]
+
+
+def _tidy(rows: Estimates | pd.DataFrame) -> pd.DataFrame:
+    return rows.rows if isinstance(rows, Estimates) else rows
+
+
+def _names_in(parameters: Mapping[str, Any]) -> set[str]:
+    """The designs, scenarios and rules of a whole file, of which a run may have only some."""
+    parts = [parameters, *(each or {} for each in (parameters.get("designs") or {}).values())]
+    return {name for part in parts for key in ("designs", "scenarios", "rules") for name in part.get(key) or ()}

@@ -1,0 +1,172 @@
+"""Looking up estimates by name."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from trialkit.arrays import Array
+from trialkit.errors import InputError
+from trialkit.evaluate.results import Criterion, Results
+from trialkit.evaluate.trials import Place, column_name
+from trialkit.grammar.problems import show, suggest
+from trialkit.report.findings import PLACE, Findings
+from trialkit.report.numbers import SHARES
+from trialkit.report.pairing import Source
+from trialkit.report.values import Estimates
+
+Some = str | Iterable[str] | None
+_SETTINGS = ("threshold", "max_n")
+"""What a search found, which is one number for a design."""
+_COLUMNS = ["design", *PLACE, "truth", "kind", "varied", "look", "arm", "measure", "name"]
+
+
+class Entry(NamedTuple):
+    """A design that can be looked up."""
+
+    findings: Callable[..., Findings]
+    columns: Mapping[str, Any]
+    """What its rows say of it: `design`, and perhaps the value that was varied."""
+
+
+class Lookup:
+    """`chance` and `mean`, over some designs."""
+
+    def __init__(self, entries: Iterable[Entry] = (), known: Iterable[str] = ()) -> None:
+        self._entries, self._known = list(entries), set(known)
+
+    def chance(self, what: Some | Criterion = "success", name: str | None = None, **which: Any) -> Estimates:
+        """The chance of `success`, of `false_success`, that a rule has been met, or of another measure.
+
+        `what` may be a list, or a function that is true or false of each trial. `name` is the rule or
+        quantity that a measure is of. `which` is as for `mean`.
+        """
+        found = self.mean(what, name, **which)
+        if not callable(what) and (found.rows["unit"] != "chance").any():
+            raise InputError(f"{show(what)} is no chance. Look it up with `mean`.")
+        return found.assign(unit="chance")
+
+    def mean(
+        self,
+        what: Some | Criterion,
+        name: str | None = None,
+        *,
+        design: Some = None,
+        scenario: Some = None,
+        look: int | str | None = "last",
+        arm: str | None = "",
+        sweep: bool = False,
+    ) -> Estimates:
+        """The mean of a measure, such as `enrolled`, or of a function that gives a number for each trial.
+
+        It is for every design and scenario unless some are named, at the last look, and for the whole
+        trial; a `look` or `arm` of None means each. With `sweep` it is for each point of a design's sweep.
+        """
+        designs, scenarios = self._named(design), self._named(scenario)
+        entries = [each for each in self._entries if not designs or each.columns["design"] in designs]
+        asked: list[Any] = [what] if isinstance(what, str) or callable(what) else list(what or ())
+        parts = [
+            _rows(entry.findings, each, name, look, arm, sweep).assign(**entry.columns)
+            for entry in entries
+            for each in asked
+        ]
+        parts = [part for part in parts if len(part)]
+        if not parts and entries:
+            self._check(asked, name, entries)
+        rows = pd.concat(parts) if parts else pd.DataFrame(columns=[*_COLUMNS, "estimate", "mcse"])
+        if scenarios:
+            rows = rows[rows["scenario"].isin(scenarios) | (rows["scenario"] == "")]
+        keys = [*dict.fromkeys(key for entry in entries for key in entry.columns), *PLACE]
+        keys += ["look"] * (look is None) + ["arm"] * (arm is None) + ["measure"] * (len(asked) > 1)
+        keys += ["name"] * (name is None and rows["name"].nunique() > 1)
+        if sweep:
+            keys += dict.fromkeys(path for entry in entries for path in _swept(entry.findings()))
+        if (rows["scenario"] == "").all():
+            keys = [key for key in keys if key not in PLACE]
+        one = {key: value for key, value in (("design", design), ("scenario", scenario)) if isinstance(value, str)}
+        found = Estimates(rows, keys, self._known)
+        return found.where({key: value for key, value in one.items() if key in keys})
+
+    def _named(self, names: Some) -> list[str]:
+        given = [names] if isinstance(names, str) else list(names or ())
+        for each in set(given) - self._known:
+            raise InputError(f"There is no design or scenario {show(each)}. {suggest(each, self._known)}")
+        return given
+
+    def _check(self, asked: list[Any], name: str | None, entries: list[Entry]) -> None:
+        """Tell a misspelling from something that this run happens not to have."""
+        summaries = [entry.findings().results.summary for entry in entries]
+        choices = {each for rows in summaries for column in ("measure", "name") for each in rows[column]}
+        choices |= {*SHARES, *_SETTINGS, "weeks", "assurance", *self._known}
+        for each in [*asked, name or ""]:
+            if isinstance(each, str) and each not in choices:
+                raise InputError(f"These results have no {show(each)}. {suggest(each, sorted(choices - {''}))}")
+
+
+def _swept(found: Findings) -> list[str]:
+    return list(found.results.trial.designs[found.name].sweep)
+
+
+def _rows(
+    findings: Callable[..., Findings], what: Any, name: str | None, look: Any, arm: str | None, sweep: bool
+) -> pd.DataFrame:
+    found = findings()
+    if callable(what):
+        rows = found.truths.merge(found.results.criterion(what, design=found.name))
+        return _described(found, rows.assign(look=found.design.n_looks, arm="", measure=""), what)
+    if what == "assurance":
+        rows = found.table("assurance").assign(measure=what, name="", scenario="", unit="chance")
+        return rows.assign(terms=[{Source(mcse): 1.0} for mcse in rows.get("mcse", ())])
+    if what == "success" and found.rule:
+        what = found.rule
+    if what in found.design.rules and what not in set(found.results.summary["measure"]):
+        what, name = "met_by", what
+    if what in ("met", "met_by") and name in found.design.rules:
+        found = findings(rule=name)
+    among = found.table("sweep" if sweep else "summary")
+    if what == "false_success":
+        rows = found.rows(what, look=look, arm=arm, among=among if sweep or not found.rule else None)
+        rows = rows[rows["kind"].isin(["false", "mixed"])]
+        return _described(found, rows, paired=not sweep and not found.rule)
+    rows = found.rows(what, name, look=look, arm=arm, among=among)
+    if what in _SETTINGS:
+        rows = rows[rows["truth"] == found.truths["truth"].iloc[0]].drop(columns=["truth", "kind"])
+        terms = [{Source(mcse): 1.0} for mcse in rows["mcse"]]
+        return rows.assign(scenario="", unit="setting", terms=terms).drop(columns="configuration")
+    return _described(found, rows, paired=not sweep and what != "rmse")
+
+
+def _described(
+    found: Findings, rows: pd.DataFrame, criterion: Criterion | None = None, paired: bool = True
+) -> pd.DataFrame:
+    """With each row's unit, the first number that its configuration varies, and the way back to its trials."""
+    truths, terms = found.names.truths(found.name), []
+    for row in rows.itertuples():
+        place = (found.name, row.scenario, row.configuration)
+        # A trial that has ended keeps its values, but meets no rule and reaches no look.
+        at_end = row.look == found.design.n_looks and row.measure not in ("met", "reached")
+        scores = partial(_scores, found.results, place, criterion or _reader(row), None if at_end else row.look)
+        terms.append({Source(row.mcse, scores if paired else None): 1.0})
+    return rows.assign(
+        varied=[truths[place][2] for place in zip(rows["scenario"], rows["configuration"], strict=True)],
+        unit=np.where(rows["measure"].isin(SHARES), "chance", "number"),
+        terms=terms,
+    )
+
+
+def _reader(row: Any) -> Criterion:
+    if row.measure == "ended":
+        return lambda trials: trials["ended"] == row.name
+    return lambda trials: trials[column_name((row.measure, row.name, row.arm))]
+
+
+def _scores(results: Results, place: Place, criterion: Criterion, look: int | None) -> Array:
+    trials = _trials(results, place, look is None)
+    return np.asarray(criterion(trials if look is None else trials[trials["look"] == look]))
+
+
+@lru_cache(maxsize=4)
+def _trials(results: Results, place: Place, final: bool) -> pd.DataFrame:
+    return results.trials(*place, final=final)
