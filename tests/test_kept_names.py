@@ -10,7 +10,7 @@ from tests.designs import ROOT
 
 # Add to this; never take away.
 KEPT = {
-    "trialkit": "InputError Report Results Trial analyse load load_results notebook_trial simulate",
+    "trialkit": "Estimates InputError Report Results Trial analyse load load_results notebook_trial simulate",
     "trialkit.analysis.interim": "Interim",
     "trialkit.publish.files": "book_file",
     "trialkit.report.estimates": "BARS ERRORS dots series",

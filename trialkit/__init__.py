@@ -8,6 +8,7 @@ __version__ = version("trialkit")
 
 # Imported on first use, so that `trialkit --help` and `trialkit check` never load JAX.
 _PUBLIC = {
+    "Estimates": "trialkit.report.values",
     "InputError": "trialkit.errors",
     "Report": "trialkit.report.report",
     "Results": "trialkit.evaluate.results",

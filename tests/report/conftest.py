@@ -46,7 +46,7 @@ class Written:
         return pd.DataFrame(body, columns=head)
 
     def csv(self, index=-1):
-        return pd.read_csv(io.StringIO(self.items("table")[index]["csv"]))
+        return pd.read_csv(io.StringIO(self.items("table")[index]["csv"].removeprefix("\ufeff")))
 
 
 @pytest.fixture

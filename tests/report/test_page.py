@@ -112,14 +112,14 @@ def test_cells_are_text_and_only_numeric_columns_are_set_right():
 def test_the_csv_has_full_precision_and_no_formulas(shown):
     data = pd.DataFrame({"=arm": ["=1+1", "@a", "-1+cmd", "\t+x", "-0.5"], "value": [-1 / 3, None, 1, 2, 3]})
     Page("Title").table(pd.DataFrame({"shown": ["rounded"]}), caption="A table.", data=data)
-    rows = list(csv.reader(io.StringIO(shown[-1][MIME]["csv"])))
+    rows = list(csv.reader(io.StringIO(shown[-1][MIME]["csv"].removeprefix("\ufeff"))))
     assert [row[0] for row in rows] == ["'=arm", "'=1+1", "'@a", "'-1+cmd", "'+x", "-0.5"]
     assert (float(rows[1][1]), rows[2][1]) == (-1 / 3, "")
 
 
 def test_a_named_index_is_shown(shown):
     Page("Title").table(pd.DataFrame({"arm": ["a"], "n": [3]}).set_index("arm"), caption="A table.")
-    assert shown[-1][MIME]["csv"] == "arm,n\na,3\n"
+    assert shown[-1][MIME]["csv"] == "\ufeffarm,n\na,3\n"
 
 
 def test_a_download_cannot_name_another_folder(shown):

@@ -102,19 +102,19 @@ def test_the_highest_of_many_must_stand_out_further():
     assert many.at_most(0) and not many.where(at=0).at_most(0)
 
 
-def test_what_a_run_left_out_is_empty_and_a_misspelling_is_refused(written):
-    report = tk.Report(tk.simulate(TWO, design="strict", scenario="works", workers=1))
-    missing = report.chance()["lenient"] - report.chance()["strict"]
-    assert (str(missing), missing.clearly_above(0), missing.at_most(0)) == ("(not simulated)", False, False)
-    assert not len(report.chance(design="lenient")["works"].highest())
-    assert not len(report.vary("n_sims", [10], scenario="flat").chance())
-    report.plot(missing, caption="The gain.")
+def test_a_truth_that_was_not_simulated_supports_no_finding(report, written):
+    missing = report.chance().where(varied=0.5)
+    assert (str(missing), missing.clearly_above(0), missing.at_most(1)) == ("(not simulated)", False, False)
+    report.plot(missing - report.chance()["flat"], caption="The gain.")
     assert "no results for: The gain." in written.prose
+
+
+def test_a_misspelling_or_too_loose_a_choice_is_refused(report):
     for misspelt in (lambda: report.chance()["lenent"], lambda: report.chance("wn")):
         with pytest.raises(tk.InputError, match="Did you mean"):
             misspelt()
     with pytest.raises(tk.InputError, match="Pick by configuration"):
-        str(report.chance())
+        str(report.chance()["strict", "works"])
 
 
 def test_a_varied_design_meets_the_same_participants(report):
@@ -133,7 +133,7 @@ def test_estimates_are_drawn_and_tabulated(report, written):
     report.plot(both, colour="design", facet="what", caption="Dots.")
     report.plot(both["works"], "varied", colour="design", facet="what", caption="Lines.")
     draws = np.random.default_rng(1).normal(size=(2, 500))
-    report.densities({"Mean": dict(zip(["control", "new"], draws))}, caption="Densities.", reference=0)
+    report.densities({"Mean": {"control": draws[0], "new": draws[1]}}, caption="Densities.", reference=0)
     report.estimates_table(both["strict"], columns="what", caption="Both.")
     assert len(written.charts) == 3
     assert list(written.table()) == ["Scenario", "Success", "Enrolled"]

@@ -20,7 +20,6 @@ from trialkit.report.values import Estimates
 Some = str | Iterable[str] | None
 _SETTINGS = ("threshold", "max_n")
 """What a search found, which is one number for a design."""
-_COLUMNS = ["design", *PLACE, "truth", "kind", "varied", "look", "arm", "measure", "name"]
 
 
 class Entry(NamedTuple):
@@ -34,8 +33,8 @@ class Entry(NamedTuple):
 class Lookup:
     """`chance` and `mean`, over some designs."""
 
-    def __init__(self, entries: Iterable[Entry] = (), known: Iterable[str] = ()) -> None:
-        self._entries, self._known = list(entries), set(known)
+    def __init__(self, entries: Iterable[Entry] = ()) -> None:
+        self._entries = list(entries)
 
     def chance(self, what: Some | Criterion = "success", name: str | None = None, **which: Any) -> Estimates:
         """The chance of `success`, of `false_success`, that a rule has been met, or of another measure.
@@ -64,8 +63,8 @@ class Lookup:
         It is for every design and scenario unless some are named, at the last look, and for the whole
         trial; a `look` or `arm` of None means each. With `sweep` it is for each point of a design's sweep.
         """
-        designs, scenarios = self._named(design), self._named(scenario)
-        entries = [each for each in self._entries if not designs or each.columns["design"] in designs]
+        designs = chosen("design", design, [entry.columns["design"] for entry in self._entries])
+        entries = [entry for entry in self._entries if entry.columns["design"] in designs]
         asked: list[Any] = [what] if isinstance(what, str) or callable(what) else list(what or ())
         parts = [
             _rows(entry.findings, each, name, look, arm, sweep).assign(**entry.columns)
@@ -73,11 +72,11 @@ class Lookup:
             for each in asked
         ]
         parts = [part for part in parts if len(part)]
-        if not parts and entries:
-            self._check(asked, name, entries)
-        rows = pd.concat(parts) if parts else pd.DataFrame(columns=[*_COLUMNS, "estimate", "mcse"])
-        if scenarios:
-            rows = rows[rows["scenario"].isin(scenarios) | (rows["scenario"] == "")]
+        if not parts:
+            raise InputError(_why_none(entries, asked, name))
+        rows = pd.concat(parts)
+        if scenario:
+            rows = rows[rows["scenario"].isin(chosen("scenario", scenario, rows["scenario"]))]
         keys = [*dict.fromkeys(key for entry in entries for key in entry.columns), *PLACE]
         keys += ["look"] * (look is None) + ["arm"] * (arm is None) + ["measure"] * (len(asked) > 1)
         keys += ["name"] * (name is None and rows["name"].nunique() > 1)
@@ -85,24 +84,34 @@ class Lookup:
             keys += dict.fromkeys(path for entry in entries for path in _swept(entry.findings()))
         if (rows["scenario"] == "").all():
             keys = [key for key in keys if key not in PLACE]
-        one = {key: value for key, value in (("design", design), ("scenario", scenario)) if isinstance(value, str)}
-        found = Estimates(rows, keys, self._known)
+        one = {
+            key: value
+            for key, value in (("design", design), ("scenario", scenario))
+            if isinstance(value, str)
+        }
+        found = Estimates(rows, keys)
         return found.where({key: value for key, value in one.items() if key in keys})
 
-    def _named(self, names: Some) -> list[str]:
-        given = [names] if isinstance(names, str) else list(names or ())
-        for each in set(given) - self._known:
-            raise InputError(f"There is no design or scenario {show(each)}. {suggest(each, self._known)}")
-        return given
 
-    def _check(self, asked: list[Any], name: str | None, entries: list[Entry]) -> None:
-        """Tell a misspelling from something that this run happens not to have."""
-        summaries = [entry.findings().results.summary for entry in entries]
-        choices = {each for rows in summaries for column in ("measure", "name") for each in rows[column]}
-        choices |= {*SHARES, *_SETTINGS, "weeks", "assurance", *self._known}
-        for each in [*asked, name or ""]:
-            if isinstance(each, str) and each not in choices:
-                raise InputError(f"These results have no {show(each)}. {suggest(each, sorted(choices - {''}))}")
+def chosen(kind: str, names: Some, available: Iterable[str]) -> list[str]:
+    """The names given, or else all that are available."""
+    choices = list(dict.fromkeys(available))
+    given = [names] if isinstance(names, str) else list(names or choices)
+    for name in given:
+        if name not in choices:
+            raise InputError(f"These results have no {kind} {show(name)}. {suggest(name, choices)}")
+    return given
+
+
+def _why_none(entries: list[Entry], asked: list[Any], name: str | None) -> str:
+    summaries = [entry.findings().table("summary") for entry in entries]
+    choices = sorted({each for rows in summaries for key in ("measure", "name") for each in rows[key]} - {""})
+    for each in [*asked, name]:
+        if isinstance(each, str) and each not in choices:
+            return f"These results have no {show(each)}. {suggest(each, choices)}"
+    return (
+        f"These results have no {show(asked[0])} for that look, arm and scenario. `arm=None` gives each arm."
+    )
 
 
 def _swept(found: Findings) -> list[str]:
@@ -141,13 +150,15 @@ def _rows(
 def _described(
     found: Findings, rows: pd.DataFrame, criterion: Criterion | None = None, paired: bool = True
 ) -> pd.DataFrame:
-    """With each row's unit, the first number that its configuration varies, and the way back to its trials."""
+    """With each row's unit, the first number that its truth varies, and the way back to its trials."""
     truths, terms = found.names.truths(found.name), []
     for row in rows.itertuples():
         place = (found.name, row.scenario, row.configuration)
         # A trial that has ended keeps its values, but meets no rule and reaches no look.
         at_end = row.look == found.design.n_looks and row.measure not in ("met", "reached")
-        scores = partial(_scores, found.results, place, criterion or _reader(row), None if at_end else row.look)
+        scores = partial(
+            _scores, found.results, place, criterion or _reader(row), None if at_end else row.look
+        )
         terms.append({Source(row.mcse, scores if paired else None): 1.0})
     return rows.assign(
         varied=[truths[place][2] for place in zip(rows["scenario"], rows["configuration"], strict=True)],

@@ -1,8 +1,6 @@
 """A chart as a specification and SVG; a data frame as HTML and CSV."""
 
-import csv
 import html
-import io
 import re
 from functools import cache
 from typing import Any
@@ -15,8 +13,8 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from trialkit.report import theme as _registers_the_theme  # noqa: F401
 from trialkit.report.text import Markdown, one_line
+from trialkit.spreadsheet import for_excel
 
-_NUMBER = re.compile(r"[-+−]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?%?")
 _LOOKS_NUMERIC = re.compile(r"[<>≤≥≈~±(\[ ]*[-+−]?\.?\d(?:[-+−–±\d.,%()\[\]<>*†/×;:e\s]|to|pp)*")
 _BLANK = {"", "-", "–", "—"}
 
@@ -64,18 +62,9 @@ def table_html(frame: pd.DataFrame) -> str:
 
 
 def table_csv(frame: pd.DataFrame) -> str:
-    """CSV at full precision, in which no cell is a spreadsheet formula."""
-    output = io.StringIO()
-    writer = csv.writer(output, lineterminator="\n")
-    writer.writerow(_defused(_heading(column)) for column in frame.columns)
-    writer.writerows(map(_defused, row) for row in frame.itertuples(index=False, name=None))
-    return output.getvalue()
-
-
-def _defused(cell: object) -> str:
-    text = "" if _is_missing(cell) else one_line(cell)
-    is_formula = text.startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
-    return f"'{text}" if is_formula and not isinstance(cell, float) else text
+    """CSV at full precision, which Excel opens rightly."""
+    plain = frame.map(lambda cell: one_line(cell) if isinstance(cell, str | Markdown) else cell)
+    return for_excel(plain.set_axis([one_line(_heading(column)) for column in frame.columns], axis=1))
 
 
 def _heading(column: object) -> object:

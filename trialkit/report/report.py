@@ -34,7 +34,7 @@ from trialkit.report import (
 from trialkit.report import design as describing
 from trialkit.report.examples import Example
 from trialkit.report.findings import Findings, Scenarios
-from trialkit.report.lookup import Entry, Lookup
+from trialkit.report.lookup import Entry, Lookup, chosen
 from trialkit.report.names import Names
 from trialkit.report.page import Page
 from trialkit.report.text import Markdown, Reference, inline
@@ -61,9 +61,8 @@ class Report(Page, Lookup):
         self._owners: dict[str, Results] = {}
         self.audits: list[Audit] = []
         self._noted: set[str] = set()
-        Lookup.__init__(self, known=_names_in(results.trial.parameters))
         self.add(results)
-        Page.__init__(self, results.trial)
+        super().__init__(results.trial)
 
     def add(self, results: Results) -> Results:
         """Let sections and labels know of further designs, such as those from `Trial.with_designs`."""
@@ -74,7 +73,6 @@ class Report(Page, Lookup):
         self._owners |= dict.fromkeys(results.designs, results)
         self._names = Names(self._names.designs | results.designs)
         self._entries = [Entry(partial(self.findings, name), {"design": name}) for name in self._owners]
-        self._known |= {*results.designs, *results.configurations["scenario"]}
         return results
 
     def vary(
@@ -84,29 +82,26 @@ class Report(Page, Lookup):
         *,
         design: Designs = None,
         scenario: Scenarios = None,
-        also: Mapping[str, Any] = {},
+        also: Mapping[str, Any] | None = None,
     ) -> Lookup:
         """Simulate designs again at each value, and offer `chance` and `mean`, with a column `value`.
 
         `change` is a dotted path, or a function from a value to changes by dotted path; `also` has changes
         for every value. A calibration is done afresh, and the other searches are left out.
         """
-        trial, entries, values = self.results.trial, [], list(values)
-        scenarios = self._named(scenario)
-        for name in self._named(design) or trial.designs:
-            written = self._owners[name].trial.select(name) if name in self._owners else None
-            if written is None or (scenarios and not set(scenarios) & set(written.design().scenarios)):
-                continue
-            wanted = [each for each in scenarios if each in self._owners[name].configurations["scenario"].values]
-            patches = [{change: value} if isinstance(change, str) else change(value) for value in values]
-            plain = dict.fromkeys(["sweep", "sample_size", "assurance"])
-            for value, patch in zip(values, patches, strict=True) if wanted or not scenarios else ():
-                variant = changed(written.design(), {**plain, **also, **patch})
-                results = simulate(replace(written, designs={name: variant}), scenario=wanted)
-                findings = partial(Findings, results, Names(results.designs), name, rule=self._claim(name))
+        entries, values = [], list(values)
+        plain = dict.fromkeys(["sweep", "sample_size", "assurance"])
+        for name in chosen("design", design or self.results.designs, self._owners):
+            trial = self._owners[name].trial
+            for value in values:
+                patch = {change: value} if isinstance(change, str) else change(value)
+                variant = changed(trial.design(name), {**plain, **(also or {}), **patch})
+                results = simulate(replace(trial, designs={name: variant}), scenario=scenario)
+                names, claim = Names(results.designs), self._claim(name)
                 cell = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
+                findings = partial(Findings, results, names, name, rule=claim)
                 entries.append(Entry(findings, {"design": name, "value": cell}))
-        return Lookup(entries, self._known)
+        return Lookup(entries)
 
     def findings(
         self, design: str | None = None, scenario: Scenarios = None, rule: str | None = None
@@ -401,7 +396,9 @@ class Report(Page, Lookup):
             for arm, own in (each.items() if by_arm else [("", each)])
         )
         colour = "arm" if by_arm else None
-        return self.curves(table, "value", "density", caption=caption, colour=colour, facet="panel", **options)
+        return self.curves(
+            table, "value", "density", caption=caption, colour=colour, facet="panel", **options
+        )
 
     def example_trials(self, design: str | None = None, **which: Any) -> list[Example]:
         """The trials behind `examples`, each with its `label`, `run`, `dataset(look)` and `nuts(look)`."""
@@ -438,9 +435,3 @@ class Report(Page, Lookup):
 
 def _tidy(rows: Estimates | pd.DataFrame) -> pd.DataFrame:
     return rows.rows if isinstance(rows, Estimates) else rows
-
-
-def _names_in(parameters: Mapping[str, Any]) -> set[str]:
-    """The designs, scenarios and rules of a whole file, of which a run may have only some."""
-    parts = [parameters, *(each or {} for each in (parameters.get("designs") or {}).values())]
-    return {name for part in parts for key in ("designs", "scenarios", "rules") for name in part.get(key) or ()}

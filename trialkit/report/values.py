@@ -24,7 +24,7 @@ class Estimates:
     Made from a table with `estimate` and `mcse`, its rows count as independent of all others.
     """
 
-    def __init__(self, rows: pd.DataFrame, keys: Iterable[str] | None = None, known: Iterable[str] = ()):
+    def __init__(self, rows: pd.DataFrame, keys: Iterable[str] | None = None) -> None:
         rows = rows.reset_index(drop=True)
         if "terms" not in rows:
             rows["terms"] = [{Source(mcse): 1.0} for mcse in rows["mcse"]]
@@ -33,43 +33,49 @@ class Estimates:
         self._rows = rows.assign(out_of=rows.get("out_of", 1), n_trials=rows.get("n_trials", np.nan))
         others = [column for column in rows if column not in (*_MEASURED, *_DESCRIBING)]
         self._keys = [key for key in others if rows[key].nunique() > 1] if keys is None else list(keys)
-        self._known = frozenset(known)
 
     @classmethod
     def stack(cls, parts: Mapping[Any, "Estimates"], column: str = "what") -> "Estimates":
         """Several sets as one, for a table or a figure. `column` says which set each row is from."""
         rows = pd.concat([part._rows.assign(**{column: name}) for name, part in parts.items()])
         keys = dict.fromkeys([column, *(key for part in parts.values() for key in part._keys)])
-        return cls(rows, keys, set(parts).union(*(part._known for part in parts.values())))
+        return cls(rows, keys)
 
     # Picking.
 
     def __getitem__(self, names: str | tuple[str, ...]) -> "Estimates":
-        """Those of a design, scenario, arm or rule, by name. Of one that this run left out, there are none."""
+        """Those of a design, scenario, arm, rule or stacked set, by name."""
         found = self
         for name in names if isinstance(names, tuple) else [names]:
-            columns = [key for key in dict.fromkeys([*self._keys, *self.rows]) if name in set(self._rows[key])]
-            if not columns and len(self) and name not in self._known:
-                choices = {each for key in self._keys for each in self._rows[key] if isinstance(each, str)}
-                raise InputError(f"These estimates have no {show(name)}. {suggest(str(name), choices)}")
-            found = found.where(**{columns[0]: name}) if columns else found._with(found._rows.head(0))
+            columns = [key for key in [*found._keys, *self.rows] if name in set(self._rows[key])]
+            if not columns:
+                choices = [each for key in self._keys for each in self._rows[key] if isinstance(each, str)]
+                hint = suggest(str(name), dict.fromkeys(choices))
+                raise InputError(f"These estimates have no {show(name)}. {hint}")
+            found = found.where({columns[0]: name})
         return found
 
-    def where(self, test: Callable[[pd.DataFrame], Any] | Mapping[str, Any] = {}, **values: Any) -> "Estimates":
+    def where(
+        self, test: Callable[[pd.DataFrame], Any] | Mapping[str, Any] | None = None, **values: Any
+    ) -> "Estimates":
         """Those with these values (or lists of them) in their columns, or that pass a function of `rows`."""
         rows, picked = self._rows, set()
         if callable(test):
             rows = rows[np.asarray(test(self.rows), dtype=bool)]
-        for column, value in (values if callable(test) else {**test, **values}).items():
-            if column not in rows and len(self):
-                raise InputError(f"These estimates have no column {show(column)}. {suggest(column, self.rows)}")
+        elif test:
+            values = {**test, **values}
+        for column, value in values.items():
+            if column not in rows:
+                hint = suggest(column, list(self.rows))
+                raise InputError(f"These estimates have no column {show(column)}. {hint}")
             several = isinstance(value, list | tuple | set)
-            rows = rows[_among(rows[column], list(value) if several else [value])] if len(rows) else rows
+            rows = rows[_among(rows[column], list(value) if several else [value])]
             picked |= set() if several else {column}
-        if "configuration" in rows and picked - {"design", "look", "arm", "name", "kind"}:
+        if picked & {"scenario", "varied", "truth"}:
             # What is left of one truth may be set against any other.
-            if picked & {"scenario", "varied", "truth"} and rows["configuration"].nunique() == 1:
-                picked |= {"configuration"} | ({"scenario"} if rows["scenario"].nunique() == 1 else set())
+            picked |= {
+                key for key in ("scenario", "configuration") if key in rows and rows[key].nunique() == 1
+            }
         return self._with(rows, [key for key in self._keys if key not in picked])
 
     def highest(self) -> "Estimates":
@@ -180,8 +186,10 @@ class Estimates:
     # NumPy's numbers then leave the arithmetic to this class.
     __array_ufunc__ = None
 
-    def _combine(self, other: Any, rule: Callable[[float, float], Any], of_chances: str | None) -> "Estimates":
-        """`rule` gives the result and its slope in each side; `of_chances` is its unit if they are chances."""
+    def _combine(
+        self, other: Any, rule: Callable[[float, float], Any], of_chances: str | None
+    ) -> "Estimates":
+        """`rule` gives the result and its slope in each side; `of_chances` is its unit, for chances."""
         if not isinstance(other, Estimates):
             exact = {"estimate": [float(other)], "mcse": 0.0, "terms": [{}], "unit": "number"}
             other = Estimates(pd.DataFrame(exact), ())
@@ -197,7 +205,7 @@ class Estimates:
             found.append((value, mcse, _unit(ours.unit, of_chances), terms, max(ours.out_of, its.out_of)))
         columns = ["estimate", "mcse", "unit", "terms", "out_of"]
         rows[columns] = pd.DataFrame(found, columns=columns)
-        return Estimates(rows, keys, self._known | other._known)
+        return Estimates(rows, keys)
 
     def _matched(self, other: "Estimates") -> tuple[pd.DataFrame, pd.DataFrame]:
         """Each side's rows, pair by pair. Ours take the columns along which only the other side varies."""
@@ -227,7 +235,7 @@ class Estimates:
         return self._with(best.assign(out_of=best["out_of"] * len(rows)), ())
 
     def _with(self, rows: pd.DataFrame, keys: Iterable[str] | None = None) -> "Estimates":
-        return Estimates(rows, self._keys if keys is None else keys, self._known)
+        return Estimates(rows, self._keys if keys is None else keys)
 
 
 def _unit(ours: str, of_chances: str | None) -> str:
