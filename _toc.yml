@@ -9,3 +9,8 @@ chapters:
   - file: book/vaccine
   - file: book/subgroup
   - file: book/methods
+  - file: book/asthma_appendix
+  - file: book/air_copd_appendix
+  - file: book/clarity_appendix
+  - file: book/vaccine_appendix
+  - file: book/subgroup_appendix

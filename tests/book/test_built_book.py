@@ -1,5 +1,6 @@
 """Checks of the book in `_build/html`, as `make book` leaves it."""
 
+import json
 import re
 from urllib.parse import unquote, urlsplit
 
@@ -45,6 +46,13 @@ def headings(page):
 @pytest.mark.parametrize("page", PAGES)
 def test_a_page_works_on_a_phone_with_no_network(site, browser, page):
     assert inspection.faults_in_browser(browser, site / f"{page}.html") == []
+
+
+@pytest.mark.parametrize("page", STUDIES)
+def test_every_finding_holds_for_the_shipped_parameters(site, articles, page):
+    findings = json.loads((site / "findings.json").read_text())[page]
+    assert [finding for finding in findings if finding["outcome"] != "holds"] == []
+    assert "is left out" not in "".join(note.text for note in articles[page].select("p > em"))
 
 
 def test_no_page_is_over_three_megabytes(site):

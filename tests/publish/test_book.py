@@ -1,4 +1,5 @@
 import csv
+import json
 import re
 import shutil
 
@@ -50,6 +51,30 @@ def test_a_second_parameter_file_is_a_chapter_with_its_own_numbers(site):
     assert (
         "We ran 2000 trials" in second and "see Figure 2.1" in second and "2.3. Scenario hoped_for" in second
     )
+
+
+def test_a_finding_that_fails_is_replaced_by_a_note_and_recorded(site):
+    first, second = (article(site / "book" / f"{name}.html").get_text() for name in ("tiny", "awkward"))
+    assert "a small run" in first and "no longer holds" not in first
+    assert "a small run" not in second and "no longer holds" in second
+    findings = json.loads((site / "findings.json").read_text())
+    assert [[each["outcome"] for each in page] for page in findings.values()] == [
+        ["holds"] * 2,
+        ["holds", "fails"],
+    ]
+
+
+def test_an_appendix_has_its_own_page_or_else_ends_its_chapter(site):
+    chapter, appendix = (article(site / "book" / f"{name}.html") for name in ("tiny", "tiny_appendix"))
+    assert chapter.select_one('a[href="tiny_appendix.html#tiny-table-4"]').text == "Table A.1"
+    assert "row 89" not in chapter.text and "row 89" in appendix.select_one("#tiny-table-4").text
+    assert [each.text for each in appendix.select("h2")] == ["A.1. Long and wide#", "A.2. The file#"]
+    assert article(site / "book" / "awkward.html").select("h3")[0].text == "2.5.1. Long and wide#"
+
+
+def test_the_opening_stands_alone_on_one_page(site):
+    [page] = [page for page in inspection.pdf_pages(site / "book.pdf") if "We ran 1000" in page]
+    assert page.split()[:2] == ["1.", "A"] and "a small run" in page and "Scenario" not in page
 
 
 def test_the_title_comes_first_then_a_lifted_warning_and_never_stderr(site):

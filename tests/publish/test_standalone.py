@@ -12,8 +12,9 @@ def book(tmp_path):
     return copy_tiny_book(tmp_path / "my book")
 
 
-def test_a_report_stands_alone_and_leaves_the_book_and_other_files_alone(book, tmp_path):
+def test_a_report_stands_alone_and_leaves_the_book_and_other_files_alone(book, tmp_path, monkeypatch):
     out, before = tmp_path / "out", sorted(book.rglob("*"))
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     (out / "tables").mkdir(parents=True)
     (out / "tables" / "mine.csv").touch()
     (out / "tables" / "report-table-9.csv").touch()
@@ -22,6 +23,8 @@ def test_a_report_stands_alone_and_leaves_the_book_and_other_files_alone(book, t
     page = article(path)
     assert "We ran 240 trials" in page.get_text() and "see Figure 1 and\nthe methods." in page.get_text()
     assert not page.select('a[href*="methods"]')
+    assert page.get_text().count("does not have the scenario “no_effect”") == 1
+    assert "has a shift" not in page.get_text()
     tables = ["mine.csv", *(f"report-table-{number}.csv" for number in (1, 2, 3, 4))]
     assert sorted(path.name for path in (out / "tables").iterdir()) == tables
     notebook = nbformat.read(out / "report.ipynb", 4)

@@ -4,6 +4,7 @@
 #let muted = luma(90)
 #let line-width = 166mm
 #let text-height = 247mm
+#let in-book = state("in-book", false)
 
 #let tk-document(title: "", author: "", version: "", is-book: true, body) = {
   set document(title: title, author: author, date: none)
@@ -48,11 +49,27 @@
   } else {
     block(par(justify: false, text(size: 22pt, weight: "bold", fill: accent, hyphenate: false, title)))
     text(fill: muted)[Made with trialkit #version]
-    block(above: 1.4em, text(size: 12pt, weight: "bold", fill: accent)[Contents])
-    text(size: 9.5pt, outline(title: none, target: heading.where(level: 2), indent: 0pt))
-    v(1em)
   }
+  in-book.update(is-book)
   body
+}
+
+#let tk-contents() = context if not in-book.get() {
+  block(above: 1.4em, text(size: 12pt, weight: "bold", fill: accent)[Contents])
+  text(size: 9.5pt, outline(title: none, target: heading.where(level: 2), indent: 0pt))
+  v(1em)
+}
+
+// The opening page shrinks a little if that keeps it to one page.
+#let tk-opening(body) = {
+  block(height: 0pt, below: 0pt)
+  context {
+    let room = 297mm - 25mm - here().position().y - 8mm
+    let widened(factor) = block(width: line-width / factor, body)
+    let factor = (1, 0.97, 0.94, 0.91, 0.88, 0.85).find(it => measure(widened(it)).height * it <= room)
+    if factor in (none, 1) { body } else { block(scale(factor * 100%, reflow: true, widened(factor))) }
+  }
+  pagebreak(weak: true)
 }
 
 #let shrunk(body, factor) = scale(calc.min(factor, 1) * 100%, reflow: true, body)

@@ -1,8 +1,9 @@
 """Finding the pages of a book that have a trial, and bringing their runs up to date."""
 
 import os
+import posixpath
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from pathlib import Path
 
 import yaml
@@ -37,6 +38,25 @@ def run_chapters(
     for unused in set(store.iterdir()) - set(paths.values()):
         unused.unlink()
     return chapters
+
+
+def appendix_pages(root: Path, docnames: Iterable[str], chapters: Container[str]) -> dict[str, str]:
+    """From each page whose front matter has `appendix_of` to the chapter that it names."""
+    found: dict[str, str] = {}
+    for name in docnames:
+        page = root / f"{name}.md"
+        if page.is_file() and (named := _front_matter(page).get("appendix_of")):
+            chapter = posixpath.normpath(posixpath.join(posixpath.dirname(name), str(named)))
+            chapter = chapter.removesuffix(".md")
+            if chapter not in chapters:
+                raise InputError(
+                    f"{page}: appendix_of is {named!r}, but _toc.yml lists no such chapter with a trial. "
+                    "List the chapter there, or remove its appendix."
+                )
+            if chapter in found.values():
+                raise InputError(f"{page}: {named} already has an appendix. Remove one from _toc.yml.")
+            found[name] = chapter
+    return found
 
 
 def job_for(page: Path, root: Path) -> Job | None:

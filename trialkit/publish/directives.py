@@ -58,12 +58,17 @@ class _Exhibit(_Directive):
     required_arguments = 1
 
     @property
+    def chapter(self) -> Chapter:
+        appendices = self.env.app.trialkit_appendices  # type: ignore[attr-defined]
+        return self.chapters[appendices.get(self.env.docname, self.env.docname)]
+
+    @property
     def item(self) -> Item:
-        return self.chapters[self.env.docname].exhibits[self.arguments[0]]
+        return self.chapter.exhibits[self.arguments[0]]
 
     @property
     def label(self) -> str:
-        return f"{slug(self.env.docname)}-{self.arguments[0]}"
+        return f"{self.chapter.prefix}-{self.arguments[0]}"
 
     def save(self, path: str, text: str) -> str:
         file = Path(self.env.app.outdir, path)
@@ -141,6 +146,11 @@ class Headlines(_Directive):
         return [cards]
 
 
+class PageBreak(_Directive):
+    def run(self) -> list[nodes.Node]:
+        return [_raw('<div class="tk-page-break"></div>')]
+
+
 class PdfLink(_Directive):
     def run(self) -> list[nodes.Node]:
         source = self.address(self.config.trialkit_pdf)
@@ -148,6 +158,7 @@ class PdfLink(_Directive):
 
 
 DIRECTIVES: dict[str, Any] = {
+    "page-break": PageBreak,
     "trialkit-code": Code,
     "trialkit-download": Download,
     "trialkit-figure": Figure,

@@ -4,6 +4,7 @@ The book is built beside the last good one, and replaces it only if nothing fail
 """
 
 import html
+import json
 import os
 import posixpath
 import re
@@ -13,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import distribution, version
 from pathlib import Path
+from string import ascii_uppercase
 from typing import Any
 
 import vl_convert
@@ -22,7 +24,7 @@ from sphinx.util import logging
 
 from trialkit import __version__
 from trialkit.errors import InputError, TrialkitError
-from trialkit.publish.chapters import run_chapters
+from trialkit.publish.chapters import appendix_pages, run_chapters
 from trialkit.publish.directives import DIRECTIVES, captioned_table, depart_table, slug, visit_table
 from trialkit.publish.execute import read_executed
 from trialkit.publish.files import packaged_book
@@ -50,6 +52,7 @@ def setup(app: Any) -> dict[str, Any]:
     app.connect("env-get-outdated", lambda _app, env, *_: sorted(env.found_docs))
     app.connect("env-before-read-docs", _run)
     app.connect("source-read", _replace_source)
+    app.connect("env-get-updated", _letter_appendices, priority=900)
     app.connect("doctree-resolved", _number_report_sections)
     app.connect("html-page-context", _prepare_page, priority=900)
     app.connect("build-finished", _publish, priority=900)
@@ -140,6 +143,7 @@ def _reading_order(app: Any) -> list[str]:
 
 
 def _run(app: Any, _env: Any, _docnames: list[str]) -> None:
+    app.trialkit_appendices = {}
     with _without_traceback(app):
         if app.config.trialkit_executed:
             notebook: Any = read_executed(Path(app.config.trialkit_executed))
@@ -150,6 +154,9 @@ def _run(app: Any, _env: Any, _docnames: list[str]) -> None:
         app.trialkit_chapters = run_chapters(
             Path(app.srcdir), _reading_order(app), _store(app) / "pages", at_once, logger.info
         )
+        app.trialkit_appendices = appendix_pages(Path(app.srcdir), _reading_order(app), app.trialkit_chapters)
+        findings = {name: chapter.findings for name, chapter in app.trialkit_chapters.items()}
+        Path(app.outdir, "findings.json").write_text(json.dumps(findings, indent=1), encoding="utf-8")
 
 
 def _replace_source(app: Any, docname: str, source: list[str]) -> None:
@@ -159,8 +166,24 @@ def _replace_source(app: Any, docname: str, source: list[str]) -> None:
         is_optional = app.config.trialkit_executed or (packaged_book() / f"{target}.md").is_file()
         return link[1] if is_optional and target not in app.env.found_docs else link[0]
 
-    myst = app.trialkit_chapters[docname].myst if docname in app.trialkit_chapters else source[0]
+    myst = source[0]
+    if docname in app.trialkit_chapters:
+        appendix = next((page for page, of in app.trialkit_appendices.items() if of == docname), None)
+        myst = app.trialkit_chapters[docname].page(appendix)
+    elif chapter := app.trialkit_appendices.get(docname):
+        myst = app.trialkit_chapters[chapter].appendix_page(chapter)
     source[0] = _PAGE_LINK.sub(link_or_text, myst)
+
+
+def _letter_appendices(app: Any, env: Any) -> list[str]:
+    """Sphinx has just numbered them as chapters."""
+    for letter, page in zip(ascii_uppercase, app.trialkit_appendices, strict=False):
+        for numbers in (env.toc_secnumbers.get(page, {}), *env.toc_fignumbers.get(page, {}).values()):
+            numbers.update({key: (letter, *each[1:]) for key, each in numbers.items() if each})
+        for node in (env.titles[page], *env.tocs[page].findall(nodes.reference)):
+            if node.get("secnumber"):
+                node["secnumber"] = [letter, *node["secnumber"][1:]]
+    return []
 
 
 def _number_report_sections(app: Any, doctree: nodes.document, _docname: str) -> None:
@@ -184,7 +207,7 @@ def _prepare_page(app: Any, pagename: str, _template: str, context: dict[str, An
     scripts[:] = [
         script for script in scripts if "thebe" not in f"{script.filename} {script.attributes}".lower()
     ]
-    if pagename in app.trialkit_chapters:
+    if pagename in app.trialkit_chapters or pagename in app.trialkit_appendices:
         app.add_js_file("vega.js", loading_method="defer")
         app.add_js_file("trialkit.js", loading_method="defer")
 

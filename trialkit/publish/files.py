@@ -1,6 +1,7 @@
 """Where the notebooks, parameter files and their data are."""
 
 import os
+import sys
 from pathlib import Path
 
 from trialkit.errors import InputError
@@ -22,6 +23,12 @@ def book_file(relative: str) -> Path:
     beside = Path(os.environ.get(NOTEBOOK_FOLDER, ".")) / relative
     packaged = packaged_book() / "book" / relative
     return packaged if packaged.exists() and not beside.exists() else beside
+
+
+def work_beside(folder: str) -> None:
+    """Let a notebook import the modules in `folder`, and find its files, wherever it is run."""
+    os.environ[NOTEBOOK_FOLDER] = folder
+    sys.path.insert(0, folder)
 
 
 def find_notebook(name: str, parameters_file: Path, *also: Path) -> Path:

@@ -1,8 +1,8 @@
 """Running a notebook in this interpreter, with the expressions in its prose evaluated as it goes."""
 
 import ast
+import json
 import os
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,8 +19,7 @@ from papermill.log import logger
 from trialkit.errors import InputError, TrialkitError
 from trialkit.publish.files import NOTEBOOK_FOLDER
 
-_EXPRESSION = re.compile(r"\{eval\}`([^`]+)`")
-_INLINE = "__import__('importlib').import_module('trialkit.report.text').inline"
+_SESSION = "__import__('importlib').import_module('trialkit.publish.session')"
 _LONGEST_SOCKET_FOLDER = 80
 
 
@@ -52,21 +51,22 @@ def this_interpreter(notebook_folder: Path) -> Iterator[type[AsyncKernelManager]
 
 class _Client(PapermillNotebookClient):
     def execute_cell(self, cell: Any, cell_index: int, *args: Any, **kwargs: Any) -> Any:
+        if cell_index == 0 and (missing := self.nb.metadata.trialkit["missing"]):
+            self._call("allow_for", missing)
         if cell.cell_type == "markdown":
             template = cell.metadata.get("trialkit", {}).get("template", cell.source)
-            myst = _EXPRESSION.sub(lambda match: self._evaluate(match[1]), template)
-            cell.metadata["trialkit"] = {"template": template, "myst": myst}
+            filled = self._call("fill", template) if "{" in template else {"myst": template}
+            cell.metadata["trialkit"] = {"template": template, **filled}
         return super().execute_cell(cell, cell_index, *args, **kwargs)
 
-    def _evaluate(self, expression: str) -> str:
-        code = f"{_INLINE}(({' '.join(expression.splitlines())}))"
+    def _call(self, function: str, argument: object) -> Any:
+        """Call one of `session`'s functions in the kernel."""
+        code = f"__import__('json').dumps({_SESSION}.{function}({argument!r}))"
         reply = self.wait_for_reply(self.kc.execute("", silent=True, user_expressions={"value": code}))
         result = reply["content"]["user_expressions"]["value"]
-        if result["status"] == "ok":
-            return ast.literal_eval(result["data"]["text/plain"])
-        if result["ename"] == "InputError":
-            raise InputError(result["evalue"])
-        raise TrialkitError(f"{{eval}}`{expression}` failed with {result['ename']}: {result['evalue']}")
+        if result["status"] != "ok":
+            raise (InputError if result["ename"] == "InputError" else TrialkitError)(result["evalue"])
+        return json.loads(ast.literal_eval(result["data"]["text/plain"]))
 
 
 class ProseEngine(Engine):

@@ -45,7 +45,7 @@ def _read_notebook(path: Any, *args: Any, **kwargs: Any) -> str:
 
     _command_line()
     notebook = read_notebook(Path(path))
-    notebook.metadata["trialkit"] = {"folder": str(Path(path).absolute().parent)}
+    notebook.metadata["trialkit"] = {"path": str(Path(path).absolute())}
     return nbformat.writes(notebook)
 
 
@@ -64,15 +64,15 @@ class Engine(engines.NBClientEngine):
 
     @classmethod
     def execute_notebook(cls, nb: Any, kernel_name: str, **kwargs: Any) -> Any:
-        if "folder" not in nb.metadata.get("trialkit", {}):
+        if "path" not in nb.metadata.get("trialkit", {}):
             return super().execute_notebook(nb, kernel_name, **kwargs)
         from trialkit.publish import kernel, notebook
 
         options = _command_line()
-        folder = Path(nb.metadata.pop("trialkit")["folder"])
+        path = Path(nb.metadata.pop("trialkit")["path"])
         try:
-            notebook.inject(nb, _given(nb, options), folder)
-            with kernel.this_interpreter(folder) as manager:
+            notebook.inject(nb, _given(nb, options), path)
+            with kernel.this_interpreter(path.parent) as manager:
                 if not options.get("kernel"):
                     kwargs["kernel_manager_class"] = manager
                 executed = kernel.ProseEngine.execute_notebook(nb, kernel_name, **kwargs)

@@ -27,6 +27,7 @@ def printable_pages(site: Path, pages: list[str], picture: Callable[[Path], str]
     first_heading = articles[pages[0]].h1.get_text()
     _link(articles)
     for page, article in articles.items():
+        _page_breaks(article)
         _maths(article)
         _blocks(article)
         _images(article, (site / page).parent, picture)
@@ -90,6 +91,14 @@ def _link(articles: dict[str, Any]) -> None:
             target.insert_after(_raw("div", f"#metadata(none)<{label}>"))
         else:
             (target.find("figcaption") or target).insert(0, _raw("span", f"#metadata(none)<{label}>"))
+
+
+def _page_breaks(article: Any) -> None:
+    """What comes before the first break is the opening page. A report's contents follow that."""
+    breaks = article.select("section > .tk-page-break")
+    article.h1.insert_after(_raw("div", "#tk-opening[" if breaks else "#tk-contents()"))
+    for each in breaks:
+        each.replace_with(_raw("div", "]\n#tk-contents()" if each is breaks[0] else "#pagebreak(weak: true)"))
 
 
 def _maths(article: Any) -> None:

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from inspect import cleandoc
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,8 @@ class Page:
     Making one shows the title. `text`, `warning` and `headline` take Markdown, so pass a user's words
     through `escape`. Headings, captions and cells are plain text unless wrapped in `Markdown`.
     """
+
+    _in_appendix = False
 
     def __init__(self, title: "Trial | str") -> None:
         self._counts: Counter[str] = Counter()
@@ -48,6 +51,19 @@ class Page:
         """A literal block, such as a command."""
         self._show(kind="code", text=text, language=language)
 
+    def page_break(self) -> None:
+        """Start a new page in print. What comes before the first break is fitted to one page."""
+        self._show(kind="page break")
+
+    @contextmanager
+    def appendix(self) -> Iterator[None]:
+        """Send whatever is shown inside `with page.appendix():` to the appendix."""
+        before, self._in_appendix = self._in_appendix, True
+        try:
+            yield
+        finally:
+            self._in_appendix = before
+
     def download(self, filename: str, text: str) -> None:
         """A link that saves `text` as a file. The PDF leaves it out."""
         self._show(
@@ -67,6 +83,7 @@ class Page:
         alt: str | None = None,
         static: alt.TopLevelMixin | None = None,
         name: str | None = None,
+        appendix: bool = False,
     ) -> Reference:
         """A numbered figure. `alt` defaults to the caption; `static` replaces the chart in the PDF."""
         description = one_line(alt or caption)
@@ -74,7 +91,7 @@ class Page:
             raise ValueError("A figure needs a caption or alt text.")
         spec = markup.chart_spec(chart)
         svg = markup.chart_svg(spec if static is None else markup.chart_spec(static))
-        label = self._label("figure", caption, name)
+        label = self._label("figure", caption, name, appendix)
         item = {**label, "kind": "figure", "alt": description}
         display({MIME: item, CHART_MIME: spec, SVG_MIME: svg, "text/plain": description}, raw=True)
         self._show(**label, kind="caption")
@@ -87,11 +104,12 @@ class Page:
         caption: str | Markdown,
         data: pd.DataFrame | None = None,
         name: str | None = None,
+        appendix: bool = False,
     ) -> Reference:
         """A numbered table of `frame`, with a CSV download of `data` (by default, of `frame`)."""
         html = markup.table_html(markup.with_index(frame))
         csv = markup.table_csv(markup.with_index(frame if data is None else data))
-        label = self._label("table", caption, name)
+        label = self._label("table", caption, name, appendix)
         self._show(**label, kind="caption")
         self._show(**label, kind="table", html=html, csv=csv)
         return self.cite(label["id"])
@@ -100,13 +118,15 @@ class Page:
         """The number of the figure or table with that `name`, which may come later on the page."""
         return Reference(f"{{numref}}`{name}`")
 
-    def _label(self, kind: str, caption: str | Markdown, name: str | None) -> Item:
+    def _label(self, kind: str, caption: str | Markdown, name: str | None, appendix: bool) -> Item:
         if name is not None and not re.fullmatch(r"[\w-]+", name):
             raise ValueError(f"A {kind}'s name holds only letters, digits, - and _, unlike {name!r}.")
         self._counts[kind] += 1
         identifier, number = f"{kind}-{self._counts[kind]}", f"{kind.title()} {self._counts[kind]}"
         self._numbers[identifier] = self._numbers[name or identifier] = number
-        return {"id": identifier, "name": name, "number": number, "text": inline(caption) or "&#160;"}
+        text, appendix = inline(caption) or "&#160;", appendix or self._in_appendix
+        return {"id": identifier, "name": name, "number": number, "text": text, "appendix": appendix}
 
     def _show(self, **item: Any) -> None:
+        item.setdefault("appendix", self._in_appendix)
         display({MIME: item, **notebook_view(item, self._numbers)}, raw=True)

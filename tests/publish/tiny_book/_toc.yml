@@ -6,3 +6,4 @@ chapters:
   - file: book/tiny
   - file: book/awkward
   - file: book/methods
+  - file: book/tiny_appendix

@@ -1,0 +1,2 @@
+def shift(scenario):
+    return scenario.mean.get("treatment", 0)
