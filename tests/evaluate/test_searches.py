@@ -71,7 +71,7 @@ def test_the_error_of_a_threshold_is_its_spread_over_seeds_and_reported_rates_ar
     assert np.std([each.estimate for each in found]) > error
 
 
-def test_with_counts_it_takes_the_lowest_threshold_that_keeps_the_worst_null():
+def test_with_counts_it_takes_the_lowest_step_that_keeps_the_worst_null():
     results = run(
         BINARY,
         n_sims=20_000,
@@ -85,7 +85,9 @@ def test_with_counts_it_takes_the_lowest_threshold_that_keeps_the_worst_null():
         calibrate=CALIBRATE | {"success": 0.04},
     )
     # At a risk of 0.5, 14 events or more have a chance of 0.058, and 15 or more of 0.021.
-    assert 0 < results.calibration["threshold"][0] - stats.beta.sf(0.5, 15, 7) < 2e-5
+    assert (
+        stats.beta.sf(0.5, 15, 7) < round(results.calibration["threshold"][0], 2) < stats.beta.sf(0.5, 16, 6)
+    )
     assert_near(one(results, "success", configuration=2), stats.binom.sf(14, 20, 0.5))
 
 

@@ -1,19 +1,32 @@
-"""The chance of success averaged over a prior on the effect."""
+"""The chance of success averaged over a prior on the effect.
 
+Values of the prior are placed by z, the normal deviate with the same quantile.
+"""
+
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, ndtri
+from scipy.interpolate import PchipInterpolator
+from scipy.special import betainc, betaincinv, ndtr, ndtri
 
 from trialkit.arrays import Array
 from trialkit.errors import InputError
-from trialkit.evaluate.measures import decisions
+from trialkit.evaluate.calibration import Calibrated
 from trialkit.evaluate.runs import Simulator
+from trialkit.evaluate.threshold_error import shift
+from trialkit.evaluate.totals import mean_with_error
 from trialkit.spec.design import Design
+from trialkit.spec.paths import leaves
 from trialkit.spec.trial import changed
 from trialkit.spec.truth import TruthError
 
-_NODES = 32
+__all__ = ["Assured", "assure", "mean_with_error"]
+
+_FIRST_NODES = np.linspace(-2.99, 2.99, 13)
+_TAIL_NODES = (-4.5, -3.6, 3.6, 4.5)
+_MOST_NODES = 120
+_FINEST = 1e-5
 # Every node runs the same participants, so a quarter of the trials at each loses little.
 _SHARE_PER_NODE = 0.25
 
@@ -23,44 +36,108 @@ class Assured(NamedTuple):
     curve: list[dict[str, Any]]
 
 
-def assure(simulator: Simulator, design: Design) -> Assured:
-    """Gauss-Legendre quadrature over the prior's quantiles; the error is that of each trial's own average."""
+class _Node(NamedTuple):
+    value: float
+    success: Array
+    """(trials,)"""
+    shift: float
+    """In the power, for one error in a calibrated threshold."""
+
+
+def assure(simulator: Simulator, design: Design, calibrated: Calibrated | None = None) -> Assured:
+    """Integrate the power, adding values of the prior until that errs less than the trials themselves."""
     spec = design.assurance
     assert spec is not None
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    values, weights = _quantiles(spec.prior, (nodes + 1) / 2), weights / 2
-    patch = {
-        f"scenarios.{spec.scenario}.{spec.vary}": values.tolist(),
-        "share_of_sims": design.share_of_sims * _SHARE_PER_NODE,
-    }
-    varied = changed(design, patch)
+    designs = [design, *(calibrated.neighbours() if calibrated else ())]
     try:
-        runs = simulator.plan([varied], [spec.scenario])
+        nodes = _simulate(simulator, designs, np.union1d(_FIRST_NODES, _landmarks(design)))
     except TruthError as error:
         raise InputError(f"assurance.prior is too wide for scenarios.{spec.scenario}: {error}") from None
-    n_trials = varied.n_trials
-    simulator.total(runs, "Assurance", decisions_only=True)
-    average, curve = np.zeros(n_trials), []
-    for run, value, weight in zip(runs, values, weights, strict=True):
-        batches = [
-            decisions(varied, run.claims, record, course) for _, record, course in simulator.courses(run)
-        ]
-        success = np.concatenate([batch["success", "", ""][-1] for batch in batches])
-        average += weight * success
-        curve.append({"value": value, "weight": weight, **mean_with_error(success)})
-    return Assured({"scenario": spec.scenario, "path": spec.vary, **mean_with_error(average)}, curve)
+    for tail in _TAIL_NODES:
+        # The far tails may hold values that no population could have.
+        with suppress(InputError):
+            nodes |= _simulate(simulator, designs, np.array([tail]))
+    while True:
+        z = np.array(sorted(nodes))
+        power = np.array([nodes[each].success.mean() for each in z])
+        weights, bends = _quadrature(z, power)
+        average = mean_with_error(sum(w * nodes[each].success for each, w in zip(z, weights, strict=True)))
+        allowed = float(np.fmax(average["mcse"], _FINEST))
+        # The most that a rise between two nodes could matter, wherever it lay.
+        rises = np.diff(ndtr(z)) * np.abs(np.diff(power)) / 2
+        rough = rises > allowed
+        if abs(bends.sum()) > allowed / 3:
+            rough |= np.abs(bends) > np.abs(bends).mean()
+        if not rough.any() or len(z) + rough.sum() > _MOST_NODES:
+            break
+        nodes |= _simulate(simulator, designs, (z[:-1] + z[1:])[rough] / 2)
+    moved = weights @ [nodes[each].shift for each in z]
+    unseen = ndtr(z[0]) + ndtr(-z[-1])
+    errors = [average["mcse"], moved, bends.sum(), unseen / 2, *rises[rises > allowed]]
+    curve = []
+    for each, weight in zip(z, weights, strict=True):
+        row = {"value": nodes[each].value, "weight": weight, **mean_with_error(nodes[each].success)}
+        curve.append(row | {"mcse": float(np.hypot(row["mcse"], nodes[each].shift))})
+    found = {"scenario": spec.scenario, "path": spec.vary, **average, "mcse": float(np.linalg.norm(errors))}
+    return Assured(found, curve)
 
 
-def mean_with_error(values: Array) -> dict[str, Any]:
-    """The mean of one number per trial, as the last three columns of a summary."""
-    degrees = len(values) - (values.dtype != bool)
-    mcse = float(np.sqrt(values.var() / degrees)) if degrees > 0 else np.nan
-    return {"estimate": float(values.mean()), "mcse": mcse, "n_trials": len(values)}
+def _simulate(simulator: Simulator, designs: list[Design], z: Array) -> dict[float, _Node]:
+    """`designs` is the design, then any neighbours."""
+    spec = designs[0].assurance
+    assert spec is not None
+    values = _quantiles(spec.prior, z)
+    patch = {f"scenarios.{spec.scenario}.{spec.vary}": values.tolist()}
+    varied = [
+        changed(each, patch | {"share_of_sims": each.share_of_sims * _SHARE_PER_NODE}) for each in designs
+    ]
+    runs = simulator.plan(varied, [spec.scenario])
+    successes = simulator.flags(runs, ["success"] * len(runs), "Assurance")
+    nodes = {}
+    for index, (each, value) in enumerate(zip(z, values, strict=True)):
+        own, *beside = successes[index :: len(z)]
+        nodes[each] = _Node(value, own, shift(beside[0].mean(), beside[1].mean()) if beside else 0.0)
+    return nodes
 
 
-def _quantiles(prior: Any, shares: Array) -> Array:
+def _landmarks(design: Design) -> Array:
+    """The values with no effect, and the scenario's own. A narrow peak or dip in the power lies there."""
+    spec = design.assurance
+    assert spec is not None
+    written = design.scenarios[spec.scenario].model_dump(exclude_unset=True)
+    numbers = [
+        value
+        for path, value in leaves(written)
+        if path[0] == spec.vary.partition(".")[0] and isinstance(value, int | float)
+    ]
+    z = _deviates(spec.prior, np.array([0, 1, *numbers], dtype=float))
+    return z[np.abs(z) < _FIRST_NODES[-1]].round(12)
+
+
+def _quadrature(z: Array, power: Array) -> tuple[Array, Array]:
+    """Weights that join the nodes by straight lines, and by interval, what a smooth curve would add."""
+    points, shares = np.polynomial.legendre.leggauss(8)
+    along = (points + 1) / 2
+    inner = z[:-1, None] + np.diff(z)[:, None] * along
+    mass = shares * np.exp(-(inner**2) / 2)
+    mass *= (np.diff(ndtr(z)) / mass.sum(axis=1))[:, None]
+    weights = np.append(mass @ (1 - along), ndtr(-z[-1])) + np.insert(mass @ along, 0, ndtr(z[0]))
+    bends = mass * (PchipInterpolator(z, power)(inner) - np.interp(inner, z, power))
+    return weights, bends.sum(axis=1)
+
+
+def _quantiles(prior: Any, z: Array) -> Array:
     if prior.type == "beta":
-        return betaincinv(prior.a, prior.b, shares)
+        return betaincinv(prior.a, prior.b, ndtr(z)).clip(1e-12, 1 - 1e-12)
     if prior.type == "lognormal":
-        return prior.median * np.exp(prior.log_sd * ndtri(shares))
-    return prior.mean + prior.sd * ndtri(shares)
+        return prior.median * np.exp(prior.log_sd * z)
+    return prior.mean + prior.sd * z
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _deviates(prior: Any, values: Array) -> Array:
+    if prior.type == "beta":
+        return ndtri(betainc(prior.a, prior.b, values))
+    if prior.type == "lognormal":
+        return np.log(values / prior.median) / prior.log_sd
+    return (values - prior.mean) / prior.sd

@@ -1,23 +1,27 @@
 """What a design is set beside: the fixed design of the same maximum size, and itself with stops overruled."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from trialkit.errors import InputError
-from trialkit.evaluate.calibration import Calibrated, calibrate
+from trialkit.arrays import Array
+from trialkit.evaluate.calibration import Calibrated, NoThreshold, calibrate
 from trialkit.evaluate.claims import Claims
 from trialkit.evaluate.measures import decisions, readings, so_far
+from trialkit.evaluate.results import Results
 from trialkit.evaluate.runs import Run, Simulator
-from trialkit.evaluate.totals import Stacked, Totals
+from trialkit.evaluate.threshold_error import correlation, difference_error, with_shifts
+from trialkit.evaluate.totals import Stacked, Totals, mean_with_error
+from trialkit.evaluate.trials import SimulatedTrials
 from trialkit.evaluate.variants import overruled_rules, without_stops
 from trialkit.spec.conduct import SimpleAllocation
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Predictive
 from trialkit.spec.rules import Rule
-from trialkit.trial.ending import replay
+from trialkit.trial.ending import Course, replay
+from trialkit.trial.loop import Record
 
 
 class NoFixedDesign(Exception):
@@ -29,6 +33,8 @@ class Fixed(NamedTuple):
     calibrated: Calibrated | None
     summary: pd.DataFrame
     """As `Results.summary`, without the design's name."""
+    runs: Sequence[Run]
+    """Those whose last look is the fixed design's one."""
 
 
 def fixed_design(design: Design, rule: str | None = None) -> Design:
@@ -66,13 +72,39 @@ def simulate_fixed(simulator: Simulator, runs: Sequence[Run], rule: str | None =
     if fixed.calibrate:
         try:
             calibrated = calibrate(simulator, fixed)
-        except InputError:
+        except NoThreshold:
             raise NoFixedDesign("no threshold gives a single analysis the same error rate") from None
         fixed = calibrated.design
-    if design.arms_can_close or _adapts_allocation(design):
-        runs = _planned(simulator, fixed, runs)
-    # Otherwise no look changed who was enrolled, and the fits at the last look are the fixed design's.
-    return Fixed(fixed, calibrated, rejudge(simulator, runs, fixed, rule, estimates=True))
+    # Unless a look can change who is enrolled, the fits at the last look are the fixed design's.
+    replanned = design.arms_can_close or _adapts_allocation(design)
+    judged = []
+    for each in (fixed, *(calibrated.neighbours() if calibrated else ())):
+        own = _planned(simulator, each, runs) if replanned else runs
+        judged.append((own, _rejudged(simulator, own, each, rule, estimates=True)))
+    columns = [with_shifts(own, beside) for own, *beside in zip(*(each for _, each in judged), strict=True)]
+    return Fixed(fixed, calibrated, _summary(runs, columns), judged[0][0])
+
+
+def against_fixed(results: Results, name: str, fixed: Fixed, rule: str | None = None) -> pd.DataFrame:
+    """A design less its fixed design in `success`, `enrolled` and `weeks`, as in `Results.compare`."""
+    source = results._source
+    assert isinstance(source, SimulatedTrials)
+    correlated = correlation(results._calibration(name), fixed.calibrated)
+    last = fixed.summary[(fixed.summary["arm"] == "") & (fixed.summary["name"] == "")]
+    shifts = last.set_index(["scenario", "configuration", "measure"])["threshold_shift"].to_dict()
+    rows = []
+    for theirs in fixed.runs:
+        scenario, configuration = theirs.configuration[:2]
+        ours = source.runs[name, scenario, configuration]
+        own = _endings(source.simulator, ours, ours.design, rule)
+        for measure, values in _endings(source.simulator, theirs, fixed.design, rule).items():
+            row = mean_with_error(own[measure] - values)
+            column = f"met_by.{rule}" if rule and measure == "success" else measure
+            moved = results._shift((name, scenario, configuration), column)
+            error = difference_error(row["mcse"], moved, shifts[scenario, configuration, measure], correlated)
+            place = {"scenario": scenario, "configuration": configuration, "measure": measure}
+            rows.append(place | row | {"mcse": error})
+    return pd.DataFrame(rows)
 
 
 def simulate_overruled(simulator: Simulator, runs: Sequence[Run], rule: str | None = None) -> pd.DataFrame:
@@ -84,15 +116,41 @@ def simulate_overruled(simulator: Simulator, runs: Sequence[Run], rule: str | No
     return rejudge(simulator, runs, overruled, rule)
 
 
-def rejudge(
-    simulator: Simulator, runs: Sequence[Run], design: Design, rule: str | None, *, estimates: bool = False
-) -> pd.DataFrame:
-    """Apply `design` to the last of the runs' looks, as many as it has. With `rule`, that is the success."""
-    totals = [Totals() for _ in runs]
+def rejudge(simulator: Simulator, runs: Sequence[Run], design: Design, rule: str | None) -> pd.DataFrame:
+    """The summary of the runs' decisions under `design`. With `rule`, that is the success."""
+    return _summary(runs, _rejudged(simulator, runs, design, rule))
+
+
+def _replays(
+    simulator: Simulator, runs: Sequence[Run], design: Design
+) -> Iterator[tuple[int, Record, Course]]:
+    """Apply `design` to the last of the runs' looks, as many as it has. Each batch has its run's place."""
     for batch in simulator.runner.batches([(run.plan, design.n_trials) for run in runs]):
-        run = runs[batch.job]
-        record = {key: values[-design.n_looks :] for key, values in run.needs.own(batch.record).items()}
-        claims, course = Claims(design, run.truth), replay(design, record)
+        own = runs[batch.job].needs.own(batch.record)
+        record = {key: values[-design.n_looks :] for key, values in own.items()}
+        yield batch.job, record, replay(design, record)
+
+
+def _endings(simulator: Simulator, run: Run, design: Design, rule: str | None) -> dict[str, Array]:
+    batches = []
+    for _, record, course in _replays(simulator, [run], design):
+        claims = [course.fired[rule]] if rule else list(course.won.values())
+        at_end = course.last, np.arange(len(course.last))
+        batch = {
+            "success": np.any([each.any(axis=(0, 1)) for each in claims], axis=0),
+            "enrolled": record["enrolled"].sum(axis=1)[at_end],
+        }
+        batches.append(batch | ({"weeks": record["weeks"][at_end]} if design.recruitment else {}))
+    return {key: np.concatenate([batch[key] for batch in batches]).astype(float) for key in batches[0]}
+
+
+def _rejudged(
+    simulator: Simulator, runs: Sequence[Run], design: Design, rule: str | None, *, estimates: bool = False
+) -> list[dict[str, Array]]:
+    totals = [Totals() for _ in runs]
+    for job, record, course in _replays(simulator, runs, design):
+        run = runs[job]
+        claims = Claims(design, run.truth)
         found = decisions(design, claims, record, course)
         if rule:
             wrong = [claims.wrong(verdicts, rule) for verdicts in course.verdicts]
@@ -102,11 +160,15 @@ def rejudge(
                 so_far(false),
             )
         read = Stacked(readings(design, run.truth, record)) if estimates else None
-        totals[batch.job].add(found, read, course.last)
+        totals[job].add(found, read, course.last)
+    return [total.columns() for total in totals]
+
+
+def _summary(runs: Sequence[Run], columns: Sequence[dict[str, Array]]) -> pd.DataFrame:
     places = [
         {"scenario": run.configuration.scenario, "configuration": run.configuration.number} for run in runs
     ]
-    frames = [pd.DataFrame(place | total.columns()) for place, total in zip(places, totals, strict=True)]
+    frames = [pd.DataFrame(place | each) for place, each in zip(places, columns, strict=True)]
     return pd.concat(frames, ignore_index=True)
 
 

@@ -42,7 +42,9 @@ def frontier(
     calibrated = (
         design.calibrate and design.calibrate.threshold not in paths and design.calibrate.success <= target
     )
-    allowance = 3 * 2**0.5 * points["error_mcse"] if calibrated else 0
+    # Results from before `mcse` included the threshold's error have only half of the variance.
+    errors_allowed = 3 if "threshold_shift" in sweep else 3 * 2**0.5
+    allowance = errors_allowed * points["error_mcse"] if calibrated else 0
     points["keeps_error"] = points["error"] <= target + allowance
     kept = points[points["keeps_error"]].sort_values(["enrolled", "power"], ascending=[True, False])
     best = kept[kept["power"] > kept["power"].cummax().shift(fill_value=-1)]

@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from trialkit.evaluate.results import Results
+from trialkit.spec.words.searches import describe_sawtooth
 
 _CHANCES, _MEANS = ("success", "met_by", "reversed"), ("enrolled", "weeks")
 
@@ -58,16 +59,26 @@ def _findings(results: Results, name: str) -> list[str]:
 
     lines = []
     for row in rows(results.sample_size):
-        spread = "" if math.isnan(row.mcse) else f" (95% interval {row.lower:.0f} to {row.upper:.0f})"
+        spread = f" (95% interval {row.lower:.0f} to {row.upper:.0f})" if row.mcse > 0 else ""
         lines.append(
             f"The smallest size in the range with a power of {row.target:g} is {row.max_n}{spread}."
             if row.reached
             else f"No size in the range has a power of {row.target:g}; these results are for {row.max_n}."
         )
-    if calibration := rows(results.calibration):
+        lines += filter(None, [describe_sawtooth(row)])
+    design = results.designs[name]
+    if design.calibrate and (calibration := rows(results.calibration)):
         row = max(calibration, key=lambda row: row.estimate)
+        found = getattr(design.rules[design.calibrate.rule], design.calibrate.side)
+        # A list is printed whole, so that it can be put in the file.
+        value = (
+            f"[{', '.join(f'{each:.12g}' for each in found)}]"
+            if isinstance(found, tuple)
+            else f"{found:.12g}"
+        )
         lines.append(
-            f"Calibrated to {row.target:g}: {row.path} = {row.threshold:.10g} ({row.threshold_mcse:.2g}). "
-            f"Fresh trials give {row.estimate:.4f} (95% interval {row.lower:.4f} to {row.upper:.4f})."
+            f"Calibrated to {row.target:g}: {row.path} = {value} ({row.threshold_mcse:.2g}). "
+            f"Fresh trials give {row.estimate:.4f} (95% interval {row.lower:.4f} to {row.upper:.4f})"
+            f"{' at worst, with stops obeyed or overruled' * (design.calibrate.stops == 'ignored')}."
         )
     return lines + [f"Assurance: {with_error(row.estimate, row.mcse)}." for row in rows(results.assurance)]

@@ -1,5 +1,7 @@
 """The operating characteristics of a file's designs, and ways to ask for more."""
 
+import json
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
 from typing import Any, Literal
@@ -8,10 +10,15 @@ import numpy as np
 import pandas as pd
 
 from trialkit.errors import InputError
-from trialkit.evaluate.assurance import mean_with_error
+from trialkit.evaluate.calibration import Calibrated, recall
 from trialkit.evaluate.frontier import frontier
-from trialkit.evaluate.trials import Place, TrialSource
+from trialkit.evaluate.runs import Simulator
+from trialkit.evaluate.settling import plugins_for
+from trialkit.evaluate.threshold_error import correlation, difference_error, shift
+from trialkit.evaluate.totals import mean_with_error
+from trialkit.evaluate.trials import Place, SimulatedTrials, TrialSource, column_name
 from trialkit.grammar.problems import show, suggest
+from trialkit.run.runner import Runner
 from trialkit.spec.design import Design
 from trialkit.spec.trial import Trial
 
@@ -26,6 +33,8 @@ TABLES = (
     "assurance",
     "assurance_curve",
 )
+# At the last look these are not their values at the look where each trial ended.
+_NOT_CARRIED = ("met", "reached")
 
 Criterion = Callable[[pd.DataFrame], Any]
 """From a table with one row per trial, at the look where it ended, to one number per trial."""
@@ -48,12 +57,18 @@ class Results:
     assurance_curve: pd.DataFrame
 
     def __init__(
-        self, trial: Trial, designs: dict[str, Design], tables: dict[str, pd.DataFrame], source: TrialSource
+        self,
+        trial: Trial,
+        designs: dict[str, Design],
+        tables: dict[str, pd.DataFrame],
+        source: TrialSource,
+        calibrated: dict[str, Calibrated] | None = None,
     ) -> None:
         self.trial = trial
         self.designs = designs
         """Each design as it was run: with the threshold and the size that were found for it."""
         self._source = source
+        self._calibrated: dict[str, Calibrated | None] = dict(calibrated or {})
         vars(self).update(tables)
 
     def __repr__(self) -> str:
@@ -99,8 +114,10 @@ class Results:
         self, criterion: Criterion | str, *, design: str | None = None, scenario: str | None = None
     ) -> pd.DataFrame:
         """The mean of a function of the trials, or of one of their columns, with its Monte Carlo error."""
-        places = self._places(design, scenario)
-        rows = [_row(place, criterion, self._score(place, criterion)) for place in places]
+        rows = []
+        for place in self._places(design, scenario):
+            row = _row(place, criterion, _score(self._source, place, criterion))
+            rows.append(row | {"mcse": float(np.hypot(row["mcse"], self._shift(place, criterion)))})
         return pd.DataFrame(rows)
 
     def compare(
@@ -111,14 +128,21 @@ class Results:
         *,
         scenario: str | None = None,
     ) -> pd.DataFrame:
-        """`design` less `baseline`, paired by trial, over the trials and configurations that both ran."""
+        """`design` less `baseline`, paired by trial, over the trials and configurations that both ran.
+
+        The error includes that of any calibrated threshold.
+        """
         rows, theirs = [], self._places(baseline)
         for place in self._places(design, scenario):
             other = (baseline, *place[1:])
             if other in theirs:
                 limit = min(self.designs[design].n_trials, self.designs[baseline].n_trials)
-                ours, base = (self._score(each, criterion, limit).astype(float) for each in (place, other))
-                rows.append({"design": design, "baseline": baseline} | _row(place, criterion, ours - base))
+                ours, base = (_score(self._source, each, criterion, limit) for each in (place, other))
+                row = _row(place, criterion, ours.astype(float) - base.astype(float))
+                shifts = self._shift(place, criterion), self._shift(other, criterion)
+                correlated = self._correlation(design, baseline) if all(shifts) else 0
+                error = difference_error(row["mcse"], *shifts, correlated)
+                rows.append({"design": design, "baseline": baseline} | row | {"mcse": error})
         if not rows:
             raise InputError(f"The designs {show(design)} and {show(baseline)} have no scenario in common.")
         return pd.DataFrame(rows)
@@ -157,19 +181,65 @@ class Results:
         rows = _matching(self.configurations, design=design, scenario=scenario, configuration=configuration)
         return list(rows[PLACE].itertuples(index=False, name=None))
 
-    def _score(self, place: Place, criterion: Criterion | str, limit: int | None = None) -> np.ndarray:
-        scores = []
-        for frame in self._source.frames(place, True, limit):
-            if isinstance(criterion, str):
-                _check_among("column of the trials", criterion, frame.columns)
-            score = np.asarray(frame[criterion] if isinstance(criterion, str) else criterion(frame))
-            if score.shape != (len(frame),) or score.dtype.kind not in "biuf":
-                raise InputError(
-                    f"A criterion gives one number for each trial, but for {len(frame)} trials this one gave "
-                    f"{score.dtype} of shape {score.shape}. Leave the averaging to trialkit."
+    def _shift(self, place: Place, criterion: Criterion | str) -> float:
+        """How far the criterion's mean moves for one Monte Carlo error in a calibrated threshold."""
+        design = self.designs[place[0]]
+        if design.calibrate is None:
+            return 0.0
+        if isinstance(criterion, str) and "threshold_shift" in self.summary:
+            rows = _matching(self.summary, **dict(zip(PLACE, place, strict=True)), look=design.n_looks)
+            for row in rows[~rows["measure"].isin(_NOT_CARRIED)].itertuples():
+                if column_name((row.measure, row.name, row.arm)) == criterion:
+                    return float(row.threshold_shift)
+        if (calibrated := self._calibration(place[0])) is None:
+            return 0.0
+        simulator = self._simulator(place[0])
+        lower, higher = (
+            np.nanmean(_score(SimulatedTrials(simulator, {place: run}), place, criterion))
+            for run in simulator.plan([design, *calibrated.neighbours()], [place[1]])
+            if run.variant and run.configuration.number == place[2]
+        )
+        return float(np.nan_to_num(shift(lower, higher)))
+
+    def _correlation(self, design: str, baseline: str) -> float:
+        if "correlations" in self.calibration:
+            return json.loads(_matching(self.calibration, design=design)["correlations"].iloc[0])[baseline]
+        return correlation(self._calibration(design), self._calibration(baseline))
+
+    def _calibration(self, name: str) -> Calibrated | None:
+        """Saved results lack the trials of the search, so those are simulated again."""
+        if name not in self._calibrated and self.designs[name].calibrate:
+            row = _matching(self.calibration, design=name).iloc[0]
+            try:
+                self._calibrated[name] = recall(
+                    self._simulator(name), self.designs[name], row["threshold"], row["threshold_mcse"]
                 )
-            scores.append(score)
-        return np.concatenate(scores)
+            except InputError as error:
+                message = f"This error leaves out that of the threshold of {show(name)}. {error}"
+                warnings.warn(message, stacklevel=4)
+        return self._calibrated.get(name)
+
+    def _simulator(self, name: str) -> Simulator:
+        source = self._source
+        runner = source.simulator.runner if isinstance(source, SimulatedTrials) else Runner(progress=False)
+        return Simulator(runner, plugins_for(self.designs[name], self.trial.plugins))
+
+
+def _score(
+    source: TrialSource, place: Place, criterion: Criterion | str, limit: int | None = None
+) -> np.ndarray:
+    scores = []
+    for frame in source.frames(place, True, limit):
+        if isinstance(criterion, str):
+            _check_among("column of the trials", criterion, frame.columns)
+        score = np.asarray(frame[criterion] if isinstance(criterion, str) else criterion(frame))
+        if score.shape != (len(frame),) or score.dtype.kind not in "biuf":
+            raise InputError(
+                f"A criterion gives one number for each trial, but for {len(frame)} trials this one gave "
+                f"{score.dtype} of shape {score.shape}. Leave the averaging to trialkit."
+            )
+        scores.append(score)
+    return np.concatenate(scores)
 
 
 def _row(place: Place, criterion: Criterion | str, scores: np.ndarray) -> dict[str, Any]:

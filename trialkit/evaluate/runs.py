@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from trialkit.arrays import Array
 from trialkit.evaluate.claims import Claims
 from trialkit.evaluate.measures import decisions, readings
 from trialkit.evaluate.totals import Stacked, Totals
@@ -63,28 +66,34 @@ class Simulator:
                 )
         return sorted(runs, key=lambda run: (run.variant, *_place(run)))
 
-    def total(self, runs: Sequence[Run], label: str, decisions_only: bool = False) -> list[Totals]:
+    def total(self, runs: Sequence[Run], label: str) -> list[Totals]:
         """The measures of each run."""
         totals = [Totals() for _ in runs]
-        sharing: dict[tuple[str, int], list[int]] = defaultdict(list)
-        for index, run in enumerate(runs):
-            sharing[run.plan.key, run.design.n_trials].append(index)
-        groups = list(sharing.values())
-        jobs = [(runs[group[0]].plan, runs[group[0]].design.n_trials) for group in groups]
-        for batch in self.runner.batches(jobs, label):
+        for indices, shared in self._batches(runs, label):
             stacked: dict[str, Stacked] = {}
-            for index in groups[batch.job]:
+            for index in indices:
                 run = runs[index]
-                record = run.needs.own(batch.record)
+                record = run.needs.own(shared)
                 course = replay(run.design, record)
                 # A sweep over thresholds reads the same estimates again and again.
                 effects = repr([(name, run.needs.names[name]) for name in _with_effects(run, record)])
-                if not decisions_only and effects not in stacked:
+                if effects not in stacked:
                     stacked = {effects: Stacked(readings(run.design, run.truth, record))}
                 totals[index].add(
-                    decisions(run.design, run.claims, record, course), stacked.get(effects), course.last
+                    decisions(run.design, run.claims, record, course), stacked[effects], course.last
                 )
         return totals
+
+    def flags(self, runs: Sequence[Run], measures: Sequence[str], label: str) -> list[Array]:
+        """For each run and its measure, such as `success`, (trials,): whether it holds at the end."""
+        found: list[list[Array]] = [[] for _ in runs]
+        for indices, shared in self._batches(runs, label):
+            for index in indices:
+                run = runs[index]
+                record = run.needs.own(shared)
+                decided = decisions(run.design, run.claims, record, replay(run.design, record))
+                found[index].append(decided[measures[index], "", ""][-1].copy())
+        return [np.concatenate(batches) for batches in found]
 
     def courses(self, run: Run, n_trials: int | None = None) -> Iterator[tuple[int, Record, Course]]:
         """The run's trials a batch at a time, each with the number of trials before it."""
@@ -93,6 +102,16 @@ class Simulator:
         ):
             record = run.needs.own(batch.record)
             yield batch.first, record, replay(run.design, record)
+
+    def _batches(self, runs: Sequence[Run], label: str) -> Iterator[tuple[list[int], Record]]:
+        """Each batch of trials, with the places of the runs that share it."""
+        sharing: dict[tuple[str, int], list[int]] = defaultdict(list)
+        for index, run in enumerate(runs):
+            sharing[run.plan.key, run.design.n_trials].append(index)
+        groups = list(sharing.values())
+        jobs = [(runs[group[0]].plan, runs[group[0]].design.n_trials) for group in groups]
+        for batch in self.runner.batches(jobs, label):
+            yield groups[batch.job], batch.record
 
 
 def _with_effects(run: Run, record: Record) -> list[str]:

@@ -1,26 +1,33 @@
 """Finding the smallest trial that reaches a power."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from trialkit.errors import InputError
-from trialkit.evaluate.calibration import calibrate
-from trialkit.evaluate.runs import Simulator
-from trialkit.evaluate.variants import with_size
+from trialkit.evaluate.calibration import NoThreshold, calibrate, density
+from trialkit.evaluate.runs import Run, Simulator
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import Predictive
+from trialkit.spec.rescaling import size_step, sizes_to_try, with_size
 
 _CURVE_POINTS = 7
+_MOST_SCANNED = 40
+_TRIALS_FOR_TIES = 2000
 
 
 class _Point(NamedTuple):
     max_n: int
     threshold: float
     power: float
+    """NaN if no threshold keeps the error rate at this size."""
     mcse: float
     z_mcse: float
     """What the calibration's own error adds to the probit of the power."""
+    tooth: float
+    """How far the probit of the power might fall as the size grows. It is 0 unless results are tied."""
 
 
 class Sized(NamedTuple):
@@ -30,62 +37,132 @@ class Sized(NamedTuple):
 
 
 def find_size(simulator: Simulator, design: Design) -> Sized:
-    """Bisect on trials of its own, recalibrating at each size. If none is enough, the largest stands."""
+    """Search on trials of its own, recalibrating at each size. If none is enough, the largest stands."""
     spec = design.sample_size
     assert spec is not None
-    step = spec.step or len(design.arms)
-    sizes = range(-(-spec.between[0] // step) * step, spec.between[1] + 1, step)
+    sizes, target = sizes_to_try(design), spec.power
     if not sizes:
-        raise InputError(f"sample_size.between holds no multiple of the step, {step}.")
+        raise InputError(f"sample_size.between holds no multiple of the step, {size_step(design)}.")
     points: dict[int, _Point] = {}
 
-    def enough(index: int) -> bool:
+    def at(index: int) -> _Point:
         if index not in points:
             points[index] = _power(simulator, with_size(design, sizes[index]), spec.scenario)
-        return points[index].power >= spec.power
+        return points[index]
 
-    coarse = sorted(set(np.linspace(0, len(sizes) - 1, _CURVE_POINTS).round().astype(int).tolist()))
+    crossing = _bisect(lambda index: at(index).power >= target, len(sizes))
+    jagged = at(crossing).tooth > np.hypot(_probit_error(target, design.n_trials), at(crossing).z_mcse)
+    if jagged:
+        _scan(at, crossing, len(sizes), target)
+    curve = [points[index] for index in sorted(points) if not np.isnan(points[index].power)]
+    passing = [point for point in curve if point.power >= target]
+    size = passing[0].max_n if passing else sizes[-1]
+    error = lower = upper = np.nan
+    if passing and size > sizes[0]:
+        if jagged:
+            lower, upper = (_first(curve, target, margin) for margin in (-1.96, 1.96))
+            error = (upper - lower) / (2 * 1.96)
+        else:
+            error = _size_error(curve, passing[0], target, design.n_trials)
+            lower, upper = np.floor(size - 1.96 * error), np.ceil(size + 1.96 * error)
+    last_short = max((point.max_n for point in curve if point.power < target), default=0)
+    found = {
+        "scenario": spec.scenario,
+        "target": target,
+        "reached": bool(passing),
+        "max_n": size,
+        "mcse": error,
+        "lower": lower,
+        "upper": upper,
+        "sawtooth": bool(jagged and _falls(curve)),
+        "stays_from": next((float(point.max_n) for point in passing if point.max_n > last_short), np.nan),
+    }
+    rows = [
+        {"max_n": max_n, "threshold": threshold, "estimate": power, "mcse": mcse, "n_trials": design.n_trials}
+        for max_n, threshold, power, mcse, *_ in curve
+    ]
+    return Sized(with_size(design, size), found, rows)
+
+
+def _bisect(enough: Callable[[int], bool], count: int) -> int:
+    """An index that is enough where the one before it is not, or else the last."""
+    coarse = sorted(set(np.linspace(0, count - 1, _CURVE_POINTS).round().astype(int).tolist()))
     passing = [index for index in coarse if enough(index)]
-    high = passing[0] if passing else coarse[-1]
-    low = max((index for index in coarse if index < high), default=high) if passing else high
+    if not passing:
+        return coarse[-1]
+    high = passing[0]
+    low = max((index for index in coarse if index < high), default=high)
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (low, middle) if enough(middle) else (middle, high)
-    curve = sorted(points.values())
-    error = _size_error(curve, points[high], spec.power, design.n_trials) if passing and high else np.nan
-    found = {
-        "scenario": spec.scenario,
-        "target": spec.power,
-        "reached": bool(passing),
-        "max_n": sizes[high],
-        "mcse": error,
-        "lower": np.floor(sizes[high] - 1.96 * error),
-        "upper": np.ceil(sizes[high] + 1.96 * error),
-    }
-    rows = [
-        {"max_n": size, "threshold": threshold, "estimate": power, "mcse": mcse, "n_trials": design.n_trials}
-        for size, threshold, power, mcse, _ in curve
-    ]
-    return Sized(with_size(design, sizes[high]), found, rows)
+    return high
+
+
+def _scan(at: Callable[[int], _Point], start: int, count: int, target: float) -> None:
+    """Try every size on each side of `start`, until the power is more than a tooth from the target."""
+    for way, end in ((-1, -1), (1, count)):
+        for index in range(start + way, end, way)[:_MOST_SCANNED]:
+            point = at(index)
+            if way * (ndtri(point.power) - ndtri(target)) > max(point.tooth, at(start).tooth):
+                break
+
+
+def _first(curve: list[_Point], target: float, margin: float) -> float:
+    """The smallest size whose power is so many errors above the target."""
+    return next((float(p.max_n) for p in curve if p.power >= target + margin * p.mcse), np.nan)
+
+
+def _falls(curve: list[_Point]) -> bool:
+    """Whether some size has clearly less power than a smaller one."""
+    return any(
+        smaller.power - larger.power > 3 * np.hypot(smaller.mcse, larger.mcse)
+        for place, smaller in enumerate(curve)
+        for larger in curve[place + 1 :]
+    )
 
 
 def _power(simulator: Simulator, design: Design, scenario: str) -> _Point:
     threshold, z_mcse = np.nan, 0.0
     if design.calibrate:
-        design, threshold, _, z_mcse = calibrate(simulator, design)
+        try:
+            design, threshold, z_mcse, _ = calibrate(simulator, design)
+        except NoThreshold:
+            return _Point(design.size, np.nan, np.nan, np.nan, 0, 0)
     runs = simulator.plan([design], [scenario], "sample size")
-    totals = simulator.total(runs, f"Trying {design.size}", decisions_only=True)
-    return _Point(design.size, threshold, *min(total.final("success") for total in totals), z_mcse)
+    successes = simulator.flags(runs, ["success"] * len(runs), f"Trying {design.size}")
+    worst = int(np.argmin([each.mean() for each in successes]))
+    power = float(successes[worst].mean())
+    mcse = float(np.hypot(np.sqrt(power * (1 - power) / design.n_trials), density(power) * z_mcse))
+    return _Point(design.size, threshold, power, mcse, z_mcse, _tooth(simulator, runs[worst]))
+
+
+def _tooth(simulator: Simulator, run: Run) -> float:
+    """Power drops when a value that many trials share stops passing, so ties show how deep a tooth can be."""
+    design = run.design
+    _, record, course = next(simulator.courses(run, _TRIALS_FOR_TIES))
+    n_trials, most = len(course.last), 0
+    for name in design.behind(*run.claims.winners):
+        # A predictive probability is a share of draws, so it is tied whatever the data.
+        if name in design.quantities and not isinstance(design.quantities[name], Predictive):
+            for values in record[f"value {name}"][course.last, :, np.arange(n_trials)].T:
+                open_to_doubt = values[np.abs(values - 0.5) < 0.5 - 1e-6]
+                most = max(most, np.unique(open_to_doubt.round(10), return_counts=True)[1].max(initial=0))
+    share = most / n_trials if most > 3 else 0
+    # With two arms or more, the values along a diagonal stop passing together.
+    # A share near the middle moves the probit by about three times as much.
+    return float(3 * max(share, 0.3 * np.sqrt(share)))
+
+
+def _probit_error(share: Any, n_trials: int) -> Any:
+    return np.sqrt(2 * np.pi * share * (1 - share) / n_trials) * np.exp(ndtri(share) ** 2 / 2)
 
 
 def _size_error(curve: list[_Point], chosen: _Point, target: float, n_trials: int) -> float:
     """By the delta method: the probit of the power is close to linear in the root of the size."""
+    if len(curve) < 2:
+        return np.nan
     root = np.sqrt([point.max_n for point in curve])
     power = np.clip([point.power for point in curve], 0.5 / n_trials, 1 - 0.5 / n_trials)
-
-    def probit_error(share: Any) -> Any:
-        return np.sqrt(2 * np.pi * share * (1 - share) / n_trials) * np.exp(ndtri(share) ** 2 / 2)
-
-    slope = np.polyfit(root, ndtri(power), 1, w=1 / probit_error(power))[0]
-    error = np.hypot(probit_error(target), chosen.z_mcse)
+    slope = np.polyfit(root, ndtri(power), 1, w=1 / _probit_error(power, n_trials))[0]
+    error = np.hypot(_probit_error(target, n_trials), chosen.z_mcse)
     return float(2 * np.sqrt(chosen.max_n) * error / slope) if slope > 0 else np.nan

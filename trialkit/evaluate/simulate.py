@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trialkit.arrays import Array
 from trialkit.errors import InputError
 from trialkit.evaluate.assurance import assure
-from trialkit.evaluate.calibration import confirm
+from trialkit.evaluate.calibration import Calibrated, confirm
+from trialkit.evaluate.cautions import warn_of_searches
 from trialkit.evaluate.results import TABLES, Results
 from trialkit.evaluate.runs import Run, Simulator
 from trialkit.evaluate.settling import Settled, plugins_for, settle
-from trialkit.evaluate.totals import Totals
+from trialkit.evaluate.threshold_error import correlation, with_shifts
 from trialkit.evaluate.trials import Place, SimulatedTrials
 from trialkit.run.runner import Runner
 from trialkit.spec.design import Design
@@ -47,12 +49,16 @@ def simulate(
             raise InputError(
                 f"{trial.source or 'The trial'}: the design {name!r} has no `scenarios` to simulate."
             )
+    warn_of_searches(trial.designs)
     frames: Frames = defaultdict(list)
+    searched: dict[str, Calibrated] = {}
     designs: dict[str, Design] = {}
     runs: dict[Place, Run] = {}
     with Runner(workers, scheduler, cache, progress) as runner:
         for name, written in trial.designs.items():
-            own = _evaluate(Simulator(runner, plugins[name]), name, written, trial.chosen_scenarios, frames)
+            simulator = Simulator(runner, plugins[name])
+            own, calibrated = _evaluate(simulator, name, written, trial.chosen_scenarios, frames)
+            searched |= {name: calibrated} if calibrated else {}
             designs[name] = own[0].design
             runs |= {(name, run.configuration.scenario, run.configuration.number): run for run in own}
     tables = {name: pd.concat(frames[name] or [pd.DataFrame()], ignore_index=True) for name in TABLES}
@@ -60,13 +66,23 @@ def simulate(
         tables["sweep"] = tables["summary"].head(0)
     for path in tables["sweep"].columns.difference(tables["summary"].columns):
         tables["sweep"][path] = _one_type(tables["sweep"][path])
-    return Results(trial, designs, tables, SimulatedTrials(Simulator(runner, trial.plugins), runs))
+    if searched:
+        correlations = {name: _correlations(name, searched) for name in searched}
+        tables["calibration"]["correlations"] = tables["calibration"]["design"].map(correlations)
+    source = SimulatedTrials(Simulator(runner, trial.plugins), runs)
+    return Results(trial, designs, tables, source, searched)
+
+
+def _correlations(name: str, searched: dict[str, Calibrated]) -> str:
+    """As JSON, by design: the correlation of its threshold's error with this design's."""
+    found = {other: round(correlation(searched[name], each), 6) for other, each in searched.items()}
+    return json.dumps(found, ensure_ascii=False)
 
 
 def _evaluate(
     simulator: Simulator, name: str, written: Design, scenarios: Sequence[str], frames: Frames
-) -> list[Run]:
-    """Add one design's tables to `frames`, and return its runs."""
+) -> tuple[list[Run], Calibrated | None]:
+    """Add one design's tables to `frames`, and return its runs and its calibration."""
     points = sweep_points(written)
     # A swept threshold or size is the point's own: searching would only undo it.
     swept = {"calibrate": written.calibrate and written.calibrate.threshold in written.sweep}
@@ -74,9 +90,8 @@ def _evaluate(
     unsearched = {search: None for search, undone in swept.items() if undone}
     variants = [settle(simulator, written)]
     variants += [settle(simulator, point.model_copy(update=unsearched)) for _, point in points]
-    runs = simulator.plan([variant.design for variant in variants], scenarios)
-    totals = simulator.total(runs, name)
-    parts = [_rows(name, run, total, variants[run.variant]) for run, total in zip(runs, totals, strict=True)]
+    runs, columns = _measured(simulator, name, variants, scenarios)
+    parts = [_rows(name, run, each, variants[run.variant]) for run, each in zip(runs, columns, strict=True)]
     own = [run for run in runs if run.variant == 0]
     frames["summary"].append(_joined(parts[: len(own)]))
     if points:
@@ -91,15 +106,32 @@ def _evaluate(
     if sized:
         found["sample_size"], found["power_curve"] = [sized.found], sized.curve
     if design.assurance:
-        assured = assure(simulator, design)
+        assured = assure(simulator, design, calibrated)
         found["assurance"], found["assurance_curve"] = [assured.found], assured.curve
     for table, rows in found.items():
         frames[table].append(pd.DataFrame([{"design": name, **row} for row in rows]))
-    return own
+    return own, calibrated
 
 
-def _rows(name: str, run: Run, total: Totals, settled: Settled) -> dict[str, Any]:
-    columns, design = total.columns(), run.design
+def _measured(
+    simulator: Simulator, label: str, variants: Sequence[Settled], scenarios: Sequence[str]
+) -> tuple[list[Run], list[dict[str, Array]]]:
+    """Each variant's runs, and their columns of the summary, whose errors include that of calibration."""
+    designs, owners = [variant.design for variant in variants], list(range(len(variants)))
+    for index, variant in enumerate(variants):
+        for neighbour in variant.calibrated.neighbours() if variant.calibrated else ():
+            designs.append(neighbour)
+            owners.append(index)
+    runs = simulator.plan(designs, scenarios)
+    found: dict[tuple[Any, ...], list[dict[str, Array]]] = defaultdict(list)
+    for run, total in zip(runs, simulator.total(runs, label), strict=True):
+        found[owners[run.variant], *run.configuration[:2]].append(total.columns())
+    columns = [with_shifts(own, neighbours) for own, *neighbours in found.values()]
+    return runs[: len(columns)], columns
+
+
+def _rows(name: str, run: Run, columns: dict[str, Array], settled: Settled) -> dict[str, Any]:
+    design = run.design
     found: list[tuple[str, str, float, float]] = []
     if settled.sized:
         found.append(("max_n", "", design.size, settled.sized.found["mcse"]))
@@ -108,7 +140,7 @@ def _rows(name: str, run: Run, total: Totals, settled: Settled) -> dict[str, Any
             ("threshold", design.calibrate.threshold, settled.calibrated.threshold, settled.calibrated.mcse)
         )
     for row in found:
-        values: tuple[Any, ...] = (design.n_looks, "", *row, design.n_trials)
+        values: tuple[Any, ...] = (design.n_looks, "", *row, design.n_trials, 0.0)
         columns = {
             key: np.append(column, value)
             for (key, column), value in zip(columns.items(), values, strict=True)

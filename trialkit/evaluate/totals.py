@@ -67,11 +67,12 @@ class Totals:
             "n_trials": count[row, look].astype(int),
         }
 
-    def final(self, measure: str) -> tuple[float, float]:
-        """A share for the whole trial at the last look, with its Monte Carlo error."""
-        count, total, _ = self._sums[:, self._keys.index((measure, "", "")), -1]
-        share = total / count
-        return float(share), float(np.sqrt(share * (1 - share) / count))
+
+def mean_with_error(values: Array) -> dict[str, Any]:
+    """The mean of one number per trial, as the columns `estimate`, `mcse` and `n_trials`."""
+    degrees = len(values) - (values.dtype != bool)
+    mcse = float(np.sqrt(values.var() / degrees)) if degrees > 0 else np.nan
+    return {"estimate": float(values.mean()), "mcse": mcse, "n_trials": len(values)}
 
 
 def _sums(values: Array) -> Array:

@@ -7,7 +7,7 @@ import altair as alt
 import pandas as pd
 
 from trialkit.errors import InputError
-from trialkit.grammar.phrases import counted, number, sentences
+from trialkit.grammar.phrases import counted, number, numbers, sentences
 from trialkit.report.estimates import BARS, ERRORS, beside, for_csv, lines, series
 from trialkit.report.findings import PLACE, Findings, extremes, under
 from trialkit.report.numbers import CLEAR, mean, proportion, shown, verdict
@@ -15,6 +15,7 @@ from trialkit.report.page import Page
 from trialkit.report.text import escape
 from trialkit.report.theme import GREY
 from trialkit.spec import words
+from trialkit.spec.words.searches import describe_sawtooth
 
 _MOST_POINTS = 25
 
@@ -51,7 +52,7 @@ def calibration(page: Page, found: Findings) -> None:
                 f"with a Monte Carlo error of {worst.threshold_mcse:.2g}"
             )
             + (
-                "; the other looks' thresholds move with it on the z scale."
+                f"; the other looks' thresholds move with it on the z scale, to give {numbers(by_look)}."
                 if isinstance(by_look, tuple)
                 else "."
             ),
@@ -89,6 +90,8 @@ def sample_size(page: Page, found: Findings) -> None:
                 if smallest
                 else "; these few trials cannot say how precisely."
             )
+        elif row.lower == row.upper:
+            result = f"It is {number(row.max_n)}, and no other size is within Monte Carlo error."
         else:
             result = (
                 f"It is {number(row.max_n)}, "
@@ -100,7 +103,8 @@ def sample_size(page: Page, found: Findings) -> None:
             if len(fresh) and not found.rule
             else ""
         )
-        page.text(sentences(words.describe_sample_size(found.design, found.names.escaped), result, check))
+        search = words.describe_sample_size(found.design, found.names.escaped)
+        page.text(sentences(search, result, describe_sawtooth(row), check))
         chart = lines(
             found.names,
             curve,

@@ -8,7 +8,10 @@ from trialkit.grammar.fields import Count, Name, Positive, Section, Share
 
 
 class Calibrate(Section):
-    """Finds the most lenient threshold that keeps to an error rate. Results come from other trials."""
+    """Finds the most lenient threshold that keeps to an error rate. Results come from other trials.
+
+    A `drop` with no condition, or of an arm that success is judged against, is never overruled.
+    """
 
     threshold: str
     """The dotted path of a rule's `above` or `below`. A list of thresholds is scaled on the z scale."""
@@ -17,7 +20,7 @@ class Calibrate(Section):
     success: Share
     """The rate to keep to. Where some claims are true and others false, it is the familywise error."""
     stops: Literal["obeyed", "ignored"] = "obeyed"
-    """`ignored` keeps the rate even if `stop` and `drop` rules are overruled (non-binding futility)."""
+    """`ignored` keeps the rate whether stops and drops are obeyed or overruled (non-binding futility)."""
 
     @property
     def scenarios(self) -> tuple[str, ...]:
@@ -35,7 +38,7 @@ class Calibrate(Section):
 
 
 class SampleSize(Section):
-    """Finds the smallest `max_n` that reaches a power. Looks keep their share of it."""
+    """Finds the smallest `max_n` that reaches a power. Looks keep their share of those who enrol."""
 
     scenario: Name
     """The scenario to have power in; the worst of its configurations counts."""
@@ -44,7 +47,7 @@ class SampleSize(Section):
     between: tuple[Count, Count]
     """The smallest and the largest size to try."""
     step: Count | None = None
-    """Sizes are multiples of this. Absent: the number of arms."""
+    """Sizes are multiples of this. Absent: the fewest participants who split in the allocation ratio."""
 
 
 class NormalBelief(Section):

@@ -1,10 +1,14 @@
 """Checks of `calibrate`, `sample_size` and `assurance`."""
 
+from itertools import pairwise, takewhile
+
 from trialkit.grammar.checks import each_one_of, one_of
 from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.spec.design import Design
+from trialkit.spec.overruling import overruled_rules
 from trialkit.spec.paths import leaves
 from trialkit.spec.quantities import Predictive
+from trialkit.spec.rescaling import recruited, size_step, sizes_to_try, with_size
 from trialkit.spec.scenarios import lists_in
 from trialkit.spec.searches import Assurance, Calibrate, SampleSize
 
@@ -44,8 +48,8 @@ def _check_calibrate(design: Design, calibrate: Calibrate) -> None:
     one_of(path, target, thresholds, "the path of a threshold")
     if isinstance(value := thresholds[target], tuple) and set(value) <= {0, 0.5, 1}:
         raise Problem(path, f"is {show(target)}, but that list cannot be scaled: it has only 0, 0.5 or 1.")
-    idle = ("record", "stop", "drop") if calibrate.stops == "ignored" else ("record",)
-    acting = [name for name, rule in design.rules.items() if rule.then not in idle or rule.arm]
+    overruled = overruled_rules(design) if calibrate.stops == "ignored" else []
+    acting = [name for name, rule in design.rules.items() if rule.then != "record" and name not in overruled]
     steering = [design.allocation.by] if design.allocation.type == "adaptive" else []
     matter = design.behind(*acting, *steering)
     for quantity in [design.quantities.get(name) for name in matter]:
@@ -67,18 +71,32 @@ def _check_sample_size(design: Design, search: SampleSize) -> None:
         raise Problem(path, f"is {show(search.between)}, but the smallest size must come before the largest.")
     if low < (least := max(len(design.arms), design.n_looks)):
         raise Problem(path, f"starts at {low}, but the arms and looks need at least {least} participants.")
-    step = search.step or len(design.arms)
-    if high // step * step < low:
-        raise Problem(path, f"is {show(search.between)}, which holds no multiple of the `step`, {step}.")
-    smallest = -(-low // step) * step
-    looks = [max(1, round(look * smallest / design.size)) for look in design.looks or ()]
-    if len(set(looks)) < len(looks):
-        raise Problem(path, f"starts at {low}, where the looks would be {show(looks)}. Start higher.")
+    if not (sizes := sizes_to_try(design)):
+        raise Problem(
+            path, f"is {show(search.between)}, which holds no multiple of the `step`, {size_step(design)}."
+        )
+    # Rounding can join two looks until they are a whole participant apart.
+    closest = min((b - a for a, b in pairwise(design.looks or ())), default=design.size)
+    for size in (sizes[0], *takewhile(lambda size: size * closest < design.size, sizes[1:])):
+        looks = with_size(design, size).looks or ()
+        if len(set(looks)) < len(looks):
+            raise Problem(path, f"includes {size}, where the looks would be {show(looks)}. Start higher.")
     fixed: list[Path] = [("cap",)] if design.cap else []
     fixed += [("rules", name, "to") for name, rule in design.rules.items() if rule.to]
     for name, quantity in design.quantities.items():
         if isinstance(quantity, Predictive) and isinstance(quantity.horizon, int):
             fixed.append(("quantities", name, "horizon"))
+        if (
+            isinstance(quantity, Predictive)
+            and quantity.horizon == "max_n"
+            and recruited(design) < design.size
+        ):
+            raise Problem(
+                ("max_n",),
+                f"is {design.size} and {show(name)} predicts the result there, but only {recruited(design)} "
+                "enrol by the last look, so `sample_size` cannot rescale the design. "
+                "Make the last look later.",
+            )
     for where in fixed:
         raise Problem(where, "is a fixed number of participants, so `sample_size` cannot rescale the design.")
 

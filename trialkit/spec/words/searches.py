@@ -1,7 +1,12 @@
 """What is searched for, in words."""
 
+import math
+from typing import Any
+
 from trialkit.grammar.phrases import Label, all_quoted, number, percent, quoted
 from trialkit.spec.design import Design
+from trialkit.spec.overruling import overruled_rules
+from trialkit.spec.rescaling import recruited
 
 
 def describe_calibration(design: Design, label: Label) -> str:
@@ -9,9 +14,11 @@ def describe_calibration(design: Design, label: Label) -> str:
     if calibrate is None:
         return ""
     where = "the scenario" if len(calibrate.scenarios) == 1 else "each of the scenarios"
-    ignored = ", even if every rule that stops the trial or drops an arm is overruled" * (
-        calibrate.stops == "ignored"
-    )
+    overruled = overruled_rules(design) if calibrate.stops == "ignored" else []
+    noun, verb = ("rule", "is") if len(overruled) == 1 else ("rules", "are")
+    ignored = ""
+    if overruled:
+        ignored = f", whether the {noun} {all_quoted(overruled, label)} {verb} obeyed or overruled"
     return (
         f"The threshold of the rule {quoted(calibrate.rule, label)} is calibrated to keep the chance "
         f"of a false success to {percent(calibrate.success)} "
@@ -23,11 +30,27 @@ def describe_sample_size(design: Design, label: Label) -> str:
     search = design.sample_size
     if search is None:
         return ""
+    short = (
+        f" As written, {number(recruited(design))} of the {number(design.size)} enrol by the last look, "
+        "so the looks keep their share of those, and the size found is one that enrols."
+    ) * (recruited(design) < design.size)
     return (
         f"A search from {number(search.between[0])} to {number(search.between[1])} participants finds the "
         f"smallest trial with {percent(search.power)} power in the scenario {quoted(search.scenario, label)}"
-        f"{', recalibrating at each size' * (design.calibrate is not None)}."
+        f"{', recalibrating at each size' * (design.calibrate is not None)}.{short}"
     )
+
+
+def describe_sawtooth(row: Any) -> str:
+    """For a row of the `sample_size` table; empty if power was not seen to fall."""
+    if not getattr(row, "sawtooth", False):
+        return ""
+    start = "Power is a sawtooth: with counts, it can fall as the size grows."
+    if not row.reached:
+        return start
+    if math.isnan(row.stays_from):
+        return f"{start} The largest size tried falls short of the target."
+    return f"{start} Every size tried from {number(row.stays_from)} up reaches the target."
 
 
 def describe_assurance(design: Design, label: Label) -> str:
