@@ -139,3 +139,16 @@ def test_estimates_are_drawn_and_tabulated(report, written):
     assert list(written.table()) == ["Scenario", "Success", "Enrolled"]
     assert written.table()["Success"].str.contains("%").all()
     assert written.prose.count("Bars are") == 1
+
+
+def test_a_difference_includes_the_error_of_calibrated_thresholds(written):
+    calibrate = {"threshold": "rules.win.below", "scenario": "flat", "success": 0.05}
+    designs = {"early": {}, "late": {"looks": [60, 80]}}
+    results = tk.simulate(TWO | {"calibrate": calibrate, "designs": designs}, workers=1)
+    report = tk.Report(results)
+    for what in ("success", lambda trials: trials["enrolled"]):
+        found = report.mean(what)
+        expected = results.compare("late", "early", what)
+        assert list((found["late"] - found["early"]).rows["mcse"]) == pytest.approx(
+            expected["mcse"], rel=0.005
+        )

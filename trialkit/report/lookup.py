@@ -1,7 +1,7 @@
 """Looking up estimates by name."""
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,8 +63,8 @@ class Lookup:
         It is for every design and scenario unless some are named, at the last look, and for the whole
         trial; a `look` or `arm` of None means each. With `sweep` it is for each point of a design's sweep.
         """
-        designs = chosen("design", design, [entry.columns["design"] for entry in self._entries])
-        entries = [entry for entry in self._entries if entry.columns["design"] in designs]
+        designs = chosen("design", design, [entry.columns.get("design", "") for entry in self._entries])
+        entries = [entry for entry in self._entries if entry.columns.get("design", "") in designs]
         asked: list[Any] = [what] if isinstance(what, str) or callable(what) else list(what or ())
         parts = [
             _rows(entry.findings, each, name, look, arm, sweep).assign(**entry.columns)
@@ -150,7 +150,7 @@ def _rows(
 def _described(
     found: Findings, rows: pd.DataFrame, criterion: Criterion | None = None, paired: bool = True
 ) -> pd.DataFrame:
-    """With each row's unit, the first number that its truth varies, and the way back to its trials."""
+    """With each row's unit, what its truth varies and states, and the way back to its trials."""
     truths, terms = found.names.truths(found.name), []
     for row in rows.itertuples():
         place = (found.name, row.scenario, row.configuration)
@@ -159,9 +159,11 @@ def _described(
         scores = partial(
             _scores, found.results, place, criterion or _reader(row), None if at_end else row.look
         )
-        terms.append({Source(row.mcse, scores if paired else None): 1.0})
+        search = partial(_search, found.results, place, criterion or getattr(row, "threshold_shift", 0.0))
+        terms.append({Source(row.mcse, scores if paired else None, cache(search)): 1.0})
+    places = list(zip(rows["scenario"], rows["configuration"], strict=True))
     return rows.assign(
-        varied=[truths[place][2] for place in zip(rows["scenario"], rows["configuration"], strict=True)],
+        varied=[truths[place][2] for place in places],
         unit=np.where(rows["measure"].isin(SHARES), "chance", "number"),
         terms=terms,
     )
@@ -176,6 +178,16 @@ def _reader(row: Any) -> Criterion:
 def _scores(results: Results, place: Place, criterion: Criterion, look: int | None) -> Array:
     trials = _trials(results, place, look is None)
     return np.asarray(criterion(trials if look is None else trials[trials["look"] == look]))
+
+
+def _search(results: Results, place: Place, shift: float | Criterion) -> Array:
+    """`shift` is how far one Monte Carlo error in the threshold moves the mean, or what to find that for."""
+    if (calibrated := results._calibration(place[0])) is None:
+        return np.zeros(0)
+    pull = (
+        calibrated.pull - calibrated.pull.mean() if np.ptp(calibrated.pull) else np.ones(len(calibrated.pull))
+    )
+    return (results._shift(place, shift) if callable(shift) else shift) * pull / np.linalg.norm(pull)
 
 
 @lru_cache(maxsize=4)

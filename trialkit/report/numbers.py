@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from trialkit.grammar.phrases import number
+from trialkit.grammar.phrases import number, percent
 
 SHARES = frozenset(
     ("met", "met_by", "success", "false_success", "reached", "ended", "confirmed", "reversed")
@@ -61,8 +61,12 @@ def shown(row: Any, *, error: bool = True) -> str:
             return _beyond(estimate, _limit(fields["n_trials"]), "<", ">")
         value, _, rest = mean(100 * estimate, 100 * mcse, error=error).partition(" ")
         return f"{value}{' pp' if unit == 'points' else '%'} {rest}".strip()
+    if fields.get("measure") == "threshold" and "baseline" not in fields and mcse > 0:
+        # Rounded, a threshold might not keep its rate.
+        return f"{number(estimate)} ({mcse:.{max(0, -_leading(mcse))}f})" if error else number(estimate)
     if is_share(fields):
-        return proportion(estimate, fields["n_trials"], error=error)
+        certain = not 1e-12 < estimate < 1 - 1e-12
+        return proportion(estimate, fields["n_trials"]) if certain else mean(estimate, mcse, error=error)
     return mean(estimate, mcse, error=error)
 
 
@@ -90,9 +94,10 @@ def in_prose(row: Any) -> str:
     return f"{text}%" if unit == "percent" else f"{text} percentage point{'s' * (text.lstrip('−') != '1')}"
 
 
-def percent(share: float) -> str:
-    """A share that was chosen and not simulated, such as a target."""
-    return f"{100 * share:.6g}%"
+def about(row: Any) -> str:
+    """As `in_prose`, after "about" unless it is exact or a limit."""
+    text = in_prose(row)
+    return text if text.startswith(("less", "more")) or not _fields(row)["mcse"] else f"about {text}"
 
 
 def _fields(row: Any) -> Any:
@@ -124,7 +129,7 @@ def _limit(n_trials: float) -> float:
 def _beyond(estimate: float, limit: float, below: str, above: str) -> str:
     scale = 10.0 ** _leading(limit)
     limit = min(math.ceil(limit / scale - 1e-9) * scale, 0.99)
-    return f"{below}{percent(limit)}" if estimate < 0.5 else f"{above}{percent(1 - limit)}"
+    return f"{below}{percent(limit)}" if estimate < 0.5 else f"{above}{100 - 100 * limit:.10g}%"
 
 
 def is_share(fields: Any) -> bool:

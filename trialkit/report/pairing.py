@@ -5,7 +5,7 @@ independent, so its variance is the sum over trial numbers of the square of what
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,8 +21,8 @@ class Source:
     mcse: float
     scores: Callable[[], Array] | None = None
     """Each trial's number, or NaN where it has none."""
-    shifts: Callable[[], Mapping[Hashable, float]] = dict
-    """By each search that it rests on, how far the mean moves for one Monte Carlo error in that search."""
+    search: Callable[[], Array] = lambda: np.zeros(0)
+    """What each trial of a calibration adds to the error of the mean, by moving the threshold."""
 
     @cached_property
     def influence(self) -> Array:
@@ -45,11 +45,14 @@ def combined(parts: Iterable[Terms], slopes: Iterable[float]) -> Terms:
 
 def error_of(terms: Terms) -> float:
     paired = {source: weight for source, weight in terms.items() if source.scores}
-    by_trial = np.zeros(max((len(source.influence) for source in paired), default=0))
-    by_search: dict[Hashable, float] = defaultdict(float)
-    for source, weight in paired.items():
-        by_trial[: len(source.influence)] += weight * source.influence
-        for search, shift in source.shifts().items():
-            by_search[search] += weight * shift
     apart = [weight * source.mcse for source, weight in terms.items() if source not in paired]
-    return float(np.linalg.norm([*apart, *by_search.values(), np.linalg.norm(by_trial)]))
+    own = _spread([weight * source.influence for source, weight in paired.items()])
+    searched = _spread([weight * source.search() for source, weight in paired.items()])
+    return float(np.linalg.norm([*apart, own, searched]))
+
+
+def _spread(influences: list[Array]) -> float:
+    by_trial = np.zeros(max(map(len, influences), default=0))
+    for each in influences:
+        by_trial[: len(each)] += each
+    return float(np.linalg.norm(by_trial))

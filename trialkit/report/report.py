@@ -337,6 +337,7 @@ class Report(Page, Lookup):
         columns: str | Sequence[str] = (),
         titles: dict[str, str] | None = None,
         name: str | None = None,
+        appendix: bool = False,
     ) -> Reference:
         """Show estimates as a table with their errors. `titles` renames its headings."""
         rows = _tidy(rows)
@@ -345,7 +346,11 @@ class Report(Page, Lookup):
         keys = ([each] if isinstance(each, str) else list(each) for each in (index, columns))
         table = estimates.wide(self._names, rows, *keys).rename(columns=titles or {})
         return self.table(
-            table, data=estimates.for_csv(rows), caption=self._noting(caption, estimates.ERRORS), name=name
+            table,
+            data=estimates.for_csv(rows),
+            caption=self._noting(caption, estimates.ERRORS),
+            name=name,
+            appendix=appendix,
         )
 
     def estimates_chart(self, rows: Estimates | pd.DataFrame, x: str | None = None, **options: Any) -> Any:
@@ -359,6 +364,7 @@ class Report(Page, Lookup):
         *,
         caption: str | Markdown,
         name: str | None = None,
+        appendix: bool = False,
         **options: Any,
     ) -> Reference:
         """Show estimates with their 95% intervals: as lines along `x`, or else as a dot for each `y`.
@@ -369,7 +375,7 @@ class Report(Page, Lookup):
         if not len(rows):
             return self._nothing(caption)
         chart = self.estimates_chart(rows, x, **options)
-        return self.figure(chart, caption=self._noting(caption, estimates.BARS), name=name)
+        return self.figure(chart, caption=self._noting(caption, estimates.BARS), name=name, appendix=appendix)
 
     def curves(
         self,
@@ -381,11 +387,12 @@ class Report(Page, Lookup):
         colour: str | None = None,
         facet: str | None = None,
         name: str | None = None,
+        appendix: bool = False,
         **axes: Any,
     ) -> Reference:
         """Show lines through exact values. `axes` are `x_title`, `y_title` and an upright `reference`."""
         chart = estimates.curves(self._names, table, x, y, colour, facet, **axes)
-        return self.figure(chart, caption=caption, name=name)
+        return self.figure(chart, caption=caption, name=name, appendix=appendix)
 
     def densities(self, draws: Mapping[str, Any], *, caption: str | Markdown, **options: Any) -> Reference:
         """Show a panel for each set of draws, or for each mapping from arms to draws. See `curves`."""
