@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 import trialkit as tk
 from trialkit.evaluate.audit import ERRORS, TOLERANCE, Audit, audit
-from trialkit.trial import significance
+from trialkit.outcomes.normal import t_test
 
 FILES = Path(__file__).parent.parent / "report" / "files"
 BINARY = {
@@ -97,8 +97,8 @@ def test_tests_equal_scipy_on_the_participants(name, overrides):
 
 
 def test_a_t_test_with_the_wrong_degrees_of_freedom_is_caught(monkeypatch):
-    right = significance.stdtr
-    monkeypatch.setattr(significance, "stdtr", lambda df, t: right(df + 2, t))
+    right = t_test.stdtr
+    monkeypatch.setattr(t_test, "stdtr", lambda df, t: right(df + 2, t))
     found = audit_of(tk.load(FILES / "no_rules.yml", ["n_sims=100"]), cache=False)[1]
     assert "further from the reference" in found.problems()[0]
 

@@ -9,8 +9,8 @@ from hypothesis.extra.numpy import arrays
 
 from tests.outcomes.common.test_rows import batch_of, model_of
 from tests.outcomes.exact import answers, make, tally
-from trialkit.arrays import select
-from trialkit.inference.chunks import compiled, distinct, in_chunks
+from trialkit.arrays import distinct, select
+from trialkit.inference.chunks import compiled, in_chunks
 from trialkit.inference.nuts import sample
 
 

@@ -10,17 +10,15 @@ from scipy.stats import qmc
 from trialkit.arrays import select
 from trialkit.inference.draws import DrawsPosterior
 from trialkit.inference.posterior import Contrast
-from trialkit.outcomes import build_model
 from trialkit.outcomes.base import Rows, Setting
-from trialkit.spec.conduct import Outcome
-from trialkit.spec.models import ModelSpec
+from trialkit.spec.kinds import ModelSpec, OutcomeSpec
 
 
 def make(spec, outcome, n_arms=2, control=0, better="higher", capacity=5000, function=None):
     outcome = {"type": outcome} if isinstance(outcome, str) else outcome
-    outcome = TypeAdapter(Outcome).validate_python(outcome | {"better": better})
+    outcome = TypeAdapter(OutcomeSpec).validate_python(outcome | {"better": better})
     setting = Setting(n_arms, control, outcome, capacity, function)
-    return build_model(TypeAdapter(ModelSpec).validate_python(spec), setting)
+    return TypeAdapter(ModelSpec).validate_python(spec).build(setting)
 
 
 def tally(model, arm, outcome, covariates=None, pending=None):

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
-from scipy.special import expit, logit
+from scipy import integrate, optimize, stats
+from scipy.special import expit
 
 import trialkit as tk
 from tests.designs import (
@@ -19,7 +19,6 @@ from tests.designs import (
     run,
     trial,
 )
-from trialkit.spec.truth import resolve
 
 NEVER = {"works": {"above": 1}}
 WEEKLY = {"type": "uniform", "per_week": 2}
@@ -48,7 +47,7 @@ def test_shifts_solved_from_means_are_near_those_of_the_original_report(scenario
     design = tk.load(ROOT / "params" / "asthma.yml").design("published")
     configurations = [each for each in design.configurations() if each.scenario == scenario][1:5]
     for configuration, shift in zip(configurations, shifts, strict=True):
-        truth = resolve(design, configuration.truth)
+        truth = design.truth(configuration.truth)
         assert truth.values()[2] == pytest.approx(configuration.varied["mean.investigational"])
         # The original's shifts miss the round means by up to 0.3 days, which is up to 0.06 in log odds.
         assert -truth.values("log_odds")[2] == pytest.approx(shift, abs=0.06)
@@ -79,23 +78,25 @@ def test_protection_that_starts_too_late_is_refused():
         )
 
 
-def test_a_covariate_moves_the_log_odds_and_the_true_risk_averages_over_it():
+def test_a_covariate_moves_the_log_odds_and_the_stated_risk_is_the_average_over_it():
     results = run(
         BINARY,
         looks=[120],
         covariates={"age": {"type": "normal", "mean": 60, "sd": 10}},
         scenarios={"truth": {"covariate_effects": {"age": 0.15}}},
     )
-    risks = [
-        integrate.quad(lambda z, risk=risk: expit(logit(risk) + 1.5 * z) * stats.norm.pdf(z), -9, 9)[0]
-        for risk in (0.4, 0.25)
-    ]
+    risks = [0.4, 0.25]
+
+    def excess(centre, risk):
+        return integrate.quad(lambda z: expit(centre + 1.5 * z) * stats.norm.pdf(z), -9, 9)[0] - risk
+
+    centres = np.array([optimize.brentq(excess, -5, 5, args=(risk,)) for risk in risks])
     assert_near(one(results, "observed_mean", arm="new"), risks[1])
     truth = one(results, "estimate").estimate - one(results, "bias").estimate
     assert truth == pytest.approx(risks[1] - risks[0], abs=1e-6)
     sets = participants(results, 200, 1)
     age = np.concatenate([data.covariates["age"] for data in sets])
-    expected = expit(logit(np.array([0.4, 0.25])[pooled(sets, "arm")]) + 0.15 * (age - 60))[age > 65]
+    expected = expit(centres[pooled(sets, "arm")] + 0.15 * (age - 60))[age > 65]
     assert abs((pooled(sets, "outcome")[age > 65] - expected).mean()) < 4 * 0.5 / np.sqrt(len(expected))
 
 

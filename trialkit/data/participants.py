@@ -32,7 +32,7 @@ def read_participants(design: Design, table: Table, closed: Sequence[str] = ()) 
     reader = _Reader(design, table)
     arm = reader.names("arm", design.all_arms, design.data.arms)
     reader.check_ids()
-    outcome, visits = reader.binary() if design.outcome.type == "binary" else reader.measured()
+    outcome, visits, exposure = design.outcome.read(reader, columns.needed_columns(design))
     seen = visits == len(design.outcome.visits)
     dropout = reader.flags("dropout") == 1
     reader.refuse_any(
@@ -41,14 +41,16 @@ def read_participants(design: Design, table: Table, closed: Sequence[str] = ()) 
     subgroup = np.zeros(len(arm), dtype=int)
     if "subgroup" in table.columns:
         subgroup = reader.names("subgroup", list(design.subgroups), design.data.subgroups)
-    covariates = {name: reader.covariate(name) for name in getattr(design.model, "adjust_for", ())}
+    covariates = {name: reader.covariate(name) for name in design.adjusted_for}
     status = _status(design, reader, arm, closed)
     concurrent = _concurrent(design, reader, arm, status)
     looks = reader.look("analysis_look"), reader.look("final_look")
 
     from trialkit.trial.dataset import Dataset  # It brings JAX, which a refusal need not wait for.
 
-    dataset = Dataset(arm, outcome, visits, ~seen & ~dropout, subgroup, covariates, concurrent, status)
+    dataset = Dataset(
+        arm, outcome, visits, ~seen & ~dropout, subgroup, covariates, concurrent, status, exposure
+    )
     return Participants(dataset, *looks)
 
 
@@ -163,34 +165,14 @@ class _Reader:
         self.refuse_any(~np.isnan(values) & (values != stated[0]), column, cause)
         return int(stated[0])
 
-    def measured(self) -> tuple[Array, Array]:
-        """The outcome and the visits made. With a measurement still to come, the endpoint is not in."""
-        outcome = self.design.outcome
-        levels = outcome.levels if outcome.type == "ordinal" else None
-        parts = ["outcome"] if "outcome" in self.table.columns else columns.measurement_columns(self.design)
-        values = np.mean([self.numbers(part, levels, self.design.data.levels) for part in parts], axis=0)
-        seen = ~np.isnan(values)
-        coded = np.where(seen, values - (levels[0] if levels else 0), 0)
-        return coded.astype(int) if levels else coded, seen.astype(int)
+    def outcomes(self, column: str, allowed: range | None = None) -> Array:
+        return self.numbers(column, allowed, self.design.data.levels)
 
-    def binary(self) -> tuple[Array, Array]:
-        """The visit that first showed the event, and the visits made."""
-        names = [*columns.visit_columns(self.design), "outcome"]
-        events = np.array([self.numbers(name, range(2), self.design.data.levels) for name in names])
-        number = np.arange(1, len(names) + 1)[:, None]
-        first = np.where((events == 1).any(axis=0), (events == 1).argmax(axis=0) + 1, 0)
-        for visit, name in enumerate(names):
-            undone = (events[visit] == 0) & (first > 0) & (first <= visit)
-            if undone.any():
-                earlier = show(self.table.headings[names[first[undone.argmax()] - 1]])
-                cause = (
-                    f"undoes the event in column {earlier}. Each visit says whether it has happened by then."
-                )
-                self.refuse_any(undone, name, cause)
-            if columns.uses_every_visit(self.design) and name != "outcome":
-                cause = "leaves it unknown which visit first showed the event, and the model needs to know."
-                self.refuse_any(np.isnan(events[visit]) & (first == visit + 2), name, cause)
-        return first, (number * ~np.isnan(events)).max(axis=0)
+    def has(self, column: str) -> bool:
+        return column in self.table.columns
+
+    def heading(self, column: str) -> str:
+        return self.table.headings[column]
 
 
 def _status(design: Design, reader: _Reader, arm: Array, closed: Sequence[str]) -> Array:

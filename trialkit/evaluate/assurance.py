@@ -16,10 +16,10 @@ from trialkit.evaluate.calibration import Calibrated
 from trialkit.evaluate.runs import Simulator
 from trialkit.evaluate.threshold_error import shift
 from trialkit.evaluate.totals import mean_with_error
+from trialkit.outcomes.truth import TruthError
 from trialkit.spec.design import Design
 from trialkit.spec.paths import leaves
 from trialkit.spec.trial import changed
-from trialkit.spec.truth import TruthError
 
 __all__ = ["Assured", "assure", "mean_with_error"]
 

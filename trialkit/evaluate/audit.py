@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.special import ndtri
 
 from trialkit.arrays import Array, Stats, select
@@ -14,12 +13,13 @@ from trialkit.evaluate.runs import Run, Simulator
 from trialkit.evaluate.single import datasets
 from trialkit.inference import nuts
 from trialkit.inference.draws import DrawsPosterior, from_nuts, monte_carlo_error
-from trialkit.outcomes.base import Model
+from trialkit.outcomes.base import Model, Test
+from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import P_VALUES, Comparison, Predictive
+from trialkit.spec.quantities import Predictive
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.evidence import Analyst
-from trialkit.trial.quantities import Request, compared_arms, measure
+from trialkit.trial.quantities import Request, compared_arms, contrast_of, measure
 from trialkit.trial.rules import threshold
 
 TOLERANCE = 0.005
@@ -87,12 +87,7 @@ class _Pick(NamedTuple):
 
 def default_size(design: Design) -> tuple[int, int]:
     """Data sets, and draws for each, that take a few seconds."""
-    if design.model is None:
-        return 40, 0
-    if design.model.type == "smooth_ordinal":
-        return 3, 4000
-    by_participant = design.model.type == "custom" or bool(getattr(design.model, "adjust_for", None))
-    return (6, 4000) if by_participant else (12, 10_000)
+    return design.model.audit_size if design.model else (40, 0)
 
 
 def audit(
@@ -223,7 +218,7 @@ def _compare(
     evidence = [dataset.evidence(analyst, fit) for fit in (None, reference.fit, reference.errors)]
     for name, fast in recorded.items():
         quantity = design.quantities[name]
-        if isinstance(quantity, P_VALUES):
+        if isinstance(quantity, Test):
             exact: Any = {
                 row: scipy_p_value(design, quantity, dataset, arm)
                 for row, arm in compared_arms(design, quantity).items()
@@ -240,7 +235,7 @@ def _compare(
                 "quantity": name,
                 "row": row,
                 "arm": design.all_arms[row] if len(fast) > 1 else "",
-                "reference": "SciPy" if isinstance(quantity, P_VALUES) else "NUTS",
+                "reference": "SciPy" if isinstance(quantity, Test) else "NUTS",
                 "fast": fast[row],
                 "exact": exact[row],
                 "difference": fast[row] - exact[row],
@@ -250,35 +245,12 @@ def _compare(
 
 
 def scipy_p_value(design: Design, quantity: Any, dataset: Dataset, arm: int) -> float:
-    """The test, from the participants themselves; 1 if they cannot support one."""
+    """The test, from the participants themselves; NaN if they cannot support one."""
     used = dataset.visits == len(design.outcome.visits)
     if quantity.subgroup is not None:
         used = used & (dataset.subgroup == list(design.subgroups).index(quantity.subgroup))
     if quantity.concurrent:
         used = used & dataset.concurrent[arm]
-    binary = design.outcome.type == "binary"
-    outcome = (dataset.outcome > 0 if binary else dataset.outcome) + float(
-        getattr(design.outcome, "lowest", 0)
-    )
-    arms = [arm, *map(design.all_arms.index, quantity.comparators)]
-    groups = [outcome[used & (dataset.arm == each)] for each in arms]
-    if min(map(len, groups)) < (1 if binary else 2):
-        return 1.0
-    difference = groups[0].mean() - (groups[1].mean() if quantity.comparators else quantity.than)
-    benefit = design.outcome.sign * difference
-    if not binary and not any(np.ptp(group) for group in groups):
-        return 1.0
-    if not binary:
-        options: Any = {"alternative": "greater" if design.outcome.sign > 0 else "less"}
-        if quantity.comparators:
-            return float(stats.ttest_ind(*groups, equal_var=False, **options).pvalue)
-        return float(stats.ttest_1samp(groups[0], quantity.than, **options).pvalue)
-    counts = np.array([[group.sum(), len(group) - group.sum()] for group in groups])
-    if not quantity.comparators:
-        expected = counts.sum() * np.array([quantity.than, 1 - quantity.than])
-        two_sided = stats.chisquare(counts[0], expected).pvalue
-    elif counts.sum(axis=0).all():
-        two_sided = stats.chi2_contingency(counts, correction=False).pvalue
-    else:
-        return 1.0
-    return float(two_sided / 2 if benefit > 0 else 1 - two_sided / 2)
+    contrast = contrast_of(design, quantity, arm)
+    groups = [dataset.observed(used & (dataset.arm == each)) for each in contrast.arms]
+    return quantity.reference(groups, design.outcome, contrast, design.bound(quantity))

@@ -8,7 +8,6 @@ from trialkit.grammar.problems import ParameterWarning, show
 from trialkit.spec.design import Design
 from trialkit.spec.rescaling import ratio_unit
 from trialkit.spec.scenarios import configurations
-from trialkit.spec.truth import resolve
 
 
 def warn_of_searches(designs: Mapping[str, Design]) -> None:
@@ -53,4 +52,4 @@ def _sample_size(design: Design) -> Iterator[str]:
 
 def _kinds(design: Design, scenario: str) -> set[str]:
     found = configurations(scenario, design.scenarios[scenario])
-    return {Claims(design, resolve(design, each.truth)).kind() for each in found}
+    return {Claims(design, design.truth(each.truth)).kind() for each in found}

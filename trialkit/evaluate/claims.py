@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from trialkit.arrays import Array
+from trialkit.outcomes.base import Test
+from trialkit.outcomes.comparison import EACH, Comparison
+from trialkit.outcomes.truth import Truth
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import EACH, P_VALUES, Best, Comparison, Equivalent, Predictive
-from trialkit.spec.truth import Truth
+from trialkit.spec.quantities import Best, Equivalent, Predictive
 from trialkit.trial.arms import experimental
-from trialkit.trial.quantities import comparators, compared_arms
+from trialkit.trial.quantities import compared_arms, contrast_of
 from trialkit.trial.rules import Verdicts
 
 # A truth on the boundary of a claim, such as exactly at the margin, is a null; it is solved numerically.
@@ -19,9 +21,9 @@ _BOUNDARY = 1e-7
 
 def true_effect(truth: Truth, design: Design, quantity: Any) -> Array:
     """(arms or 1,): what a comparison's `Effect` estimates; NaN if it has no true value."""
-    scale = design.scale(quantity)
-    benefit = _benefit(design, quantity, truth.values(scale, quantity.subgroup))
-    return benefit if scale == "log_odds" else design.outcome.sign * benefit
+    scale, adjusted = design.scale(quantity), () if isinstance(quantity, Test) else design.adjusted_for
+    benefit = _benefit(design, quantity, truth.estimand(scale.site, quantity.subgroup, adjusted))
+    return scale.oriented(benefit, design.outcome.sign)
 
 
 class Claims:
@@ -72,7 +74,7 @@ class Claims:
         """The truth of what the rule asserts when this quantity passes its threshold."""
         if (name, part) not in self._parts:
             quantity = self._design.quantities[part]
-            asserts_claim = (self._design.rules[name].above is None) == isinstance(quantity, P_VALUES)
+            asserts_claim = (self._design.rules[name].above is None) == isinstance(quantity, Test)
             claim = self._claim(quantity)
             self._parts[name, part] = claim if asserts_claim else 1 - claim
         return self._parts[name, part]
@@ -83,26 +85,25 @@ class Claims:
             right, wrong = (self._can_be(quantity.rule, value, quantity.of) for value in (1, 0))
             return np.where(right, 1.0, np.where(wrong, 0.0, np.nan))
         scale = design.scale(quantity)
-        values = self._truth.values(scale, quantity.subgroup)
+        values = self._truth.values(scale.site, quantity.subgroup)
         if isinstance(quantity, Equivalent):
-            excess = np.array([quantity.margin - np.ptp(values)])
+            excess = np.array([abs(scale.benefit(quantity.margin, 1)) - np.ptp(values)])
         elif isinstance(quantity, Best):
             values = design.outcome.sign * values
             excess = np.array(
                 [value - np.delete(values, arm).max(initial=-np.inf) for arm, value in enumerate(values)]
             )
         else:
-            if scale == "log_odds" and quantity.bound == 0 and np.isnan(values).any():
-                # With no common odds ratio, the model still tests which arm has the higher mean rank.
-                probabilities = self._truth.probabilities(quantity.subgroup)
-                pooled = probabilities.mean(axis=0)
-                values = probabilities @ (pooled.cumsum() - pooled / 2)
-            excess = _benefit(design, quantity, values) - quantity.bound
+            bound = design.bound(quantity)
+            if bound == 0 and quantity.comparators and np.isnan(values).any():
+                values = self._truth.standing(quantity.subgroup)
+            excess = _benefit(design, quantity, values) - bound
         return np.where(np.isnan(excess), np.nan, excess > _BOUNDARY)[:, None]
 
 
 def _benefit(design: Design, quantity: Comparison, values: Array) -> Array:
-    others = values[comparators(design, quantity)] if quantity.comparators else np.array([quantity.than])
+    than = contrast_of(design, quantity, 0).than
+    others = values[list(than)] if isinstance(than, tuple) else np.array([than])
     benefit = np.full(len(design.all_arms) if quantity.arm == EACH else 1, np.nan)
     for row, arm in compared_arms(design, quantity).items():
         benefit[row] = (design.outcome.sign * (values[arm] - others)).min()

@@ -90,14 +90,9 @@ def as_frame(design: Design, dataset: Dataset, look: int, final_look: int) -> pd
         table[name] = numbers(
             values.round().astype(int) if design.covariates[name].type == "binary" else values
         )
-    parts = [part for part in columns.measurement_columns(design) if part in data.columns]
-    for visit, name in enumerate([*columns.visit_columns(design), "outcome"], start=1):
-        values = dataset.outcome + np.int64(getattr(outcome, "lowest", 0))
-        if outcome.type == "binary":
-            values = ((values > 0) & (values <= visit)).astype(int)
-        # The simulator draws only the mean of several measurements, so each of them is that mean.
-        for column in columns.measurement_columns(design) if parts else [name]:
-            table[column] = numbers(values, dataset.visits >= visit, data.levels)
+    in_parts = any(part in data.columns for part in outcome.stand_ins)
+    for column, (values, known) in outcome.write(dataset.observed(), in_parts).items():
+        table[column] = numbers(values, known, data.levels if column in outcome.labelled_columns else None)
 
     flags = {"dropout": ~dataset.pending & (dataset.visits < n_visits)}
     for arm, column in columns.recruiting_columns(design).items():

@@ -4,9 +4,9 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.evaluate.claims import Claims, true_effect
+from trialkit.outcomes.comparison import Comparison
+from trialkit.outcomes.truth import Truth
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Comparison
-from trialkit.spec.truth import Truth
 from trialkit.trial.arms import Status, experimental
 from trialkit.trial.ending import Course, confirmed, entries, reasons
 from trialkit.trial.loop import Record

@@ -11,12 +11,12 @@ from trialkit.arrays import Array
 from trialkit.evaluate.claims import Claims
 from trialkit.evaluate.measures import decisions, readings
 from trialkit.evaluate.totals import Stacked, Totals
+from trialkit.outcomes.truth import Truth
 from trialkit.run.plan import Needs, Plan, digest, make_plan, needs
 from trialkit.run.runner import Runner
 from trialkit.spec.design import Design
 from trialkit.spec.scenarios import Configuration
 from trialkit.spec.trial import Plugins
-from trialkit.spec.truth import Truth, resolve
 from trialkit.trial.ending import Course, replay
 from trialkit.trial.loop import Record
 
@@ -58,7 +58,7 @@ class Simulator:
             plan = make_plan(
                 [needed for *_, needed in members], first.scenario, first.truth, purpose, self.plugins
             )
-            truth_tables = resolve(designs[members[0][0]], first.truth)
+            truth_tables = designs[members[0][0]].truth(first.truth)
             for variant, each, needed in members:
                 design = designs[variant]
                 runs.append(

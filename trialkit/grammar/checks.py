@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
 
+from trialkit.grammar.limits import Limit
 from trialkit.grammar.problems import Path, Problem, show, suggest
 
 TOLERANCE = 1e-6
@@ -53,3 +54,8 @@ def sums_to_one(path: Path, values: Iterable[float], *, or_less: bool = False) -
     total = sum(values)
     if total > 1 + TOLERANCE or (total < 1 - TOLERANCE and not or_less):
         raise Problem(path, f"sums to {show(total)}, but it must sum to {'at most ' * or_less}1.")
+
+
+def within(path: Path, verb: str, value: int, limit: Limit) -> None:
+    if value > limit.most:
+        raise Problem(path, f"{verb} {value:,}, but {limit}.")

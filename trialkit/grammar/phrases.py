@@ -1,6 +1,6 @@
 """Small pieces of plain English, shared by the descriptions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from trialkit.grammar.problems import listing
 
@@ -38,3 +38,24 @@ def all_quoted(items: Iterable[str], label: Label, joint: str = "and") -> str:
 
 def sentences(*parts: str) -> str:
     return " ".join(part for part in parts if part)
+
+
+Statement = tuple[list[str], str]
+"""Lines of TeX, each with an alignment mark, and what their symbols mean."""
+
+
+def normal_words(mean: float, sd: float) -> str:
+    return f"normal (mean {number(mean)}, SD {number(sd)})"
+
+
+def tex(value: float) -> str:
+    mantissa, _, exponent = f"{value:.6g}".partition("e")
+    return rf"({mantissa} \times 10^{{{int(exponent)}}})" if exponent else mantissa
+
+
+def normal_tex(mean: float, sd: float) -> str:
+    return rf"\operatorname{{Normal}}({tex(mean)},\ {tex(sd)}^2)"
+
+
+def covariate_term(covariates: Sequence[str], sign: str = "+") -> str:
+    return rf" {sign} x_i^\top \gamma" * bool(covariates)

@@ -1,12 +1,16 @@
 """What is wrong with a value, before it is known where the value was written."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
 Path = tuple[str | int, ...]
 """Keys and list positions, from the top of a file or of a design."""
+
+_MEASURES = {"mean", "median", "sd", "se", "variance", "precision", "risk", "odds", "hazard", "rate"}
+_MEASURES |= {"ratio", "difference", "log", "logit", "relative", "reduction", "days", "months", "years"}
 
 
 class Problem(Exception):
@@ -45,7 +49,13 @@ def show(value: Any) -> str:
 def nearest(name: str, choices: Iterable[str]) -> str | None:
     by_folded = {choice.casefold(): choice for choice in choices}
     close = get_close_matches(name.casefold()[:200], by_folded, n=1)
-    return by_folded[close[0]] if close else None
+    return by_folded[close[0]] if close and not _is_another_measure(name.casefold(), close[0]) else None
+
+
+def _is_another_measure(name: str, choice: str) -> bool:
+    """A rightly spelt measure, such as `risk_ratio`, is no misspelling of `odds_ratio`."""
+    given, offered = ({*re.findall("[a-z]+", each)} & _MEASURES for each in (name, choice))
+    return bool(offered and given - offered)
 
 
 def suggest(name: object, choices: Iterable[str]) -> str:

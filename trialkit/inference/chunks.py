@@ -71,21 +71,6 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
-def distinct(table: Array) -> tuple[Array, Array]:
-    """For whole numbers (..., trials): one trial of each kind, and each trial's index among those."""
-    columns = table.reshape(-1, table.shape[-1]).astype(np.int64)
-    key, span = np.zeros(table.shape[-1], np.int64), 1
-    for row in columns - columns.min(axis=1, keepdims=True):
-        base = int(row.max()) + 1
-        if span * base >= 2**62:
-            key, span = np.unique(key, return_inverse=True)[1], len(key)
-        key, span = key * base + row, span * base
-    kinds, index = np.unique(key, return_inverse=True)
-    examples = np.empty(len(kinds), np.intp)
-    examples[index] = np.arange(len(index))
-    return examples, index
-
-
 def _cut(values: Array, start: int, size: int) -> Array:
     part = values[..., start : start + size]
     missing = size - part.shape[-1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from trialkit.arrays import Array, Stats
 
-SCALES = ("mean", "log_odds")
+SCALES = ("mean", "log_odds", "log_mean")
 """The deterministic sites at which a definition may record each arm's value."""
 
 
@@ -21,6 +21,12 @@ class Contrast(NamedTuple):
     arm: int
     than: tuple[int, ...] | float
     scale: str = "mean"
+    """The site at which the arms' values are compared."""
+
+    @property
+    def arms(self) -> list[int]:
+        """The arm, then any comparators."""
+        return [self.arm, *self.than] if isinstance(self.than, tuple) else [self.arm]
 
 
 class Effect(NamedTuple):

@@ -1,13 +1,165 @@
-"""What the simulator asks of an analysis model. Trials are on the last axis of every array."""
+"""What the rest of trialkit may ask of an outcome, a model and a test.
 
+Sections load without JAX. Trials are on the last axis of every array.
+"""
+
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from importlib import import_module
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+
+import numpy as np
 
 from trialkit.arrays import Array, Stats
-from trialkit.inference.posterior import Posterior
-from trialkit.spec.conduct import Outcome
+from trialkit.grammar.fields import Name, NonNegative, Section
+from trialkit.grammar.phrases import Statement
+from trialkit.inference.posterior import Contrast, Effect, Posterior
+from trialkit.outcomes.comparison import Comparison
+from trialkit.outcomes.covariates import Covariate
+from trialkit.outcomes.scales import MEANS, Scale
+
+
+class Observed(NamedTuple):
+    """One data set's outcomes, coded as in `Rows`. Each is (participants,)."""
+
+    outcome: Array
+    visits: Array
+    exposure: Array | None = None
+
+
+class Reader(Protocol):
+    """A real data set's columns, by trialkit's names for them."""
+
+    def has(self, column: str) -> bool: ...
+
+    def heading(self, column: str) -> str:
+        """What the file calls the column."""
+
+    def numbers(self, column: str) -> Array:
+        """NaN where a cell is missing, or there is no such column."""
+
+    def outcomes(self, column: str, allowed: range | None = None) -> Array:
+        """As `numbers`, but a cell may hold a label from `data.levels`, and must be `allowed`."""
+
+    def refuse_any(self, wrong: Array, column: str, cause: str) -> None: ...
+
+
+class Outcome(Section):
+    """The `outcome` section. The defaults suit one number, measured once."""
+
+    type: Name
+    label: str = "Outcome"
+    """What is measured, with its unit."""
+    better: Literal["higher", "lower"]
+    """Which way is good for the participant."""
+    delay_weeks: NonNegative = 0
+    """Weeks from enrolment until the outcome is known. Needs `recruitment`."""
+
+    scales: ClassVar[dict[str, Scale]] = {"mean": MEANS}
+    """By the name that a file gives; the first is the default."""
+    noun: ClassVar[str] = "mean"
+    """What an arm's average outcome is called."""
+    takes_baseline: ClassVar[bool] = False
+    """Whether it can also be measured before treatment."""
+
+    @property
+    def sign(self) -> int:
+        """Turns a difference in the outcome into a benefit."""
+        return 1 if self.better == "higher" else -1
+
+    @property
+    def visits(self) -> tuple[float, ...]:
+        """Weeks from enrolment to each visit; the last is the endpoint."""
+        return (self.delay_weeks,)
+
+    @property
+    def levels(self) -> range | None:
+        """The values that an endpoint can take, if they can be listed."""
+        return None
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """An arm's average lies strictly between these."""
+        return (self.levels[0], self.levels[-1]) if self.levels else (-math.inf, math.inf)
+
+    def check(self) -> None:
+        """Raise Problem if the section's keys do not fit together."""
+
+    def describe(self) -> tuple[str, str]:
+        """What follows "The outcome is", and what goes before "is better"."""
+        raise NotImplementedError
+
+    def as_seen(self, outcome: Array, visits: Array) -> Array:
+        """What is known of coded outcomes after so many visits."""
+        return outcome * (visits > 0)
+
+    def endpoint(self, outcome: Array) -> Array:
+        """Coded outcomes on the outcome's own scale."""
+        return outcome
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of a data set that are about the outcome."""
+        return ["outcome"]
+
+    @property
+    def labelled_columns(self) -> list[str]:
+        """Those of them that `data.levels` applies to."""
+        return self.columns
+
+    @property
+    def stand_ins(self) -> list[str]:
+        """Columns that together may take the place of `outcome`."""
+        return []
+
+    def read(self, reader: Reader, needed: Mapping[str, str]) -> Observed:
+        """`needed` has the columns that the analysis cannot do without."""
+        parts = ["outcome"] if reader.has("outcome") else self.stand_ins
+        # With a part still to come, the endpoint is not in.
+        values = np.mean([reader.outcomes(part, self.levels) for part in parts], axis=0)
+        seen = ~np.isnan(values)
+        coded = np.where(seen, values - (self.levels[0] if self.levels else 0), 0)
+        return Observed(coded.astype(int) if self.levels else coded, seen.astype(int))
+
+    def write(self, observed: Observed, in_parts: bool) -> dict[str, tuple[Array, Array]]:
+        """The columns that `read` would read, each with whether its cells are filled."""
+        cells = self.endpoint(observed.outcome), observed.visits > 0
+        return dict.fromkeys(self.stand_ins if in_parts else ["outcome"], cells)
+
+    def measured(self, observed: Observed) -> Array | None:
+        """The endpoints (NaN if not in), if a slip or a code such as -99 could pass for one."""
+        return None if self.levels else np.where(observed.visits > 0, observed.outcome, np.nan)
+
+    def endpoints(self, observed: Observed) -> Array:
+        """Those that are in, on the outcome's own scale."""
+        return self.endpoint(observed.outcome[observed.visits == len(self.visits)])
+
+    def summary(self, observed: Observed) -> dict[str, float | int]:
+        """What a table shows of one arm, by heading."""
+        endpoints = self.endpoints(observed)
+        mean = endpoints.mean() if len(endpoints) else math.nan
+        return {"Mean": mean, "SD": endpoints.std(ddof=1) if len(endpoints) > 1 else math.nan}
+
+
+class Layout(Protocol):
+    """What an outcome's folder may know of a design."""
+
+    @property
+    def outcome(self) -> Outcome: ...
+    @property
+    def all_arms(self) -> tuple[str, ...]: ...
+    @property
+    def control(self) -> str | None: ...
+    @property
+    def control_index(self) -> int | None: ...
+    @property
+    def subgroups(self) -> Mapping[str, float]: ...
+    @property
+    def covariates(self) -> Mapping[str, Covariate]: ...
+    @property
+    def dropout(self) -> float | Mapping[str, float]: ...
 
 
 class Rows(NamedTuple):
@@ -16,14 +168,15 @@ class Rows(NamedTuple):
     arm: Array
     """The arm's index, or -1 for a row that is not in this data set."""
     outcome: Array
-    """Normal or custom: the value. Ordinal: the level, from 0. Binary: the visit, from 1, that first showed
-    the event. It is 0 while nothing has been seen, and always has the full number of trials."""
+    """As its truth codes it. It is 0 while nothing has been seen, and has the full number of trials."""
     visits: Array
     """Visits made. The endpoint is in when all are."""
     pending: Array
     """Whether more visits are expected: false once the endpoint is in, and for a dropout."""
     covariates: Array
     """(covariates, participants, trials): those in `adjust_for`, centred and scaled."""
+    exposure: Array | None = None
+    """How long each has been watched, where that differs between them."""
 
 
 @dataclass(frozen=True)
@@ -44,14 +197,15 @@ class Moments(NamedTuple):
 
     count: Array  # type: ignore[assignment]
     total: Array
-    squares: Array
+    spread: Array
+    """The sum of squares about the arm's own mean, which a large mean cannot swamp."""
 
 
 class Tally(ABC):
     """Reduces participants to statistics."""
 
     additive = True
-    """Whether the statistics of two sets of rows add up. If not, `summarise` gets all rows at every look."""
+    """Whether `add` can join two sets of rows. If not, `summarise` gets all rows at every look."""
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -61,6 +215,17 @@ class Tally(ABC):
 
     @abstractmethod
     def moments(self, stats: Stats) -> Moments: ...
+
+    def add(self, first: Stats, second: Stats) -> Stats:
+        return {name: first[name] + values for name, values in second.items()}
+
+    def pending(self, stats: Stats) -> Array:
+        """(arms, trials): those whose endpoint is still to come."""
+        return stats["pending"]
+
+    def by_level(self, stats: Stats) -> Array:
+        """(levels, arms, trials): the endpoints at each level; no rows if the moments say all there is."""
+        return np.zeros((0, *self.pending(stats).shape))
 
 
 class Model(ABC):
@@ -85,7 +250,7 @@ class Model(ABC):
     def definition(self, stats: Stats) -> None:
         """The NumPyro model of one trial's statistics (no trial axis).
 
-        It records each arm's value as the deterministic sites `mean` and, if ordinal, `log_odds`.
+        It records each arm's value as a deterministic site: `mean`, and the site of each other scale.
         """
 
     def start(self, stats: Stats) -> dict[str, Any]:
@@ -98,3 +263,87 @@ class Model(ABC):
     def refit(self, completed: Stats, before: Posterior, draws: int) -> Posterior:
         """Fit what `before.complete` returned. A model may start from `before`."""
         return self.fit(completed)
+
+
+class ModelSection(Section):
+    """The `model` section: a model's keys, checks, words and maths."""
+
+    type: Name
+
+    fitted_by: ClassVar[str]
+    """The `Model`, as `module:class`. It is named, not imported, because it may need JAX."""
+    adjusted_by: ClassVar[str] = ""
+    """Likewise, where covariates take another."""
+    sites: ClassVar[tuple[str, ...] | None] = None
+    """Those of the outcome's scales that it can compare arms on, if not all."""
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return getattr(self, "adjust_for", ())
+
+    @property
+    def covariate_sd(self) -> float | None:
+        """The prior SD of each covariate's coefficient, if there are any and the file can state it."""
+        return getattr(getattr(self, "prior", None), "covariate_sd", None) if self.covariates else None
+
+    @property
+    def exact(self) -> bool:
+        """Whether the fast fit is a closed form or a quadrature, which sampling could only blur."""
+        return False
+
+    @property
+    def audit_size(self) -> tuple[int, int]:
+        """Data sets, and draws of NUTS for each, that take a few seconds."""
+        return (6, 4000) if self.covariates else (12, 10_000)
+
+    def build(self, setting: Setting) -> Model:
+        module, _, name = (self.covariates and self.adjusted_by or self.fitted_by).partition(":")
+        return getattr(import_module(module), name)(self, setting)
+
+    def without_shortcuts(self) -> "ModelSection":
+        """The model with nothing that the data set, so that its prior can be drawn."""
+        return self
+
+    def check(self, design: Layout) -> None:
+        """Raise Problem if the keys do not fit the design."""
+
+    def needed_columns(self, design: Layout) -> Iterator[tuple[str, str]]:
+        """Those of a data set that it cannot do without, and why."""
+        return ((name, "the model adjusts for it") for name in self.covariates)
+
+    def describe(self, design: Layout) -> tuple[str, list[str]]:
+        """What follows "The analysis uses", and each prior with what it is for."""
+        raise NotImplementedError
+
+    def maths(self, design: Layout) -> Statement | None:
+        """For a report; None if the model is stated in Python."""
+        return None
+
+
+class Test(Comparison):
+    """A quantity that is a one-sided p-value. It is NaN where the data cannot give one."""
+
+    __test__ = False  # Not one of pytest's.
+
+    type: Name
+    margin: NonNegative = 0
+    """The largest loss that is acceptable, which makes it a test of non-inferiority."""
+
+    scales: ClassVar[tuple[str, ...]] = ("mean",)
+    """Those that it can test on; the first is the default."""
+
+    def describe(self) -> str:
+        """Its name, as in "the p-value from ..."."""
+        raise NotImplementedError
+
+    def run(self, tally: Tally, stats: Stats, contrast: Contrast, bound: float) -> Array:
+        """(trials,): the p-value for the claim that the benefit is above `bound`."""
+        raise NotImplementedError
+
+    def effect(self, tally: Tally, stats: Stats, contrast: Contrast) -> Effect:
+        """The estimate, its standard error, and the 95% interval that goes with the test."""
+        raise NotImplementedError
+
+    def reference(self, groups: list[Observed], outcome: Outcome, contrast: Contrast, bound: float) -> float:
+        """The p-value by another route, for the audit. `groups` has the arm, then any comparator."""
+        raise NotImplementedError

@@ -11,13 +11,14 @@ from trialkit.evaluate import audit as auditing
 from trialkit.evaluate.audit import ERRORS, LEAN, TOLERANCE, Audit
 from trialkit.grammar.phrases import counted, sentences
 from trialkit.grammar.problems import listing, show
+from trialkit.outcomes.base import Test
 from trialkit.report.estimates import series
 from trialkit.report.findings import Findings
 from trialkit.report.numbers import mean
 from trialkit.report.page import Page
 from trialkit.report.theme import DASHES, GREY
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import P_VALUES, Predictive
+from trialkit.spec.quantities import Predictive
 
 _LIMITS = {"datasets": (1, 1000), "draws": (400, 1_000_000)}
 
@@ -72,7 +73,7 @@ def _methods(design: Design) -> set[tuple[Any, ...]]:
     """The distinct calculations behind a design's quantities."""
     return {
         (each.type,)
-        if isinstance(each, P_VALUES)
+        if isinstance(each, Test)
         else (repr(design.model), each.type, design.scale(each), len(getattr(each, "comparators", ())))
         for each in design.quantities.values()
         if not isinstance(each, Predictive)

@@ -45,7 +45,7 @@ def _of_the_run(designs: Sequence[Findings]) -> Iterator[str]:
 
 def _of_the_truths(designs: Sequence[Findings]) -> Iterator[str]:
     design, runs = designs[0].design, [run for found in designs for run in found.runs]
-    truths = [run.configuration.truth for run in runs]
+    truths = [run.truth for run in runs]
     if designs[0].ends_early and not any(run.design.outcome.visits[-1] for run in runs):
         yield (
             "Outcomes are known at once. With a delay, more people would have enrolled by each look, "
@@ -61,10 +61,8 @@ def _of_the_truths(designs: Sequence[Findings]) -> Iterator[str]:
             "Outcomes do not drift over time. The arms' shares change during this trial, "
             "so a drift could bias their comparison."
         )
-    if design.outcome.type == "ordinal" and design.model and not any(each.distributions for each in truths):
-        yield "The odds are proportional in every scenario, as the model assumes."
-    if design.outcome.type == "normal":
-        yield "Outcomes are drawn from normal distributions. Skew and outliers were not simulated."
+    if len(assumed := {run.truth.assumption() for run in runs}) == 1:
+        yield from filter(None, assumed)
 
 
 def _of_the_analysis(designs: Sequence[Findings]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from trialkit.evaluate.claims import true_effect
 from trialkit.evaluate.runs import Run
 from trialkit.grammar.phrases import number, sentences
 from trialkit.grammar.problems import listing
+from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.report.findings import Findings
 from trialkit.report.names import Names
 from trialkit.report.page import Page
@@ -17,7 +18,7 @@ from trialkit.report.text import escape
 from trialkit.report.theme import GREY, PALETTE
 from trialkit.spec import words
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import EACH, Best, Comparison, Equivalent
+from trialkit.spec.quantities import Best, Equivalent
 from trialkit.spec.rules import Rule
 from trialkit.trial.schedule import draw_schedule
 
@@ -206,10 +207,10 @@ def scenarios(page: Page, found: Findings) -> None:
     table.insert(0, "Scenario", found.truths["truth"].to_numpy(), allow_duplicates=True)
     if found.has_claim:
         table.insert(table.shape[1], "Measures", found.truths["kind"].map(_GIVES), allow_duplicates=True)
-    what = "risk" if design.outcome.type == "binary" else "mean"
+    what = design.outcome.noun
     reference = names.label(design.control or design.all_arms[0])
     odds = f" Odds ratios are against {reference}; one above 1 is good for the participant."
-    odds *= design.outcome.type == "ordinal" and len(design.all_arms) > 1
+    odds *= any(heading.startswith("Odds ratio") for heading in table)
     page.text("Each scenario is a truth under which trials are simulated; the analysis never sees it.")
     page.text("\n".join(reasons))
     page.table(
@@ -225,15 +226,7 @@ def _true_values(names: Names, run: Run) -> dict[str, str]:
         return "–" if "nan" in shown else shown[0] if len(set(shown)) == 1 else ", ".join(shown)
 
     row = {names.label(arm): text(value) for arm, value in zip(design.all_arms, truth.values(), strict=True)}
-    if truth.sd is not None:
-        row["SD"] = text(truth.sd.mean(axis=1))
-    if design.outcome.type == "ordinal" and len(design.all_arms) > 1:
-        shifts, control = truth.values("log_odds"), design.control_index or 0
-        ratios = np.exp(design.outcome.sign * np.delete(shifts - shifts[control], control))
-        others = [arm for index, arm in enumerate(design.all_arms) if index != control]
-        for arm, ratio in zip(others, ratios, strict=True):
-            heading = f"Odds ratio, {names.label(arm)}" if len(others) > 1 else "Odds ratio"
-            row[heading] = "Not proportional" if np.isnan(ratio) else text(ratio.round(3))
+    row |= {heading: text(values.round(3)) for heading, values in truth.details().items()}
     for quantity in design.quantities.values():
         if isinstance(quantity, Comparison) and quantity.subgroup:
             effect = true_effect(truth, design, quantity)
@@ -241,10 +234,9 @@ def _true_values(names: Names, run: Run) -> dict[str, str]:
             row[f"{whose}{'effect' if whose else 'Effect'} in {names.label(quantity.subgroup)}"] = (
                 text(effect[np.isfinite(effect)]) or "–"
             )
-    other = [f"{name} {text(values)}" for name, values in truth.parameters.items() if name != "mean"]
-    other += [f"dropout {text(truth.dropout)}"] if truth.dropout.any() else []
+    other = [f"dropout {text(truth.dropout)}"] if truth.dropout.any() else []
     for key in ("correlation", "drift", "effect_from_week"):
-        other += [f"{key.replace('_', ' ')} {text(value)}"] if (value := getattr(given, key)) else []
+        other += [f"{key.replace('_', ' ')} {text(value)}"] if (value := getattr(given, key, 0)) else []
     shifts_given = given.covariate_effects | given.subgroup_effects
     other += [f"effect of {names.label(name)} {text(value)}" for name, value in shifts_given.items() if value]
     return row | ({"Also": "; ".join(other)} if other else {})

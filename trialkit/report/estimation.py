@@ -6,12 +6,12 @@ import pandas as pd
 
 from trialkit.evaluate.claims import true_effect
 from trialkit.grammar.phrases import sentences
+from trialkit.outcomes.comparison import Comparison
 from trialkit.report.estimates import ERRORS, beside
 from trialkit.report.findings import PLACE, Findings, extremes, under
 from trialkit.report.numbers import clear_of_many, shown
 from trialkit.report.page import Page
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Comparison
 from trialkit.trial.quantities import compared_arms
 
 _NOMINAL = 0.95
@@ -19,10 +19,7 @@ _COLUMNS = {"estimate": "Mean estimate", "bias": "Bias", "rmse": "RMSE", "covera
 
 
 def effect_name(design: Design, name: str) -> str:
-    quantity = design.quantities[name]
-    if design.scale(quantity) == "log_odds":
-        return "log odds ratio"
-    return "difference in risk" if design.outcome.type == "binary" else "difference in means"
+    return design.scale(design.quantities[name]).effect
 
 
 def estimation(page: Page, found: Findings) -> None:
@@ -57,7 +54,7 @@ def estimation(page: Page, found: Findings) -> None:
 
 def _arm_means(page: Page, found: Findings) -> None:
     """With no comparison of two arms to estimate, each arm's own estimate is what can be biased."""
-    design, what = found.design, "risk" if found.design.outcome.type == "binary" else "mean"
+    design, what = found.design, found.design.outcome.noun
     fitted = found.rows("fitted_mean", arm=None)
     text = "No quantity compares an arm with one other or with a number, so no effect is estimated."
     if fitted.empty:

@@ -86,7 +86,9 @@ class Interim:
             self.page.text(f"{reason}, so there is no posterior predictive check.")
             return
         check = predictive_check(design, analysis._plugins, analysis._dataset)
-        what = {"binary": "share with the event", "ordinal": "mean, SD and cumulative shares"}
+        plots = charts.plots(analysis, self.names)
+        check = check[check["statistic"].isin(plots.checked)]
+        what = listing([title if title.isupper() else title.lower() for title in plots.checked.values()])
         outside = check[check["outside"]]
         where = listing([self.names.escaped(arm) for arm in outside["arm"].unique()])
         verdict = "Every observed value lies within the central 95% of its replicates."
@@ -96,15 +98,12 @@ class Interim:
                 f"the central 95% of the replicates, in {where}. Up to one in twenty would by chance, and "
                 "an arm's values tend to stray together."
             )
-        weak = " With a risk for each arm, only a prior at odds with the data can fail this check."
         self.page.text(
             f"The simulator's fit of the model generated {REPLICATES:,} replicates of the endpoints, "
-            f"to compare with each arm's {what.get(design.outcome.type, 'mean and SD')}. {verdict}"
-            + weak
-            * (design.outcome.type == "binary")
+            f"to compare with each arm's {what}. {sentences(verdict, plots.caveat)}"
         )
         self.page.figure(
-            charts.replicates(analysis, self.names, check),
+            plots.replicates(check.assign(arm=check["arm"].map(self.names.label))),
             caption="The observed values (black) and the central 95% of their replicates (pale bands).",
         )
 

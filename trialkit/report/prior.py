@@ -27,10 +27,7 @@ _BINS = 30
 def prior_draws(design: Design, function: Any = None) -> dict[str, Array]:
     """(draws, ...) for those of `mean`, `log_odds`, `sd` and `probabilities` that the model records."""
     assert design.model is not None
-    if getattr(design.model, "variance", None) == "mode":
-        design = design.model_copy(
-            update={"model": design.model.model_copy(update={"variance": "integrate"})}
-        )
+    design = design.model_copy(update={"model": design.model.without_shortcuts()})
     analyst, n_arms = Analyst(design, function), len(design.all_arms)
     # One participant with average covariates; a model of counts is shown nobody.
     zero, seen = np.zeros(1, int), np.full(1, len(design.outcome.visits))
@@ -64,10 +61,10 @@ def prior_predictive(page: Page, found: Findings) -> None:
     arm, means = label(design.all_arms[reference]), draws["mean"]
     notes: list[str] = []
     vast = draws["sd"] > 1000 * np.std(means[:, reference]) if "sd" in draws else np.zeros(DRAWS)
-    if "probabilities" in draws and design.outcome.type == "ordinal":
+    if "probabilities" in draws and design.outcome.levels:
         charts = [_levels(design, draws["probabilities"][:, reference])]
         shows = [f"the prior predictive distribution of an outcome in {arm}"]
-    elif design.outcome.type == "binary":
+    elif design.outcome.limits == (0, 1):
         charts = [_histogram(means[:, reference], f"Risk in {arm}", (0, 1))]
         shows = [f"the share of participants in {arm} that the prior expects to have the event"]
     elif "sd" in draws and np.mean(vast) < 0.5:
@@ -86,14 +83,12 @@ def prior_predictive(page: Page, found: Findings) -> None:
     text = ""
     if len(design.all_arms) > 1:
         other = max(index for index in range(len(design.arms)) if index != reference)
-        odds = "log_odds" in draws and any(design.scale(q) == "log_odds" for q in design.quantities.values())
+        odds = "log_odds" in draws and any(
+            design.scale(q).site == "log_odds" for q in design.quantities.values()
+        )
         values = design.outcome.sign * draws["log_odds"] if odds else means
         effect = values[:, other] - values[:, reference]
-        what = (
-            "log odds ratio"
-            if odds
-            else f"difference in {'risk' if design.outcome.type == 'binary' else 'means'}"
-        )
+        what = "log odds ratio" if odds else f"difference in {design.outcome.noun}"
         charts.append(_any_spread(effect, what.capitalize(), notes))
         shows.append(f"the prior for the {what}, {label(design.all_arms[other])} against {arm}")
         low, high = (
@@ -110,8 +105,9 @@ def prior_predictive(page: Page, found: Findings) -> None:
 
 
 def _levels(design: Design, probabilities: Array) -> Any:
-    assert design.outcome.type == "ordinal"
-    data = pd.DataFrame({"level": list(design.outcome.levels), "share": np.nanmean(probabilities, axis=0)})
+    data = pd.DataFrame(
+        {"level": list(design.outcome.levels or ()), "share": np.nanmean(probabilities, axis=0)}
+    )
     many = len(data) > 12
     return (
         alt.Chart(data)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from trialkit.evaluate.results import Results
 from trialkit.grammar.phrases import counted, number, sentences
+from trialkit.outcomes.truth import Truth
 from trialkit.report.estimates import ERRORS, for_csv, series, title
 from trialkit.report.names import Names
 from trialkit.report.numbers import is_share, shown
@@ -17,7 +18,6 @@ from trialkit.report.page import Page
 from trialkit.report.theme import DASHES, GREY
 from trialkit.spec.design import Design
 from trialkit.spec.load import load
-from trialkit.spec.truth import Truth, resolve
 
 _ERRORS_ALLOWED = 4
 _GAPS_SHOWN = 5
@@ -68,21 +68,12 @@ def _essence(design: Design, ignore: list[str]) -> dict[str, Any]:
 def _truths(design: Design) -> dict[str, list[Any]]:
     found: dict[str, list[Any]] = {}
     for each in design.configurations():
-        found.setdefault(each.scenario, []).append(_plain(resolve(design, each.truth)))
+        found.setdefault(each.scenario, []).append(_plain(design.truth(each.truth)))
     return found
 
 
 def _plain(truth: Truth) -> list[Any]:
-    tables: list[Any] = [
-        truth.slopes,
-        truth.drift,
-        truth.dropout,
-        truth.mean,
-        truth.sd,
-        truth.baseline_correlation,
-    ]
-    tables += [truth.cumulative, *truth.parameters.values()]
-    return [None if table is None else np.round(table, 10).tolist() for table in tables]
+    return [np.round(table, 10).tolist() for table in truth.tables()]
 
 
 def agreement(

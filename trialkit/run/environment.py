@@ -17,7 +17,6 @@ _SIMULATOR = (
     "inference",
     "run/plan.py",
     "run/store.py",
-    "spec/truth.py",
     "spec/design.py",
 )
 

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from trialkit.outcomes.truth import Scenario
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Predictive, Quantity
 from trialkit.spec.rules import Rule
-from trialkit.spec.scenarios import Scenario
 from trialkit.spec.trial import Plugins
-from trialkit.spec.truth import resolve
 from trialkit.trial.cohort import Cohort
 from trialkit.trial.evidence import Analyst
 from trialkit.trial.ledger import Ledger
@@ -134,7 +133,7 @@ class Plan:
             design = _steering_only(design)
             predicted = {name: looks for name, looks in predicted.items() if name in design.quantities}
         streams = Streams(design.seed, self.scenario, self.purpose, block * self.block_size, self.block_size)
-        cohort = Cohort(resolve(design, self.truth), streams, self.plugins.outcome)
+        cohort = Cohort(design, design.truth(self.truth), streams, self.plugins.outcome)
         return run_looks(design, cohort, streams, predicted, self.plugins)
 
     def run(self, block: int) -> Record:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from trialkit.grammar.problems import Problem, show, suggest
+from trialkit.outcomes.base import Test
 from trialkit.spec.design import Design
 from trialkit.spec.origin import Origin
-from trialkit.spec.quantities import P_VALUES
 from trialkit.spec.rules import Rule
 from trialkit.spec.tidy import names_in
 from trialkit.spec.validation import File
@@ -36,7 +36,7 @@ def backward_rules(parameters: dict[str, Any], designs: dict[str, Design], origi
         for key, rule in _rules_for_success(design).items():
             for part in rule.parts:
                 quantity = design.quantities.get(part)
-                is_test = isinstance(quantity, P_VALUES)
+                is_test = isinstance(quantity, Test)
                 side, usual = ("above", "below") if is_test else ("below", "above")
                 if quantity and quantity.type != "equivalent" and getattr(rule, side) is not None:
                     weak = "a large p-value" if is_test else "a small probability"

@@ -9,6 +9,7 @@ from trialkit.spec.scenarios import count
 from trialkit.spec.trial import Trial
 from trialkit.spec.variants import sweep_values
 from trialkit.spec.words import describe_design
+from trialkit.spec.words.conduct import describe_truths
 from trialkit.spec.workload import Workload, reported, steering, total, workloads
 
 WIDTH = 100
@@ -18,21 +19,25 @@ def check_text(trial: Trial) -> str:
     """Names appear as they are in the file. Later designs are told by how they differ from the first."""
     work = workloads(trial)
     first = next(iter(trial.designs))
-    usual = describe_design(trial.designs[first], str)
+    usual = _described(trial.designs[first])
     lines = [f"{trial.title}: {trial.source or 'the design'} is valid."]
     for name, design in trial.designs.items():
-        paragraphs = describe_design(design, str)
+        paragraphs = _described(design)
         heading = f"Design {name}" if len(trial.designs) > 1 or name != "main" else "Design"
         if name != first:
             paragraphs = [paragraph for paragraph in paragraphs if paragraph not in usual]
             paragraphs += _omissions(trial.designs[first], design)
-            heading += f": as {first}{', except' * bool(paragraphs)}"
+            heading += f": as {first}{', except' * any(paragraphs)}"
         paragraphs += [_plan(trial, design), _cost(design, work[name])]
         lines += ["", heading, *map(_bullet, filter(None, paragraphs))]
     if len(work) > 1 and (whole := total(work.values())).trials:
         lines += ["", fill(f"In all: {_amounts(whole)}.", WIDTH)]
     # Not every terminal can print curly quotes.
     return "\n".join(lines).translate({0x201C: '"', 0x201D: '"'})
+
+
+def _described(design: Design) -> list[str]:
+    return [*describe_design(design, str), describe_truths(design)]
 
 
 def _bullet(text: str) -> str:

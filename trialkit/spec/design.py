@@ -2,15 +2,22 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from trialkit.grammar.fields import Count, Name, Positive, Probability, Section
-from trialkit.spec.conduct import Allocation, Covariate, Outcome, Recruitment, SimpleAllocation
+from trialkit.outcomes import KINDS
+from trialkit.outcomes.base import Test
+from trialkit.outcomes.comparison import EACH, Comparison
+from trialkit.outcomes.covariates import Covariate
+from trialkit.outcomes.kind import Kind
+from trialkit.outcomes.scales import Scale
+from trialkit.outcomes.truth import Scenario, Truth
+from trialkit.spec.conduct import Allocation, Recruitment, SimpleAllocation
 from trialkit.spec.data import DataFormat
-from trialkit.spec.models import ModelSpec
-from trialkit.spec.quantities import EACH, Best, Comparison, Predictive, Quantity
+from trialkit.spec.kinds import ModelSpec, OutcomeSpec, ScenarioSpec, scenarios_of
+from trialkit.spec.quantities import Best, Predictive, Quantity
 from trialkit.spec.rules import Multiplicity, Rule
-from trialkit.spec.scenarios import Configuration, Scenario, configurations
+from trialkit.spec.scenarios import Configuration, configurations
 from trialkit.spec.searches import Assurance, Calibrate, SampleSize
 
 
@@ -46,7 +53,7 @@ class Design(Section):
     """Subgroups or centres, each with its prevalence."""
     covariates: dict[Name, Covariate] = {}
     """What is measured at baseline."""
-    outcome: Outcome
+    outcome: OutcomeSpec
     """What is measured at the endpoint."""
     allocation: Allocation = SimpleAllocation(type="simple")
     """How participants get their arm."""
@@ -72,9 +79,9 @@ class Design(Section):
     final_analysis: Name | None = None
     """A rule to check again when everyone enrolled at the trial's end has been followed up."""
 
-    scenarios: dict[Name, Scenario] = {}
+    scenarios: dict[Name, ScenarioSpec] = {}
     """The truths to simulate."""
-    examples: dict[Name, Scenario] = {}
+    examples: dict[Name, ScenarioSpec] = {}
     """Truths for single worked trials."""
     sweep: dict[str, tuple[Any, ...]] = {}
     """Dotted paths with lists of values; every combination is reported beside the design as written."""
@@ -86,6 +93,21 @@ class Design(Section):
     """Average the power over a prior."""
     data: DataFormat = DataFormat()
     """Names in a real data set."""
+
+    @field_validator("scenarios", "examples", mode="wrap")
+    @classmethod
+    def _suit_the_outcome(cls, given: Any, _: Any, info: ValidationInfo) -> dict[str, Scenario]:
+        # Without a valid outcome, that is the problem to report.
+        return scenarios_of(info.data["outcome"], given) if "outcome" in info.data else {}
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.outcome.type]
+
+    @property
+    def adjusted_for(self) -> tuple[str, ...]:
+        """The covariates in the model."""
+        return self.model.covariates if self.model else ()
 
     @property
     def all_arms(self) -> tuple[str, ...]:
@@ -126,10 +148,19 @@ class Design(Section):
     def configurations(self) -> list[Configuration]:
         return [found for name, given in self.scenarios.items() for found in configurations(name, given)]
 
-    def scale(self, quantity: Quantity) -> str:
-        """`mean` or `log_odds`: what the effect behind a quantity is a difference in."""
-        default = "log_odds" if self.outcome.type == "ordinal" else "mean"
-        return getattr(quantity, "scale", "mean") or default
+    def truth(self, scenario: Scenario) -> Truth:
+        """The tables for one configuration: a scenario with no lists left in it."""
+        return self.kind.truth(self, scenario)
+
+    def scale(self, quantity: Quantity | Comparison) -> Scale:
+        """What the effect behind a quantity is a difference or a ratio of."""
+        scales = self.outcome.scales
+        usual = quantity.scales[0] if isinstance(quantity, Test) else next(iter(scales))
+        return scales[getattr(quantity, "scale", "mean") or usual]
+
+    def bound(self, quantity: Comparison) -> float:
+        """The benefit, at the site of the quantity's scale, above which its claim is true."""
+        return quantity.bound_on(self.scale(quantity), self.outcome.sign)
 
     def per_arm(self, name: str) -> bool:
         """Whether a quantity or rule has one value per arm."""

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from trialkit.grammar.problems import Path, Problem, listing, nearest, show, suggest
+from trialkit.outcomes import KINDS
 from trialkit.spec.design import Design
 from trialkit.spec.paths import ABSENT, get
 from trialkit.spec.reading import comma_advice
@@ -66,6 +67,11 @@ def _unknown_key(path: Path, values: dict[str, Any]) -> Problem:
     key, choices = str(path[-1]), keys(shape_at(path[:-1], values))
     if get(values, path) is None and ":" in key:
         return Problem(path, "is not a known key. Put a space after the colon.")
+    if len(path) == 3 and path[0] in ("scenarios", "examples"):
+        kind = values["outcome"]["type"]
+        choices = KINDS[kind].scenario.ordered_keys()
+        if key in keys(shape_at(path[:-1])):
+            return Problem(path, f"does not suit a {kind} outcome, whose scenarios take {listing(choices)}.")
     if key in keys(shape_at(path[:-1])):
         kind = get(values, (*path[:-1], "type"))
         kind = get(values, (*path[:-2], "type")) if kind is ABSENT else kind

@@ -5,76 +5,24 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from trialkit.grammar.fields import Count, Name, NonNegative, Positive, Section
-
-EACH = "each"
-
-
-class Comparison(Section):
-    """What every quantity that sets one arm against others has."""
-
-    arm: Name
-    """An arm, or `each` for one value per open arm other than the control."""
-    than: Name | float | tuple[Name, ...]
-    """An arm, a list of arms (jointly) or a number."""
-    subgroup: Name | None = None
-    """Use only this subgroup's participants."""
-    concurrent: bool = False
-    """Fit the model to `arm` and `than` alone, from those randomised while `arm` was recruiting."""
-    while_open: bool = False
-    """Leave out an arm in `than` once it has closed. With none left, rules skip this quantity."""
-
-    @property
-    def comparators(self) -> tuple[str, ...]:
-        # Loading has turned a number that names an arm into text.
-        if isinstance(self.than, float):
-            return ()
-        return (self.than,) if isinstance(self.than, str) else self.than
-
-    @property
-    def bound(self) -> float:
-        """The benefit above which the claim is true."""
-        return 0.0
+from trialkit.outcomes.comparison import Comparison, Scaled
+from trialkit.spec.kinds import TestSpec
 
 
-class _Scaled(Section):
-    scale: Literal["mean", "log_odds"] | None = None
-    """For an ordinal outcome: `log_odds` (the default) or `mean`. Other outcomes compare means or risks."""
-
-
-class Better(Comparison, _Scaled):
+class Better(Comparison):
     """The posterior probability that `arm` beats `than`."""
 
     type: Literal["better"]
     by: float = 0
     """The benefit that must be exceeded."""
 
-    @property
-    def bound(self) -> float:
-        return self.by
 
-
-class NoWorse(Comparison, _Scaled):
+class NoWorse(Comparison):
     """The posterior probability that `arm` is not worse than `than` by more than `margin`."""
 
     type: Literal["no_worse"]
     margin: NonNegative
     """The largest loss that is acceptable."""
-
-    @property
-    def bound(self) -> float:
-        return -self.margin
-
-
-class TTest(Comparison):
-    """The one-sided p-value of Welch's t-test that `arm` beats `than`."""
-
-    type: Literal["t_test"]
-
-
-class ProportionTest(Comparison):
-    """The one-sided p-value of the pooled score test that the risk in `arm` beats that in `than`."""
-
-    type: Literal["proportion_test"]
 
 
 class Best(Section):
@@ -85,7 +33,7 @@ class Best(Section):
     """Use only this subgroup's participants."""
 
 
-class Equivalent(_Scaled):
+class Equivalent(Scaled):
     """The posterior probability that all open arms lie within `margin`. Skipped with one arm left."""
 
     type: Literal["equivalent"]
@@ -110,6 +58,5 @@ class Predictive(Section):
 
 
 Quantity = Annotated[
-    Better | NoWorse | TTest | ProportionTest | Best | Equivalent | Predictive, Field(discriminator="type")
+    Better | NoWorse | TestSpec | Best | Equivalent | Predictive, Field(discriminator="type")
 ]
-P_VALUES = (TTest, ProportionTest)

@@ -3,7 +3,7 @@
 import inspect
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -13,12 +13,11 @@ from pydantic.fields import FieldInfo
 from trialkit.grammar import limits
 from trialkit.grammar.fields import Section
 from trialkit.grammar.problems import listing
-from trialkit.spec.checks.conduct import MODELS_FOR
-from trialkit.spec.checks.truths import KEYS_FOR
+from trialkit.outcomes import KINDS
+from trialkit.outcomes.truth import Scenario
 from trialkit.spec.design import Design
-from trialkit.spec.scenarios import Scenario
 from trialkit.spec.schema import DESIGNS
-from trialkit.spec.shape import Shape, alternatives, inside, sections, words
+from trialkit.spec.shape import Shape, alternatives, inside, sections, type_of, words
 
 MARKER = "<!-- The rest is generated: python -m trialkit.spec.reference docs/parameters.md -->"
 _HEAD = ("Key", "Value", "Default", "Meaning")
@@ -29,10 +28,20 @@ _KINDS = {float: "number", int: "whole number", bool: "true or false", str: "tex
 def renewed(page: str) -> str:
     """The page with everything after the marker written afresh."""
     top = [*_rows(Design), ("`designs`", "mapping to patch", "", DESIGNS)]
-    suits = [(f"`{kind}`", _codes(MODELS_FOR[kind]), _codes(KEYS_FOR[kind])) for kind in MODELS_FOR]
+    suits = [
+        (
+            f"`{name}`",
+            *(_codes(map(type_of, each)) for each in (kind.models, kind.tests)),
+            _codes(kind.outcome.scales),
+        )
+        for name, kind in KINDS.items()
+    ]
     blocks = [page.partition(MARKER)[0] + MARKER, "## The top level", _table(_HEAD, top)]
     blocks += _subsections(Design, "", set())
-    blocks += ["## What suits each outcome", _table(("Outcome", "Models", "Scenario keys"), suits)]
+    blocks += [
+        "## What suits each outcome",
+        _table(("Outcome", "Models", "Tests", "Scales (the first is the default)"), suits),
+    ]
     blocks += ["## Limits", _table(("At most", "Of"), [(f"{one.most:,}", one.what) for one in limits.ALL])]
     return "\n\n".join(blocks) + "\n"
 
@@ -48,13 +57,15 @@ def _subsections(parent: type[Section], prefix: str, seen: set[type[Section]]) -
         path = f"{prefix}{key}{'.NAME' * named}"
         yield f"## `{path}`"
         common = [row for row in _rows(kinds[0]) if all(row in _rows(kind) for kind in kinds)]
-        if len(kinds) == 1:
+        if issubclass(kinds[0], Scenario):
+            yield inspect.getdoc(Scenario) or ""
+        elif len(kinds) == 1:
             yield inspect.getdoc(kinds[0]) or ""
         if common:
             yield ("Every type takes these keys.\n\n" if len(kinds) > 1 else "") + _table(_HEAD, common)
         shown: list[tuple[str, ...]] = []
         for kind in kinds if len(kinds) > 1 else ():
-            yield f"### `type: {'` or `'.join(words(inside((kind,), 'type')))}`"
+            yield f"### {_heading(kind)}"
             repeated = [row[0] for row in _rows(kind) if row in shown]
             yield f"{inspect.getdoc(kind)}" + f" It takes {listing(repeated)}, as above." * bool(repeated)
             if own := [row for row in _rows(kind) if row not in common + shown]:
@@ -64,13 +75,20 @@ def _subsections(parent: type[Section], prefix: str, seen: set[type[Section]]) -
             yield from _subsections(kind, f"{path}.", seen)
 
 
+def _heading(section: type[Section]) -> str:
+    for name, kind in KINDS.items():
+        if kind.scenario is section:
+            return f"For `outcome.type: {name}`"
+    return f"`type: {'` or `'.join(words(inside((section,), 'type')))}`"
+
+
 def _rows(section: type[Section], prefix: str = "") -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for key, field in section.model_fields.items():
         if key == "prior" and len(inner := sections(alternatives(field.annotation))) == 1:
             rows += _rows(inner[0], "prior.")
         elif key != "type" or field.description:
-            value = _value(field.annotation, field.metadata, lists=section is not Scenario)
+            value = _value(field.annotation, field.metadata, lists=not issubclass(section, Scenario))
             rows.append((f"`{prefix}{key}`", value, _default(field), field.description or ""))
     return rows
 
@@ -111,7 +129,7 @@ def _default(field: FieldInfo) -> str:
     return f"`{default if isinstance(default, str) else json.dumps(default)}`"
 
 
-def _codes(items: tuple[str, ...]) -> str:
+def _codes(items: Iterable[str]) -> str:
     return ", ".join(f"`{item}`" for item in items)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from trialkit.grammar.fields import Section
 from trialkit.grammar.problems import Path
+from trialkit.outcomes import KINDS
 from trialkit.spec.design import Design
 
 Shape = tuple[Any, ...]
@@ -51,12 +52,14 @@ def inside(shape: Shape, key: str | int) -> Shape:
 
 def shape_at(path: Path, values: Any = None) -> Shape:
     """The shape at a path in a design. With the design's `values`, each `type` on the way narrows it."""
-    shape = TOP
+    shape, outcome = TOP, values.get("outcome") if isinstance(values, dict) else None
+    kind = KINDS.get(str(outcome.get("type"))) if isinstance(outcome, dict) else None
     for key in path:
         shape = inside(shape, key)
+        shape = (kind.scenario,) if kind and kind.scenario in shape else shape
         values = values.get(key) if isinstance(values, dict) else None
         if isinstance(values, dict):
-            typed = [kind for kind in sections(shape) if values.get("type") in words(inside((kind,), "type"))]
+            typed = [one for one in sections(shape) if values.get("type") in words(inside((one,), "type"))]
             shape = tuple(typed) or shape
     return shape
 
@@ -75,3 +78,8 @@ def _contents(option: Any, container: type) -> Shape:
 def _fields(option: Any) -> dict[str, Shape]:
     fields = option.model_fields if sections((option,)) else {}
     return {key: alternatives(field.annotation) for key, field in fields.items()}
+
+
+def type_of(section: type[Section]) -> str:
+    """What a file writes to choose this section."""
+    return words(inside((section,), "type"))[0]

@@ -9,8 +9,8 @@ from trialkit.errors import InputError
 from trialkit.grammar.problems import Problem, show, suggest
 from trialkit.spec.design import Design
 from trialkit.spec.origin import Origin
-from trialkit.spec.paths import leaves, merge_patch, put
-from trialkit.spec.scenarios import BY_ARM
+from trialkit.spec.paths import ABSENT, get, merge_patch, put
+from trialkit.spec.scenarios import lists_in
 from trialkit.spec.tidy import names_in, plain, tidy
 from trialkit.spec.validation import validated
 from trialkit.spec.variants import changed, sweep_points, written
@@ -96,7 +96,7 @@ class Trial:
             raise InputError(str(problem)) from None
         named = {arm for truth in (start.scenarios | start.examples).values() for arm in truth.arms_named}
         spare = (named | names_in(self.parameters, {})["arm"]) - names_in(parameters, {})["arm"]
-        _forget_arms(parameters, spare)
+        _forget_arms(parameters, start, spare)
         made = validated(parameters, Origin(), spare)
         present = dict.fromkeys(name for design in made.values() for name in design.scenarios)
         chosen = [name for name in present if name in self.chosen_scenarios or name not in start.scenarios]
@@ -117,12 +117,11 @@ def _chosen(kind: str, names: str | Iterable[str] | None, choices: Collection[st
     return chosen
 
 
-def _forget_arms(parameters: dict[str, Any], arms: Collection[str]) -> None:
+def _forget_arms(parameters: dict[str, Any], design: Design, arms: Collection[str]) -> None:
     """Drop the truth of arms that no design has any more. Lists stay, to keep configurations' numbers."""
     for group in ("scenarios", "examples"):
-        for truth in parameters.get(group, {}).values():
-            for by_arm in [truth.get(key) for key in BY_ARM] + list(truth.get("parameters", {}).values()):
-                for arm in arms if isinstance(by_arm, dict) else ():
-                    found = leaves(by_arm.get(arm))
-                    if not any(isinstance(v, list) and path[-1:] != ("probabilities",) for path, v in found):
-                        put(by_arm, (arm,), None)
+        for name, scenario in getattr(design, group).items():
+            for place in [(*path, arm) for path in scenario.by_arm for arm in arms]:
+                varies = any(listed[: len(place)] == place for listed in lists_in(scenario))
+                if not varies and get(parameters, (group, name, *place)) is not ABSENT:
+                    put(parameters, (group, name, *place), None)

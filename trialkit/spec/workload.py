@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from trialkit.outcomes.base import Test
+from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import EACH, P_VALUES, Comparison, Predictive, Quantity
+from trialkit.spec.quantities import Predictive, Quantity
 from trialkit.spec.scenarios import count
 from trialkit.spec.trial import Trial, sweep_points
 
@@ -92,7 +94,7 @@ def _tasks(design: Design) -> dict[object, Workload]:
     for quantity in design.quantities.values():
         if isinstance(quantity, Predictive):
             tasks |= _predictions(design, quantity)
-        elif not isinstance(quantity, P_VALUES):
+        elif not isinstance(quantity, Test):
             tasks |= _fits(design, quantity)
     return tasks
 

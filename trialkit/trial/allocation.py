@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from trialkit.arrays import Array
+from trialkit.arrays import RANKS, Array
 from trialkit.inference.chunks import compiled
 from trialkit.spec.design import Design
 from trialkit.trial.shares import ratios
-from trialkit.trial.streams import RANKS, Streams
+from trialkit.trial.streams import Streams
 
 # A fixed number of participants per compiled call, so that looks of any size share one compilation.
 _ROWS = 50

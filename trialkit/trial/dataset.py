@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialkit.arrays import Array, Stats
+from trialkit.arrays import Array, Stats, cell_sums
 from trialkit.inference.posterior import Posterior
-from trialkit.outcomes.base import Model, Rows
-from trialkit.outcomes.common.tallies import cell_sums
+from trialkit.outcomes.base import Model, Observed, Rows
 from trialkit.spec.design import Design
 from trialkit.trial.evidence import Analyst, Evidence, View
 from trialkit.trial.ledger import Ledger
@@ -29,15 +28,21 @@ class Dataset(NamedTuple):
     """(arms, participants): whether the participant was randomised while the arm was recruiting."""
     status: Array
     """(arms,): each arm's `Status` as the look begins."""
+    exposure: Array | None = None
+
+    def observed(self, wanted: Array | slice = slice(None)) -> Observed:
+        exposure = None if self.exposure is None else self.exposure[wanted]
+        return Observed(self.outcome[wanted], self.visits[wanted], exposure)
 
     def stats(self, analyst: Analyst, view: View) -> Stats:
         design = analyst.design
         scaled = [
             (self.covariates[name] - design.covariates[name].centre) / design.covariates[name].unit
-            for name in getattr(design.model, "adjust_for", ())
+            for name in design.adjusted_for
         ]
         columns = [column[:, None] for column in (self.arm, self.outcome, self.visits, self.pending)]
-        rows = Rows._make([*columns, np.array(scaled).reshape(len(scaled), len(self.arm), 1)])
+        exposure = None if self.exposure is None else self.exposure[:, None]
+        rows = Rows._make([*columns, np.array(scaled).reshape(len(scaled), len(self.arm), 1), exposure])
         kept = view.keep(design, rows, self.subgroup[:, None], lambda arm: self.concurrent[arm, :, None])
         return analyst.tally(view).summarise(kept)
 

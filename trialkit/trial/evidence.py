@@ -7,9 +7,7 @@ import numpy as np
 
 from trialkit.arrays import Array, Stats, select
 from trialkit.inference.posterior import Posterior
-from trialkit.outcomes import build_model
 from trialkit.outcomes.base import Model, Rows, Setting, Tally
-from trialkit.outcomes.common.tallies import LevelTally, MomentTally, VisitTally
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Quantity
 from trialkit.trial.arms import Status
@@ -57,14 +55,14 @@ class Analyst:
     def model(self, view: View = EVERYONE) -> Model:
         paired = view.pair is not None
         if paired not in self._models:
-            self._models[paired] = build_model(self.design.model, self._setting(view))
+            assert self.design.model is not None
+            self._models[paired] = self.design.model.build(self._setting(view))
         return self._models[paired]
 
     def tally(self, view: View = EVERYONE) -> Tally:
         if self.design.model:
             return self.model(view).tally
-        plain = {"binary": VisitTally, "ordinal": LevelTally}.get(self.design.outcome.type, MomentTally)
-        return plain(self._setting(view))
+        return self.design.kind.tally(self._setting(view))
 
     def _setting(self, view: View) -> Setting:
         design = self.design

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from trialkit.arrays import Array, Stats
+from trialkit.arrays import Array, Stats, cell_sums
 from trialkit.outcomes.base import Rows
-from trialkit.outcomes.common.tallies import cell_sums
 from trialkit.trial.allocation import Allocator
 from trialkit.trial.arms import Status, experimental, starting_status
 from trialkit.trial.cohort import Cohort
@@ -22,7 +21,7 @@ class Ledger:
         self.schedule = draw_schedule(design, streams)
         self._allocator = Allocator(design, streams, cohort.subgroup, self.schedule.weeks.shape[1] == 1)
         self._arm = np.full((design.size, self._allocator.width), -1, dtype=np.int8)
-        self._outcome = np.zeros((design.size, n_trials), dtype=cohort.dtype)
+        self._outcome: Array = np.zeros((design.size, n_trials), dtype=cohort.dtype)
         self._visits_kept: Array | None = None
         self._settled: dict[View, tuple[int, Stats]] = {}
         self.look, self.status = -1, starting_status(design, n_trials)
@@ -61,8 +60,8 @@ class Ledger:
         visits = due if self._visits_kept is None else np.minimum(due, self._visits_kept[first:last])
         outcome = self._outcome[first:last]
         if (visits < n_visits).any():
-            outcome = outcome * (outcome <= visits if self._design.outcome.type == "binary" else visits > 0)
-        names = getattr(self._design.model, "adjust_for", ())
+            outcome = self._design.outcome.as_seen(outcome, visits)
+        names = self._design.adjusted_for
         covariates = np.array([self.cohort.covariates[name][first:last] for name in names])
         pending = (due < n_visits) & (visits == due)
         return Rows(
@@ -89,9 +88,9 @@ class Ledger:
         settled = int(self.schedule.due[self.look, -1].min())
         counted, stats = self._settled.get(view, (0, {}))
         if settled > counted or not stats:
-            stats = _add(stats, part(counted, settled))
+            stats = tally.add(stats, part(counted, settled)) if stats else part(counted, settled)
             self._settled[view] = (settled, stats)
-        return _add(stats, part(settled, enrolled)) if enrolled > settled else stats
+        return tally.add(stats, part(settled, enrolled)) if enrolled > settled else stats
 
     def _extend_windows(self, arm: Array, rows: slice, stop: Array, status: Array, before: Array) -> None:
         cap = np.where(experimental(self._design), self._design.cap or np.inf, np.inf)
@@ -101,7 +100,3 @@ class Ledger:
         for index, filled in enumerate(recruiting & (self.enrolled >= cap)):
             if filled.any():
                 self._window[1, index, filled] = rows.stop - (arm[::-1, filled] == index).argmax(axis=0)
-
-
-def _add(first: Stats, second: Stats) -> Stats:
-    return {name: first[name] + values for name, values in second.items()} if first else second

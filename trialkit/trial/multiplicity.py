@@ -3,8 +3,8 @@
 import numpy as np
 
 from trialkit.arrays import Array
+from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Comparison
 from trialkit.trial.quantities import compared_arms
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trialkit.arrays import Array, select
+from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Comparison, Predictive
+from trialkit.spec.quantities import Predictive
 from trialkit.trial.arms import experimental
 from trialkit.trial.evidence import Evidence, View, view_of
 from trialkit.trial.quantities import Request, compared_arms, measure

@@ -8,20 +8,12 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.inference.posterior import Contrast, Effect
+from trialkit.outcomes.base import Test
+from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import (
-    EACH,
-    Best,
-    Better,
-    Comparison,
-    Equivalent,
-    NoWorse,
-    ProportionTest,
-    TTest,
-)
+from trialkit.spec.quantities import Best, Better, Equivalent, NoWorse
 from trialkit.trial.arms import Status
-from trialkit.trial.evidence import Evidence, View, view_of
-from trialkit.trial.significance import proportions, welch
+from trialkit.trial.evidence import EVERYONE, Evidence, View, view_of
 
 
 class Measured(NamedTuple):
@@ -45,19 +37,19 @@ def measure(quantity: Any, evidence: Evidence, request: Request) -> Measured:
 @measure.register
 def _posterior(quantity: Better | NoWorse, evidence: Evidence, request: Request) -> Measured:
     def answer(view: View, contrast: Contrast, effects: bool) -> tuple[Array, Effect | None]:
-        posterior = evidence.posterior(view)
-        return posterior.exceeds(contrast, quantity.bound), posterior.effect(contrast) if effects else None
+        posterior, bound = evidence.posterior(view), evidence.design.bound(quantity)
+        return posterior.exceeds(contrast, bound), posterior.effect(contrast) if effects else None
 
     return _compare(quantity, evidence, request, answer)
 
 
 @measure.register
-def _test(quantity: TTest | ProportionTest, evidence: Evidence, request: Request) -> Measured:
-    test = welch if isinstance(quantity, TTest) else proportions
-
+def _test(quantity: Test, evidence: Evidence, request: Request) -> Measured:
     def answer(view: View, contrast: Contrast, effects: bool) -> tuple[Array, Effect | None]:
-        moments = evidence.analyst.tally(view).moments(evidence.stats(view))
-        return test(moments, contrast, evidence.design.outcome.sign)
+        given = evidence.analyst.tally(view), evidence.stats(view), contrast
+        return quantity.run(*given, evidence.design.bound(quantity)), quantity.effect(
+            *given
+        ) if effects else None
 
     return _compare(quantity, evidence, request, answer)
 
@@ -71,8 +63,9 @@ def _best(quantity: Best, evidence: Evidence, request: Request) -> Measured:
 @measure.register
 def _equivalent(quantity: Equivalent, evidence: Evidence, request: Request) -> Measured:
     posterior = evidence.posterior(view_of(evidence.design, quantity))
+    scale = evidence.design.scale(quantity)
     value = posterior.equivalent(
-        _at_least_one(evidence.open), quantity.margin, evidence.design.scale(quantity)
+        _at_least_one(evidence.open), abs(scale.benefit(quantity.margin, 1)), scale.site
     )
     return Measured(np.where(evidence.open.sum(axis=0) > 1, value, np.nan)[None])
 
@@ -89,13 +82,19 @@ def comparators(design: Design, quantity: Comparison) -> list[int]:
     return [design.all_arms.index(arm) for arm in quantity.comparators]
 
 
+def contrast_of(design: Design, quantity: Any, arm: int, view: View = EVERYONE) -> Contrast:
+    """A comparison, for one arm, as the view's model knows it."""
+    scale, than = design.scale(quantity), tuple(map(view.position, comparators(design, quantity)))
+    return Contrast(view.position(arm), than or scale.position(quantity.than), scale.site)
+
+
 def _compare(
     quantity: Any,
     evidence: Evidence,
     request: Request,
     answer: Callable[[View, Contrast, bool], tuple[Array, Effect | None]],
 ) -> Measured:
-    design = evidence.design
+    design, sign = evidence.design, evidence.design.outcome.sign
     others, scale = comparators(design, quantity), design.scale(quantity)
     value = np.full((len(design.all_arms) if quantity.arm == EACH else 1, evidence.n_trials), np.nan)
     effect = np.full((4, *value.shape), np.nan) if request.effects and len(others) < 2 else None
@@ -110,12 +109,12 @@ def _compare(
             than = tuple(view.position(other) for other, kept in zip(others, pattern, strict=True) if kept)
             if others and not than:
                 continue
-            contrast = Contrast(view.position(arm), than or quantity.than, scale)
+            contrast = Contrast(view.position(arm), than or scale.position(quantity.than), scale.site)
             probability, estimate = answer(view, contrast, effect is not None)
             wanted = evidence.open[arm] & (counted == pattern[:, None]).all(axis=0)
             value[row, trials] = np.where(wanted[trials], probability, value[row, trials])
             if effect is not None and estimate is not None:
-                effect[:, row, trials] = np.where(started[trials], estimate, np.nan)
+                effect[:, row, trials] = np.where(started[trials], scale.reported(estimate, sign), np.nan)
     return Measured(value, effect)
 
 

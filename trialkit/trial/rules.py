@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from trialkit.arrays import Array
+from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Comparison, Equivalent
+from trialkit.spec.quantities import Equivalent
 from trialkit.spec.rules import Rule
 from trialkit.trial.arms import experimental
 from trialkit.trial.multiplicity import adjust

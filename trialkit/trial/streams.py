@@ -9,7 +9,6 @@ import numpy as np
 from trialkit.arrays import Array
 
 TRIALS_PER_STREAM = 100
-RANKS = 2**32
 
 
 @dataclass(frozen=True)

@@ -76,10 +76,7 @@ def brute_force(model, arm, outcome, covariates=None):
 def test_agrees_with_brute_force(prior, control, sizes, means, sd, refitted):
     model = make({"type": "normal", "prior": prior}, "normal", len(sizes), control, "lower")
     arm, outcome = data(sizes, means, sd)
-    stats = {
-        name: np.bincount(arm, values, len(sizes))[:, None].astype(float)
-        for name, values in {"count": None, "total": outcome, "squares": outcome**2}.items()
-    }
+    stats = tally(model, arm, outcome)
     posterior = model.fit(stats)
     assert_close(errors(posterior, brute_force(model, arm, outcome)), probability=0.002, estimate=0.02)
     assert posterior.refitted == refitted and not posterior.failed
@@ -100,7 +97,7 @@ def test_vague_priors_give_the_t_test(size):
 def worked_look():
     count = np.array([[25.0], [24], [25], [26]])
     total = count * [[0.360936], [0.600181], [0.488961], [0.435416]]
-    return {"count": count, "total": total, "squares": total**2 / count + 114.148 / 4, "pending": 0 * count}
+    return {"count": count, "total": total, "spread": 0 * count + 114.148 / 4, "pending": 0 * count}
 
 
 def test_mode_reproduces_the_published_look():
@@ -174,5 +171,6 @@ def test_completions_follow_the_posterior_predictive_distribution():
         average = t(freedom, groups[:, 1].mean(), np.sqrt(variance * (1 / size + 1 / 10)))
         assert (new["count"] == 10).all()
         assert (new["total"] / 10 < average.ppf(0.9)).mean() == pytest.approx(0.9, abs=0.004)
-        within = (new["squares"] - new["total"] ** 2 / 10) / 9
+        gap = new["total"] / 10 - groups[:, 1].mean()
+        within = (new["spread"] - gap**2 * 10 * size / (10 + size)) / 9
         assert within.mean() == pytest.approx(variance * freedom / (freedom - 2), rel=0.02)

@@ -5,10 +5,9 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from trialkit.outcomes import build_model
 from trialkit.outcomes.base import Setting
-from trialkit.spec.conduct import OrdinalOutcome
-from trialkit.spec.models import ProportionalOddsModel, SmoothOrdinalModel
+from trialkit.outcomes.ordinal.models import ProportionalOddsModel, SmoothOrdinalModel
+from trialkit.outcomes.ordinal.spec import OrdinalOutcome
 
 TYPICAL = np.array([0.16, 0.28, 0.32, 0.12, 0.02, 0.02, 0.02, 0.06])
 LOPSIDED = np.array([0.67, 0.2, 0.05, 0.01, 0.01, 0.01, 0.01, 0.04])
@@ -18,13 +17,13 @@ DAYS = np.arange(101)
 def proportional_odds(n_arms=3, n_levels=8, better="lower", control=0, coding="stepwise", **prior):
     spec = ProportionalOddsModel(type="proportional_odds", coding=coding, prior={"effect_sd": 1} | prior)
     outcome = OrdinalOutcome(type="ordinal", lowest=1, highest=n_levels, better=better)
-    return build_model(spec, Setting(n_arms, control, outcome, 10_000))
+    return spec.build(Setting(n_arms, control, outcome, 10_000))
 
 
 def smooth_ordinal(n_arms=3, n_levels=101, better="lower", control=0, knots=range(10, 100, 10), **prior):
     spec = SmoothOrdinalModel(type="smooth_ordinal", knots=tuple(knots), prior=prior)
     outcome = OrdinalOutcome(type="ordinal", lowest=0, highest=n_levels - 1, better=better)
-    return build_model(spec, Setting(n_arms, control, outcome, 10_000))
+    return spec.build(Setting(n_arms, control, outcome, 10_000))
 
 
 def as_stats(counts):

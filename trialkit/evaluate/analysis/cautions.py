@@ -56,8 +56,8 @@ def _far_out(analysis: "Analysis") -> Iterator[str]:
     """A slip, or a code such as -99, can be any number where the design sets no range."""
     design, dataset = analysis.design, analysis._dataset
     columns = {f"covariate {name!r}": values for name, values in dataset.covariates.items()}
-    if design.outcome.type == "normal":
-        columns["outcome"] = np.where(dataset.visits > 0, dataset.outcome, np.nan)
+    if (measured := design.outcome.measured(dataset.observed())) is not None:
+        columns["outcome"] = measured
     for what, values in columns.items():
         if np.isfinite(values).sum() < 8:
             continue

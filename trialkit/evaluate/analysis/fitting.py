@@ -10,9 +10,9 @@ from trialkit.arrays import Array, Stats, select
 from trialkit.inference import nuts
 from trialkit.inference.draws import DrawsPosterior, from_nuts, monte_carlo_error
 from trialkit.inference.posterior import Posterior
-from trialkit.outcomes.base import Model
+from trialkit.outcomes.base import Model, Test
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import P_VALUES, Predictive
+from trialkit.spec.quantities import Predictive
 from trialkit.spec.trial import Plugins
 from trialkit.trial.arms import Status
 from trialkit.trial.dataset import Dataset
@@ -60,10 +60,7 @@ class Fitted(NamedTuple):
 
 def has_exact_fit(design: Design) -> bool:
     """Whether the fast fit is a closed form or a quadrature, which sampling could only blur."""
-    if design.model is None or design.model.type == "normal":
-        return True
-    by_arm = design.model.type in ("beta_binomial", "logistic", "conditional_logistic")
-    return by_arm and not getattr(design.model, "adjust_for", ())
+    return design.model is None or design.model.exact
 
 
 def analyst_for(design: Design, plugins: Plugins, participants: int) -> Analyst:
@@ -74,9 +71,7 @@ def analyst_for(design: Design, plugins: Plugins, participants: int) -> Analyst:
 def fit_look(design: Design, plugins: Plugins, dataset: Dataset, look: int, sample: bool) -> Fitted:
     """`look` counts from 0. With `sample`, NUTS stands in for the fast fit."""
     predictive = {name: each for name, each in design.quantities.items() if isinstance(each, Predictive)}
-    posterior = [
-        name for name, each in design.quantities.items() if not isinstance(each, (Predictive, *P_VALUES))
-    ]
+    posterior = [name for name, each in design.quantities.items() if not isinstance(each, Predictive | Test)]
     random = Streams(design.seed, "", "analysis", 0, 1).generator
     fast = dataset.evidence(analyst_for(design, plugins, len(dataset.arm)))
     quick = review(fast, look, (), random)

@@ -18,12 +18,14 @@ _NUMBERS_AT_ONCE = 5_000_000
 def predictive_check(design: Design, plugins: Plugins, dataset: Dataset) -> pd.DataFrame:
     """For each arm and statistic: `observed`, and the replicates' `lower`, `median` and `upper` (95%).
 
-    `statistic` is `mean`, `sd`, or `at_most`: the share at or below an ordinal `level`.
+    `statistic` is `mean`, `sd`, or `at_most`: the share at or below a `level`.
     """
     analyst = analyst_for(design, plugins, 2 * len(dataset.arm))
     evidence = dataset._replace(pending=np.zeros_like(dataset.pending)).evidence(analyst)
     stats, tally = evidence.stats(), analyst.tally()
-    own = _sums(design, tally, stats)
+    count, total, _ = tally.moments(stats)
+    origin = total / np.maximum(count, 1)
+    own = _sums(tally, stats, origin)
     rng = Streams(design.seed, "", "analysis", 0, 1).generator("replicates")
     step = max(1, _NUMBERS_AT_ONCE // sum(values.size for values in stats.values()))
     parts = []
@@ -31,8 +33,10 @@ def predictive_check(design: Design, plugins: Plugins, dataset: Dataset) -> pd.D
         # Completing the trial with as many again, then taking the data away, leaves a replicate.
         draws, kept = min(step, REPLICATES - done), np.ones(own.shape[1])
         doubled = evidence.posterior().complete(rng, own[0].astype(int), kept, draws)
-        parts.append(_sums(design, tally, doubled) - own)
-    observed, replicated = (_statistics(design, sums) for sums in (own, np.concatenate(parts, axis=-1)))
+        parts.append(_sums(tally, doubled, origin) - own)
+    observed, replicated = (
+        _statistics(design, sums, origin) for sums in (own, np.concatenate(parts, axis=-1))
+    )
     rows = [
         (arm, *key, observed[key][index, 0], *np.quantile(values[index], [0.025, 0.5, 0.975]))
         for key, values in replicated.items()
@@ -44,26 +48,19 @@ def predictive_check(design: Design, plugins: Plugins, dataset: Dataset) -> pd.D
     return frame.assign(outside=~frame["observed"].between(frame["lower"] - slack, frame["upper"] + slack))
 
 
-def _sums(design: Design, tally: Tally, stats: Stats) -> Array:
-    """(3 + levels, arms, trials): the moments, then an ordinal outcome's count at each level."""
-    moments = np.array(tally.moments(stats))
-    if design.outcome.type != "ordinal":
-        return moments
-    if tally.additive:
-        return np.concatenate([moments, stats["counts"].swapaxes(0, 1)])
-    members = [(stats["arm"] == arm) & stats["seen"] for arm in range(moments.shape[1])]
-    levels = range(len(design.outcome.levels))
-    counts = [[(own & (stats["outcome"] == level)).sum(axis=0) for own in members] for level in levels]
-    return np.concatenate([moments, counts])
+def _sums(tally: Tally, stats: Stats, origin: Array) -> Array:
+    """(3 + levels, arms, trials): the count, the sum and sum of squares about `origin`, and `by_level`."""
+    count, total, spread = tally.moments(stats)
+    gap = total / np.maximum(count, 1) - origin
+    return np.concatenate([[count, count * gap, spread + count * gap**2], tally.by_level(stats)])
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _statistics(design: Design, sums: Array) -> dict[tuple[str, float], Array]:
+def _statistics(design: Design, sums: Array, origin: Array) -> dict[tuple[str, float], Array]:
     count, total, squares = sums[:3]
-    found = {("mean", np.nan): total / count}
-    if design.outcome.type != "binary":
-        found["sd", np.nan] = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))
-    if design.outcome.type == "ordinal":
-        shares = sums[3:].cumsum(axis=0) / count
-        found |= {("at_most", level): shares[place] for place, level in enumerate(design.outcome.levels[:-1])}
-    return found
+    found = {("mean", np.nan): origin + total / count}
+    found["sd", np.nan] = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))
+    shares = sums[3:-1].cumsum(axis=0) / count
+    return found | {
+        ("at_most", k): share for k, share in zip(design.outcome.levels or (), shares, strict=False)
+    }

@@ -5,8 +5,10 @@ import pandas as pd
 
 from trialkit.evaluate.analysis.fitting import Fitted
 from trialkit.inference.posterior import Contrast, Effect
+from trialkit.outcomes.base import Observed, Test
+from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import P_VALUES, Comparison, Predictive, Quantity
+from trialkit.spec.quantities import Predictive, Quantity
 from trialkit.trial.arms import Status
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.rules import Verdicts, threshold
@@ -55,7 +57,7 @@ def threshold_table(
 
 def _tolerance(quantity: Quantity, fit: str) -> float:
     """How far the fit itself may be from the posterior, Monte Carlo error apart."""
-    if fit == "nuts" or isinstance(quantity, (Predictive, *P_VALUES)):
+    if fit == "nuts" or isinstance(quantity, Predictive | Test):
         return 0
     if fit == "fast":
         return 0.005
@@ -65,12 +67,13 @@ def _tolerance(quantity: Quantity, fit: str) -> float:
 
 def arm_table(design: Design, dataset: Dataset, fitted: Fitted) -> pd.DataFrame:
     """Counts, the observed `mean` and `sd`, and the posterior of the mean or risk, for each arm so far."""
-    values, rows = endpoints(design, dataset), []
-    for index, arm in enumerate(design.all_arms):
-        if dataset.status[index] == Status.WAITING:
-            continue
-        own = dataset.arm == index
-        seen, pending = values[own].dropna(), int(dataset.pending[own].sum())
+    rows = []
+    for arm, outcomes in observed(design, dataset).items():
+        own = dataset.arm == (index := design.all_arms.index(arm))
+        seen, pending = (
+            pd.Series(design.outcome.endpoints(outcomes), dtype=float),
+            int(dataset.pending[own].sum()),
+        )
         row = {"arm": arm, "enrolled": int(own.sum()), "analysed": len(seen), "pending": pending}
         row |= {"dropouts": own.sum() - len(seen) - pending, "mean": seen.mean(), "sd": seen.std()}
         if design.model:
@@ -80,9 +83,16 @@ def arm_table(design: Design, dataset: Dataset, fitted: Fitted) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def observed(design: Design, dataset: Dataset) -> dict[str, Observed]:
+    """The outcomes in each arm that has opened."""
+    return {
+        arm: dataset.observed(dataset.arm == index)
+        for index, arm in enumerate(design.all_arms)
+        if dataset.status[index] != Status.WAITING
+    }
+
+
 def endpoints(design: Design, dataset: Dataset) -> pd.Series:
     """Each participant's outcome on its own scale; NaN if it is not in."""
-    outcome = design.outcome
-    values = dataset.outcome > 0 if outcome.type == "binary" else dataset.outcome
-    seen = dataset.visits == len(outcome.visits)
-    return pd.Series(np.where(seen, values + float(getattr(outcome, "lowest", 0)), np.nan))
+    seen = dataset.visits == len(design.outcome.visits)
+    return pd.Series(np.where(seen, design.outcome.endpoint(dataset.outcome), np.nan))

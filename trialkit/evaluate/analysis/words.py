@@ -10,10 +10,11 @@ import pandas as pd
 
 from trialkit.evaluate.analysis.cautions import cautions
 from trialkit.evaluate.analysis.stage import planned_endpoints
+from trialkit.evaluate.analysis.tables import observed
 from trialkit.grammar.phrases import all_quoted, counted, names, number, quoted, sentences
 from trialkit.grammar.problems import listing
+from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Comparison
 from trialkit.spec.words import display_name
 from trialkit.trial.arms import Status
 from trialkit.trial.ending import LAST_LOOK, NO_OPEN_ARMS
@@ -174,13 +175,13 @@ def shown_arms(analysis: "Analysis") -> pd.DataFrame:
         shown[column.title()] = [f"{count:,}" for count in arms[column]]
     spread = arms["upper"] - arms["lower"] if design.model else arms["sd"]
     write = partial(_rounded, unit=spread.min())
-    if binary := design.outcome.type == "binary":
-        shown["Events"] = [f"{count:,.0f}" for count in (arms["mean"] * arms["analysed"]).fillna(0)]
-        shown["Share"] = arms["mean"].map(write)
-    else:
-        shown["Mean"], shown["SD"] = arms["mean"].map(write), arms["sd"].map(write)
+    summaries = pd.DataFrame(
+        [design.outcome.summary(own) for own in observed(design, analysis._dataset).values()]
+    )
+    for heading, values in summaries.items():
+        shown[heading] = values.map("{:,}".format if values.dtype.kind == "i" else write)
     if design.model:
-        shown[f"Fitted {'risk' if binary else 'mean'}"] = arms["estimate"].map(write)
+        shown[f"Fitted {design.outcome.noun}"] = arms["estimate"].map(write)
         shown["95% interval"] = [f"{write(row.lower)} to {write(row.upper)}" for row in arms.itertuples()]
     return shown
 
@@ -191,10 +192,9 @@ def effect_name(design: Design, name: str, arm: str) -> str:
     label = partial(display_name, design)
     other = number(quantity.than) if isinstance(quantity.than, float) else names(quantity.comparators, label)
     among = f", in {label(quantity.subgroup)}" if quantity.subgroup else ""
-    if design.scale(quantity) == "log_odds":
-        return f"Log odds ratio, {label(arm or quantity.arm)} over {other}{among}"
-    measure = "Risk" if design.outcome.type == "binary" else "Mean"
-    return f"{measure}, {label(arm or quantity.arm)} less {other}{among}"
+    scale = design.scale(quantity)
+    what, joint = (scale.noun, "less") if scale.site == "mean" else (scale.effect, "over")
+    return f"{what.capitalize()}, {label(arm or quantity.arm)} {joint} {other}{among}"
 
 
 def shown_effects(analysis: "Analysis") -> pd.DataFrame:

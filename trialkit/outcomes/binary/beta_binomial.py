@@ -12,11 +12,7 @@ from trialkit.inference.posterior import Contrast, Posterior
 from trialkit.outcomes.base import Model, Setting
 from trialkit.outcomes.binary.logits import logit_table
 from trialkit.outcomes.binary.risks import IndependentRisks
-from trialkit.outcomes.common.tallies import VisitTally
-
-
-def build(spec: Any, setting: Setting) -> Model:
-    return BetaBinomial(spec, setting)
+from trialkit.outcomes.binary.tally import VisitTally
 
 
 class BetaBinomial(Model):

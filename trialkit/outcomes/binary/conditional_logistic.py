@@ -11,8 +11,7 @@ import numpyro
 import numpyro.distributions as dist
 from scipy.special import ndtri
 
-from trialkit.arrays import Array, Stats, select
-from trialkit.inference.chunks import distinct
+from trialkit.arrays import Array, Stats, distinct, select
 from trialkit.inference.draws import DrawsPosterior
 from trialkit.inference.points import even_points
 from trialkit.inference.posterior import Contrast, Effect, Posterior
@@ -21,14 +20,10 @@ from trialkit.outcomes.base import Model, Setting
 from trialkit.outcomes.binary import tables
 from trialkit.outcomes.binary.logits import logit_table
 from trialkit.outcomes.binary.risks import IndependentRisks, draw_risks, either, refined, sharpness, staying
-from trialkit.outcomes.common.tallies import VisitTally
+from trialkit.outcomes.binary.tally import VisitTally
 
 _KNEE, _FINE_KNEE = 1.2, 1.6  # The sharpest tables that are trusted.
 _POINTS = 2**15
-
-
-def build(spec: Any, setting: Setting) -> Model:
-    return ConditionalLogistic(spec, setting)
 
 
 class ConditionalLogistic(Model):

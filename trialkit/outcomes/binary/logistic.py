@@ -12,15 +12,7 @@ from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.base import Model, Setting
 from trialkit.outcomes.binary.logits import logit_table
 from trialkit.outcomes.binary.risks import IndependentRisks
-from trialkit.outcomes.common.tallies import VisitTally
-
-
-def build(spec: Any, setting: Setting) -> Model:
-    if spec.adjust_for:
-        from trialkit.outcomes.binary.adjusted_logistic import AdjustedLogistic
-
-        return AdjustedLogistic(spec, setting)
-    return Logistic(spec, setting)
+from trialkit.outcomes.binary.tally import VisitTally
 
 
 class Logistic(Model):

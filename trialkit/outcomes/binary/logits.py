@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from trialkit.arrays import Array
-from trialkit.inference.chunks import compiled, distinct, in_chunks
+from trialkit.arrays import Array, distinct
+from trialkit.inference.chunks import compiled, in_chunks
 from trialkit.inference.roots import increasing_root
 from trialkit.outcomes.binary.tables import SCORES
 

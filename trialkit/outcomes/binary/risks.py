@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
-from trialkit.arrays import Array, Stats
-from trialkit.inference.chunks import distinct, in_chunks
+from trialkit.arrays import Array, Stats, distinct
+from trialkit.inference.chunks import in_chunks
 from trialkit.inference.posterior import Contrast, Effect, Posterior
 from trialkit.inference.tiers import by_flag
 from trialkit.outcomes.binary import tables

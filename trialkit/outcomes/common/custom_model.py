@@ -34,7 +34,7 @@ class Custom(RowModel):
     def call(self, stats: Stats) -> None:
         function: Any = self.setting.function
         outcome = jnp.asarray(stats["outcome"], float)
-        if self.setting.outcome.type in ("binary", "ordinal"):
+        if self.setting.outcome.levels:
             outcome = outcome.astype(int) + self.lowest
         arguments = {"outcome": outcome}
         if "covariates" in inspect.signature(function).parameters:
@@ -43,7 +43,7 @@ class Custom(RowModel):
 
     @property
     def lowest(self) -> int:
-        return getattr(self.setting.outcome, "lowest", 0)
+        return (self.setting.outcome.levels or [0])[0]
 
     def outcomes(self, stats: Stats, trace: dict[str, Any], key: Any) -> Any:
         return super().outcomes(stats, trace, key) - self.lowest

@@ -16,16 +16,8 @@ from trialkit.inference.chunks import in_chunks
 from trialkit.inference.posterior import Contrast, Effect, Posterior
 from trialkit.inference.tiers import Tiered
 from trialkit.outcomes.base import Model, Setting, Tally
-from trialkit.outcomes.common.tallies import MomentTally
 from trialkit.outcomes.normal import kernel
-
-
-def build(spec: Any, setting: Setting) -> Model:
-    if spec.adjust_for:
-        from trialkit.outcomes.normal.adjusted_linear import AdjustedNormal
-
-        return AdjustedNormal(spec, setting)
-    return Normal(spec, setting)
+from trialkit.outcomes.normal.tally import MomentTally
 
 
 class Normal(Model):
@@ -83,8 +75,7 @@ class Normal(Model):
         """From NumPy or JAX arrays, with or without the trial axis."""
         count = stats["count"] * 1.0
         average = stats["total"] / (count + (count == 0))
-        within = ((stats["squares"] - stats["total"] * average) * (count > 1)).sum(axis=0)
-        return kernel.Sums(count, average[None], (within * (within > 0))[None, None])
+        return kernel.Sums(count, average[None], stats["spread"].sum(axis=0)[None, None])
 
     def fit(self, stats: Stats) -> Posterior:
         sums = self.sums(stats)
@@ -119,8 +110,9 @@ class Normal(Model):
             more = rng.binomial(more, kept[:, None, None])
         average = values + np.sqrt(variance / np.maximum(more, 1)) * rng.standard_normal(values.shape)
         within = 2 * variance * rng.standard_gamma(np.maximum(more - 1, 0) / 2)
-        added = {"count": more, "total": more * average, "squares": within + more * average**2}
-        completed = {name: (stats[name][..., None] + x).reshape(len(values), -1) for name, x in added.items()}
+        added = {"count": more, "total": more * average, "spread": within}
+        joined = self.tally.add({name: stats[name][..., None] for name in added}, added)
+        completed = {name: x.reshape(len(values), -1) for name, x in joined.items()}
         return completed | {"pending": np.zeros_like(completed["count"])}
 
 

@@ -9,13 +9,9 @@ import numpyro
 import numpyro.distributions as dist
 
 from trialkit.arrays import Stats
-from trialkit.outcomes.base import Model, Setting
+from trialkit.outcomes.base import Setting
 from trialkit.outcomes.common.participants import by_arm, standardised
 from trialkit.outcomes.common.rows import RowModel
-
-
-def build(spec: Any, setting: Setting) -> Model:
-    return AdjustedOrdinal(spec, setting)
 
 
 class AdjustedOrdinal(RowModel):

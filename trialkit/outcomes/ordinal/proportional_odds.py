@@ -8,19 +8,11 @@ from scipy.linalg import block_diag
 
 from trialkit.arrays import Array, Stats
 from trialkit.inference.posterior import Posterior
-from trialkit.outcomes.base import Model, Setting
+from trialkit.outcomes.base import Setting
 from trialkit.outcomes.ordinal.fit.free_cuts import FreeCuts
 from trialkit.outcomes.ordinal.fit.model import OrdinalModel
 from trialkit.outcomes.ordinal.fit.posterior import OrdinalPosterior
-from trialkit.spec.models import ProportionalOddsModel
-
-
-def build(spec: ProportionalOddsModel, setting: Setting) -> Model:
-    if spec.adjust_for:
-        from trialkit.outcomes.ordinal import adjusted_ordinal
-
-        return adjusted_ordinal.build(spec, setting)
-    return ProportionalOdds(spec, setting)
+from trialkit.outcomes.ordinal.models import ProportionalOddsModel
 
 
 class ProportionalOdds(OrdinalModel):

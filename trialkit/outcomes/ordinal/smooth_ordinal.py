@@ -12,15 +12,11 @@ from scipy.interpolate import BSpline
 
 from trialkit.arrays import Array, Stats
 from trialkit.inference.posterior import Posterior
-from trialkit.outcomes.base import Model, Setting
+from trialkit.outcomes.base import Setting
 from trialkit.outcomes.ordinal.fit.model import OrdinalModel
 from trialkit.outcomes.ordinal.fit.posterior import OrdinalPosterior
 from trialkit.outcomes.ordinal.fit.spline_cuts import SplineCuts
-from trialkit.spec.models import SmoothOrdinalModel
-
-
-def build(spec: SmoothOrdinalModel, setting: Setting) -> Model:
-    return SmoothOrdinal(spec, setting)
+from trialkit.outcomes.ordinal.models import SmoothOrdinalModel
 
 
 def i_splines(n_cuts: int, knots: Sequence[float], degree: int) -> Array:

@@ -5,16 +5,12 @@ from math import lcm
 
 from trialkit.grammar.checks import TOLERANCE, distinct, each_one_of, increasing, keys_of, one_of, sums_to_one
 from trialkit.grammar.problems import Problem, listing, show
+from trialkit.outcomes import KINDS
+from trialkit.outcomes.base import Test
+from trialkit.outcomes.comparison import EACH
 from trialkit.spec.conduct import AdaptiveAllocation, BlockAllocation
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import EACH, P_VALUES
-
-MODELS_FOR = {
-    "normal": ("normal", "custom"),
-    "binary": ("beta_binomial", "logistic", "conditional_logistic", "custom"),
-    "ordinal": ("proportional_odds", "smooth_ordinal", "custom"),
-    "custom": ("custom", "normal"),
-}
+from trialkit.spec.shape import type_of
 
 
 def check_arms(design: Design) -> None:
@@ -48,8 +44,9 @@ def check_participants(design: Design) -> None:
     for name in design.covariates.keys() & {"arm", "outcome", "subgroup"}:
         raise Problem(("covariates", name), "has the name of another column in the data. Rename it.")
     baselines = [name for name, covariate in design.covariates.items() if covariate.type == "baseline"]
-    if baselines and design.outcome.type != "normal":
-        message = f"is baseline, which needs a normal outcome, not {design.outcome.type}. Use type normal."
+    if baselines and not design.outcome.takes_baseline:
+        suited = listing([name for name, kind in KINDS.items() if kind.outcome.takes_baseline], "or")
+        message = f"is baseline, which needs a {suited} outcome, not {design.outcome.type}. Use type normal."
         raise Problem(("covariates", baselines[0], "type"), message)
     if len(baselines) > 1:
         message = f"is baseline, but so is {show(baselines[0])}, and there can be only one. Use type normal."
@@ -63,17 +60,8 @@ def check_participants(design: Design) -> None:
 
 def check_outcome(design: Design) -> None:
     outcome = design.outcome
-    if outcome.type == "ordinal" and outcome.highest <= outcome.lowest:
-        message = f"is {outcome.highest}, but it must be above `lowest`, which is {outcome.lowest}."
-        raise Problem(("outcome", "highest"), message)
-    key = "delay_weeks"
-    if outcome.type == "binary" and outcome.visit_weeks is not None:
-        key = "visit_weeks"
-        increasing(("outcome", key), outcome.visit_weeks)
-        if outcome.delay_weeks:
-            raise Problem(
-                ("outcome", "delay_weeks"), "cannot go with `visit_weeks`, whose last is the delay."
-            )
+    outcome.check()
+    key = "delay_weeks" if outcome.delay_weeks else "visit_weeks"
     if outcome.visits[-1] and design.recruitment is None:
         raise Problem(
             ("outcome", key),
@@ -139,7 +127,7 @@ def _check_blocks(design: Design, blocks: BlockAllocation) -> None:
 def _check_adaptive(design: Design, adaptive: AdaptiveAllocation) -> None:
     path = ("allocation", "by")
     one_of(path, adaptive.by, design.quantities, "a quantity")
-    if isinstance(design.quantities[adaptive.by], P_VALUES) or not design.per_arm(adaptive.by):
+    if isinstance(design.quantities[adaptive.by], Test) or not design.per_arm(adaptive.by):
         raise Problem(
             path,
             f"is {show(adaptive.by)}, but it must be a posterior or predictive probability for each arm, "
@@ -163,11 +151,11 @@ def _check_adaptive(design: Design, adaptive: AdaptiveAllocation) -> None:
 
 def check_model(design: Design) -> None:
     model, outcome = design.model, design.outcome
-    suitable = MODELS_FOR[outcome.type]
+    suitable = [type_of(each) for each in design.kind.models]
     choose = f"For this {outcome.type} outcome, its type is {listing(suitable, 'or')}."
     if model is None:
         for name, quantity in design.quantities.items():
-            if not isinstance(quantity, P_VALUES):
+            if not isinstance(quantity, Test):
                 message = (
                     f"is {quantity.type}, a Bayesian probability, so the design needs a `model`. {choose}"
                 )
@@ -175,17 +163,6 @@ def check_model(design: Design) -> None:
         return
     if model.type not in suitable:
         raise Problem(("model", "type"), f"is {model.type}, which does not suit the outcome. {choose}")
-    if adjusted := getattr(model, "adjust_for", ()):
+    if adjusted := model.covariates:
         each_one_of(("model", "adjust_for"), adjusted, design.covariates, "one of the `covariates`")
-    if model.type == "smooth_ordinal" and outcome.type == "ordinal":
-        last = len(outcome.levels) - 1
-        if last < 2:
-            raise Problem(
-                ("model", "type"), "is smooth_ordinal, which needs 3 levels. Use proportional_odds."
-            )
-        if model.knots:
-            increasing(("model", "knots"), model.knots)
-        for index, knot in enumerate(model.knots):
-            if not 1 < knot < last:
-                message = f"is {show(knot)}, but a knot lies strictly between the cut points 1 and {last}."
-                raise Problem(("model", "knots", index), message)
+    model.check(design)

@@ -10,8 +10,7 @@ def check_data_format(design: Design, arms: set[str]) -> None:
         one_of(("data", "arms", label), arm, sorted(arms), "an arm")
     for label, subgroup in design.data.subgroups.items():
         one_of(("data", "subgroups", label), subgroup, design.subgroups, "a subgroup")
-    outcome = design.outcome
-    levels = outcome.levels if outcome.type == "ordinal" else range(2) if outcome.type == "binary" else None
+    levels = design.outcome.levels
     for label, level in design.data.levels.items():
         if levels is not None and level not in levels:
             message = f"is {show(level)}, but the outcome is a whole number from {levels[0]} to {levels[-1]}."

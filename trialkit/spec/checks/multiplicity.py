@@ -2,15 +2,15 @@
 
 from trialkit.grammar.checks import each_one_of, keys_of, sums_to_one
 from trialkit.grammar.problems import Problem, listing, show
+from trialkit.outcomes.base import Test
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import P_VALUES
 
 
 def check_multiplicity(design: Design) -> None:
     procedure = design.multiplicity
     if procedure is None:
         return
-    p_values = [name for name, quantity in design.quantities.items() if isinstance(quantity, P_VALUES)]
+    p_values = [name for name, quantity in design.quantities.items() if isinstance(quantity, Test)]
     uses = {"fixed_sequence": ("order",), "graphical": ("weights", "transitions")}.get(
         procedure.type, ("weights",)
     )

@@ -1,8 +1,9 @@
 """Checks of the predictive quantities."""
 
 from trialkit.grammar.problems import Path, Problem, listing, show
+from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Comparison, Predictive, Quantity
+from trialkit.spec.quantities import Predictive, Quantity
 
 
 def check_predictions(design: Design) -> None:

@@ -1,9 +1,14 @@
 """Checks of the quantities."""
 
+import math
+
 from trialkit.grammar.checks import each_one_of, not_empty, one_of
-from trialkit.grammar.problems import Path, Problem, show
+from trialkit.grammar.problems import Path, Problem, listing, show
+from trialkit.outcomes.base import Test
+from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import EACH, P_VALUES, Comparison, Predictive, Quantity
+from trialkit.spec.quantities import Predictive, Quantity
+from trialkit.spec.shape import type_of
 
 
 def check_quantities(design: Design) -> None:
@@ -15,27 +20,12 @@ def check_quantities(design: Design) -> None:
             continue
         if quantity.subgroup is not None:
             one_of((*path, "subgroup"), quantity.subgroup, design.subgroups, "one of the `subgroups`")
-        _check_suits_outcome(design, quantity, path)
+        _check_scale(design, quantity, path)
+        _check_amounts(design, quantity, path)
         if isinstance(quantity, Comparison):
             _check_comparison(design, quantity, path)
         elif len(design.arms) < 2:
             raise Problem((*path, "type"), f"is {quantity.type}, which needs at least two arms.")
-
-
-def _check_suits_outcome(design: Design, quantity: Quantity, path: Path) -> None:
-    kind = design.outcome.type
-    if isinstance(quantity, P_VALUES) and (quantity.type == "proportion_test") != (kind == "binary"):
-        other = "proportion_test" if kind == "binary" else "t_test"
-        raise Problem(
-            (*path, "type"), f"is {quantity.type}, which does not suit a {kind} outcome. Use {other}."
-        )
-    if getattr(quantity, "scale", None) == "log_odds" and kind != "ordinal":
-        message = f"is log_odds, which is for ordinal outcomes, but this one is {kind}. Remove it."
-        raise Problem((*path, "scale"), message)
-    for key in ("by", "margin"):
-        if kind == "binary" and abs(amount := getattr(quantity, key, 0)) >= 1:
-            message = f"is {show(amount)}, but a difference in risks is under 1. "
-            raise Problem((*path, key), f"{message}Did you mean {show(amount / 100)}?")
 
 
 def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:
@@ -56,7 +46,7 @@ def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:
                 f"has {show(other)}, which `arm: each` would compare with itself. "
                 "Make it the `control`, or write a quantity for each arm.",
             )
-    if isinstance(than, tuple) and isinstance(quantity, P_VALUES):
+    if isinstance(than, tuple) and isinstance(quantity, Test):
         raise Problem(at, f"is {show(than)}, but a test compares with one arm or a number, not with a list.")
     if quantity.concurrent and design.control is None:
         raise Problem((*path, "concurrent"), "is true, but there is no `control` to be concurrent with.")
@@ -68,23 +58,6 @@ def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:
         )
 
 
-def _check_number(design: Design, quantity: Comparison, than: float, path: Path) -> None:
-    outcome = design.outcome
-    if outcome.type == "binary" and not 0 < than < 1:
-        hint = f" Did you mean {show(than / 100)}?" if 1 < than < 100 else ""
-        raise Problem(
-            path, f"is {show(than)}, but a risk to compare with lies strictly between 0 and 1.{hint}"
-        )
-    if outcome.type != "ordinal":
-        return
-    if getattr(quantity, "scale", "mean") != "mean":
-        raise Problem(path, f"is {show(than)}, but a log odds ratio needs a second arm. Add `scale: mean`.")
-    if not outcome.lowest < than < outcome.highest:
-        raise Problem(
-            path, f"is {show(than)}, but a mean lies between {outcome.lowest} and {outcome.highest}."
-        )
-
-
 def _check_predicted_names(design: Design, quantity: Predictive, path: Path) -> None:
     if quantity.rule in design.quantities:
         message = f"is {show(quantity.rule)}, a quantity. Name a rule, which gives it a threshold."
@@ -93,3 +66,53 @@ def _check_predicted_names(design: Design, quantity: Predictive, path: Path) -> 
     if quantity.of is not None:
         parts = design.rules[quantity.rule].parts
         one_of((*path, "of"), quantity.of, parts, f"a part of the rule {show(quantity.rule)}")
+
+
+def _check_scale(design: Design, quantity: Quantity, path: Path) -> None:
+    outcome, by = design.outcome, f"a {design.outcome.type} outcome"
+    if isinstance(quantity, Test) and type(quantity) not in design.kind.tests:
+        others = listing([type_of(test) for test in design.kind.tests], "or")
+        raise Problem((*path, "type"), f"is {quantity.type}, which does not suit {by}. Use {others}.")
+    usable, given = list(outcome.scales), getattr(quantity, "scale", None)
+    if given in usable and isinstance(quantity, Test):
+        usable, by = [name for name in usable if name in quantity.scales], quantity.type
+    elif given in usable and design.model and (sites := design.model.sites):
+        usable = [name for name in usable if outcome.scales[name].site in sites]
+        by = f"the model {design.model.type}"
+    if given and given not in usable:
+        raise Problem((*path, "scale"), f"is {given}, which does not suit {by}. Use {listing(usable, 'or')}.")
+
+
+def _check_amounts(design: Design, quantity: Quantity, path: Path) -> None:
+    scale, (low, high) = design.scale(quantity), design.outcome.limits
+    for key in {"by", "margin"} & quantity.model_fields_set:
+        amount, problem = getattr(quantity, key), ""
+        if scale.power:
+            problem = _ratio_problem(design, quantity, key, amount)
+        elif scale.site == "mean" and (low, high) == (0, 1) and abs(amount) >= 1:
+            problem = f"a {scale.effect} is under 1. Did you mean {show(amount / 100)}?"
+        if problem:
+            raise Problem((*path, key), f"is {show(amount)}, but {problem}")
+
+
+def _ratio_problem(design: Design, quantity: Quantity, key: str, ratio: float) -> str:
+    scale = design.scale(quantity)
+    if ratio <= 0:
+        return f"here it is the {scale.effect} itself, which is above 0. No difference is 1."
+    if not isinstance(quantity, Comparison):
+        return "a ratio of 1 leaves no room between the arms." * (ratio == 1)
+    if key == "margin" and scale.benefit(ratio, design.outcome.sign) > 0 and not isinstance(quantity, Test):
+        return f"that {scale.effect} is a gain, and a margin is a loss. Did you mean {1 / ratio:.4g}?"
+    return ""
+
+
+def _check_number(design: Design, quantity: Comparison, than: float, path: Path) -> None:
+    scale, (low, high) = design.scale(quantity), design.outcome.limits
+    if scale.site == "log_odds":
+        raise Problem(path, f"is {show(than)}, but the {scale.effect} needs a second arm. Add `scale: mean`.")
+    if not low < than < high:
+        span = f"between {show(low)} and {show(high)}" if high < math.inf else f"above {show(low)}"
+        hint = f" Did you mean {show(than / 100)}?" if high == 1 and 1 < than < 100 else ""
+        raise Problem(
+            path, f"is {show(than)}, but a {scale.noun} to compare with lies strictly {span}.{hint}"
+        )

@@ -1,21 +1,21 @@
 """Checks of `calibrate`, `sample_size` and `assurance`."""
 
 from itertools import pairwise, takewhile
+from typing import Any
 
 from trialkit.grammar.checks import each_one_of, one_of
 from trialkit.grammar.problems import Path, Problem, listing, show
+from trialkit.outcomes.truth import Scenario
 from trialkit.spec.design import Design
 from trialkit.spec.overruling import overruled_rules
-from trialkit.spec.paths import leaves
+from trialkit.spec.paths import leaves, put
 from trialkit.spec.quantities import Predictive
 from trialkit.spec.rescaling import recruited, size_step, sizes_to_try, with_size
 from trialkit.spec.scenarios import lists_in
 from trialkit.spec.searches import Assurance, Calibrate, SampleSize
 
-_PRIORS_FOR: dict[str, tuple[str, ...]] = dict.fromkeys(("risk", "dropout", "correlation"), ("beta",))
-_PRIORS_FOR |= dict.fromkeys(
-    ("odds_ratio", "sd", "shape", "scale", "effect_from_week"), ("lognormal", "beta")
-)
+# A value that each prior can give, and that a key with a narrower range would refuse.
+_REACHES = {"normal": -1.0, "lognormal": 2.0, "beta": 0.5}
 _TAIL_SDS = 3
 
 
@@ -117,19 +117,26 @@ def _check_assurance(design: Design, assurance: Assurance) -> None:
         if path != varied:
             message = f"is a list, but in the scenario for `assurance` only {assurance.vary} may be one."
             raise Problem(("scenarios", assurance.scenario, *path), message)
-    key, prior = varied[-1] if varied[0] in ("distribution", "distributions") else varied[0], assurance.prior
-    suitable = _PRIORS_FOR.get(str(key), (prior.type,))
+    prior = assurance.prior
+    suitable = [name for name, value in _REACHES.items() if _takes(scenario, varied, value)]
     if prior.type not in suitable:
-        message = (
-            f"is {prior.type}, which gives values that {key} cannot take. Use {listing(suitable, 'or')}."
-        )
-        raise Problem(("assurance", "prior", "type"), message)
-    outcome = design.outcome
-    if outcome.type == "ordinal" and varied[0] == "mean":
-        room = min(prior.mean - outcome.lowest, outcome.highest - prior.mean) if prior.type == "normal" else 0
+        message = f"is {prior.type}, which gives values that {varied[0]} cannot take."
+        raise Problem(("assurance", "prior", "type"), f"{message} Use {listing(suitable, 'or')}.")
+    if ends := scenario.limits(design, varied):
+        room = min(prior.mean - ends[0], ends[1] - prior.mean) if prior.type == "normal" else 0
         if prior.type != "normal" or room < _TAIL_SDS * prior.sd:
             raise Problem(
                 ("assurance", "prior"),
-                f"must keep the mean between {outcome.lowest} and {outcome.highest}. Use a normal prior that "
-                f"is {_TAIL_SDS} SDs from both, or vary an odds_ratio with a lognormal prior.",
+                f"must keep the {varied[0]} between {ends[0]} and {ends[1]}. Use a normal prior that "
+                f"is {_TAIL_SDS} SDs from both, or vary a ratio with a lognormal prior.",
             )
+
+
+def _takes(scenario: Scenario, path: Any, value: float) -> bool:
+    values = scenario.model_dump(exclude_unset=True)
+    put(values, path, value)
+    try:
+        scenario.model_validate(values)
+    except ValueError:
+        return False
+    return True

@@ -1,6 +1,16 @@
 """How a trial is run, in words."""
 
-from trialkit.grammar.phrases import Label, counted, names, number, numbers, percent, quoted, sentences
+from trialkit.grammar.phrases import (
+    Label,
+    counted,
+    names,
+    normal_words,
+    number,
+    numbers,
+    percent,
+    quoted,
+    sentences,
+)
 from trialkit.grammar.problems import listing
 from trialkit.spec.conduct import AdaptiveAllocation
 from trialkit.spec.design import Design
@@ -60,16 +70,8 @@ def describe_participants(design: Design, label: Label) -> str:
 
 def describe_outcome(design: Design, label: Label) -> str:
     outcome = design.outcome
-    if outcome.type == "ordinal":
-        kind = f"ordinal, with {len(outcome.levels):,} levels from {outcome.lowest} to {outcome.highest}"
-    elif outcome.type == "normal":
-        kind = "continuous" + f", the mean of {outcome.measurements} measurements" * (
-            outcome.measurements > 1
-        )
-    else:
-        kind = "binary" if outcome.type == "binary" else "drawn by a custom function"
+    kind, better = outcome.describe()
     subject = f"The outcome, {quoted(outcome.label, label)}," if outcome.label != "Outcome" else "The outcome"
-    better = f"a {outcome.better} risk" if outcome.type == "binary" else outcome.better
     timing = ""
     if len(outcome.visits) > 1:
         timing = (
@@ -155,55 +157,16 @@ def describe_model(design: Design, label: Label) -> str:
     model = design.model
     if model is None:
         return "The analysis uses frequentist tests alone."
-    match model.type:
-        case "normal":
-            kind = "a Bayesian normal model with a common variance"
-            kind += ", held at its posterior mode" * (model.variance == "mode")
-            mean = _normal(model.prior.control_mean, model.prior.control_sd)
-            priors = [f"{mean} for each arm's mean"]
-            if design.control is not None:
-                effect = f"{_normal(0, model.prior.effect_sd)} for each difference from it"
-                priors = [f"{mean} for the control's mean", effect]
-            shape, scale = number(model.prior.variance_shape), number(model.prior.variance_scale)
-            priors.append(f"inverse-gamma (shape {shape}, scale {scale}) for the variance")
-        case "logistic":
-            kind = "a Bayesian logistic model of the endpoint"
-            priors = [f"{_normal(model.prior.mean, model.prior.sd)} for each arm's log odds"]
-        case "conditional_logistic":
-            kind = "a Bayesian logistic model of the event at each visit, among those still free of it"
-            priors = [
-                f"{_normal(model.prior.mean, model.prior.sd)} for the log odds in each arm at each visit"
-            ]
-        case "beta_binomial":
-            kind = "a beta-binomial model"
-            priors = [f"beta({number(model.prior.a)}, {number(model.prior.b)}) for each arm's risk"]
-        case "proportional_odds":
-            kind = "a Bayesian proportional-odds model"
-            first = "the first arm" if design.control is None else "the control"
-            against = "the arm before it" if model.coding == "stepwise" else first
-            priors = [
-                f"Dirichlet (weight {number(model.prior.dirichlet)} each) for {first}'s levels",
-                f"{_normal(0, model.prior.effect_sd)} for each arm's log odds ratio against {against}",
-            ]
-        case "smooth_ordinal":
-            knots = counted(len(model.knots), "inner knot")
-            kind = (
-                f"a Bayesian proportional-odds model whose cut points lie on a monotone spline with {knots}"
-            )
-            priors = [
-                f"{_normal(0, model.prior.intercept_sd)} for the intercept",
-                f"half-normal (scale {number(model.prior.spline_sd)}) for each spline coefficient",
-                f"{_normal(0, model.prior.difference_sd)} for the log odds ratio between any two arms",
-            ]
-        case _:
-            kind, priors = "a custom Bayesian model", []
-    if covariates := getattr(model, "adjust_for", ()):
-        kind += f", adjusted for {names(covariates, label)}"
-        if sd := getattr(getattr(model, "prior", None), "covariate_sd", None):
-            priors.append(f"{_normal(0, sd)} for each covariate's coefficient")
+    kind, priors = model.describe(design)
+    if model.covariates:
+        kind += f", adjusted for {names(model.covariates, label)}"
+    if model.covariate_sd:
+        priors.append(f"{normal_words(0, model.covariate_sd)} for each covariate's coefficient")
     stated = f"The {'prior is' if len(priors) == 1 else 'priors are'} {listing(priors)}." if priors else ""
     return sentences(f"The analysis uses {kind}.", stated)
 
 
-def _normal(mean: float, sd: float) -> str:
-    return f"normal (mean {number(mean)}, SD {number(sd)})"
+def describe_truths(design: Design) -> str:
+    """What the scenarios' numbers mean, where they could be misread."""
+    notes = (note for scenario in design.scenarios.values() for note in scenario.notes(design))
+    return sentences(*dict.fromkeys(notes))

@@ -8,8 +8,10 @@ from trialkit.grammar.phrases import (
     quoted,
     sentences,
 )
+from trialkit.outcomes.base import Test
+from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import EACH, Best, Better, Comparison, Equivalent, NoWorse, Predictive
+from trialkit.spec.quantities import Best, Equivalent, Predictive
 
 
 def describe_quantity(design: Design, name: str, label: Label) -> str:
@@ -20,7 +22,10 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
     if isinstance(quantity, Best):
         meaning = "each open arm's posterior probability of being the best of the open arms"
     elif isinstance(quantity, Equivalent):
-        within = f"{number(quantity.margin)} of each other in {_measure(design, name)}"
+        scale = design.scale(quantity)
+        within = (
+            f"{'a factor of ' * bool(scale.power)}{number(quantity.margin)} of each other in {scale.noun}"
+        )
         meaning = f"the posterior probability that all open arms are within {within}"
     else:
         meaning = _comparison(design, name, quantity, label)
@@ -39,15 +44,10 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
     return sentences(f"{quoted(name, label)} is {meaning}{among}.", *notes)
 
 
-def _measure(design: Design, name: str) -> str:
-    if design.scale(design.quantities[name]) == "log_odds":
-        return "log odds"
-    return "risk" if design.outcome.type == "binary" else "mean"
-
-
 def _comparison(design: Design, name: str, quantity: Comparison, label: Label) -> str:
     arm = "the arm" if quantity.arm == EACH else label(quantity.arm)
-    measure, good = _measure(design, name), design.outcome.better
+    scale = design.scale(quantity)
+    measure, good = scale.noun, "higher" if design.outcome.sign * (scale.power or 1) > 0 else "lower"
     if isinstance(quantity.than, float):
         bad = "lower" if good == "higher" else "higher"
         start, than, unit = f"the {measure} in {arm} is", number(quantity.than), ""
@@ -58,20 +58,17 @@ def _comparison(design: Design, name: str, quantity: Comparison, label: Label) -
         any_of = {1: "", 2: "either "}.get(len(quantity.comparators), "any of ")
         trails = f"{arm} is not worse than {any_of}{names(quantity.comparators, label, 'or')}"
         unit = " on average" if measure == "mean" else f" in {measure}"
-    loss = quantity.margin if isinstance(quantity, NoWorse) else -quantity.bound
-    if loss > 0:
-        claim = f"{trails} by more than {number(loss)}{unit}"
-    elif loss < 0:
-        claim = f"{beats} by more than {number(-loss)}{unit}"
+    bound = design.bound(quantity)
+    if bound and scale.power:
+        limit = f"{'above' if good == 'higher' else 'below'} {number(abs(quantity.bound))}"
+        claim = f"{beats if bound > 0 else trails}, with the {scale.effect} {limit}"
+    elif bound:
+        claim = f"{beats if bound > 0 else trails} by more than {number(abs(bound))}{unit}"
     else:
-        claim = beats + unit * (design.outcome.type == "ordinal" and measure == "mean")
-    if isinstance(quantity, Better | NoWorse):
-        meaning = f"the posterior probability that {claim}"
-    else:
-        tests = ("a score test of two proportions", "a score test of one proportion")
-        if design.outcome.type != "binary":
-            tests = ("Welch's t-test", "a one-sample t-test")
-        meaning = f"the one-sided p-value, from {tests[not quantity.comparators]}, for the claim that {beats}"
+        claim = beats + unit * (scale.site == "mean" and scale != next(iter(design.outcome.scales.values())))
+    meaning = f"the posterior probability that {claim}"
+    if isinstance(quantity, Test):
+        meaning = f"the one-sided p-value, from {quantity.describe()}, for the claim that {claim}"
     each = f", for each open arm{' other than the control' * (design.control is not None)}"
     return meaning + each * (quantity.arm == EACH)
 

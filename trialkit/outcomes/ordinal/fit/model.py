@@ -6,8 +6,8 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.outcomes.base import Model, Setting
-from trialkit.outcomes.common.tallies import LevelTally
 from trialkit.outcomes.ordinal.fit.likelihood import Family
+from trialkit.outcomes.ordinal.tally import LevelTally
 
 
 class OrdinalModel(Model):

@@ -1,0 +1,124 @@
+"""The keys, words and maths of the models for a binary outcome."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from trialkit.grammar.fields import Name, Positive, Section
+from trialkit.grammar.phrases import (
+    Statement,
+    covariate_term,
+    normal_tex,
+    normal_words,
+    number,
+    tex,
+)
+from trialkit.outcomes.base import Layout, ModelSection
+
+
+class LogitPrior(Section):
+    """Independent normal priors on the logit scale."""
+
+    mean: float = 0
+    """Prior mean of each logit."""
+    sd: Positive = 2.5
+    """Prior SD of each logit."""
+    covariate_sd: Positive = 2.5
+    """Prior SD of the log odds ratio for one SD of a covariate (for a binary one, from 0 to 1)."""
+
+
+class LogisticModel(ModelSection):
+    """One risk per arm, from participants whose endpoint is in."""
+
+    type: Literal["logistic"]
+    prior: LogitPrior = LogitPrior()
+    adjust_for: tuple[Name, ...] = ()
+    """Covariates in the model. Each arm's risk is then averaged over the participants analysed."""
+
+    fitted_by = "trialkit.outcomes.binary.logistic:Logistic"
+    adjusted_by = "trialkit.outcomes.binary.adjusted_logistic:AdjustedLogistic"
+    sites = ("mean",)
+
+    @property
+    def exact(self) -> bool:
+        return not self.covariates
+
+    def describe(self, design: Layout) -> tuple[str, list[str]]:
+        prior = f"{normal_words(self.prior.mean, self.prior.sd)} for each arm's log odds"
+        return "a Bayesian logistic model of the endpoint", [prior]
+
+    def maths(self, design: Layout) -> Statement:
+        lines = [
+            rf"\operatorname{{logit}} \Pr(y_i = 1) &= \alpha_a{covariate_term(self.covariates)}",
+            rf"\alpha_a &\sim {normal_tex(self.prior.mean, self.prior.sd)}",
+        ]
+        averaged = ", averaged over the participants analysed" * bool(self.adjust_for)
+        return (
+            lines,
+            f"Here $y_i = 1$ is an event by the endpoint. Arms are compared by their risks{averaged}.",
+        )
+
+
+class ConditionalLogisticModel(ModelSection):
+    """One risk per arm and visit among those still free of the event, so that every visit counts."""
+
+    type: Literal["conditional_logistic"]
+    prior: LogitPrior = LogitPrior()
+
+    fitted_by = "trialkit.outcomes.binary.conditional_logistic:ConditionalLogistic"
+    sites = ("mean",)
+
+    @property
+    def exact(self) -> bool:
+        return True
+
+    def needed_columns(self, design: Layout) -> Iterator[tuple[str, str]]:
+        return ((name, "the model uses every visit") for name in design.outcome.columns[:-1])
+
+    def describe(self, design: Layout) -> tuple[str, list[str]]:
+        prior = f"{normal_words(self.prior.mean, self.prior.sd)} for the log odds in each arm at each visit"
+        return "a Bayesian logistic model of the event at each visit, among those still free of it", [prior]
+
+    def maths(self, design: Layout) -> Statement:
+        lines = [
+            r"q_{at} &= \Pr(\text{event by visit } t \mid \text{none by visit } t - 1)",
+            rf"\operatorname{{logit}} q_{{at}} &\sim {normal_tex(self.prior.mean, self.prior.sd)}",
+            rf"p_a &= 1 - \prod_{{t=1}}^{{{len(design.outcome.visits)}}} (1 - q_{{at}})",
+        ]
+        return (
+            lines,
+            "Arms are compared by $p_a$, the risk by the endpoint. Every visit made so far adds to the fit.",
+        )
+
+
+class BetaPrior(Section):
+    """A beta prior on each arm's risk."""
+
+    a: Positive = 1
+    """Prior events."""
+    b: Positive = 1
+    """Prior non-events."""
+
+
+class BetaBinomialModel(ModelSection):
+    """One risk per arm, with a conjugate prior."""
+
+    type: Literal["beta_binomial"]
+    prior: BetaPrior = BetaPrior()
+
+    fitted_by = "trialkit.outcomes.binary.beta_binomial:BetaBinomial"
+    sites = ("mean",)
+
+    @property
+    def exact(self) -> bool:
+        return True
+
+    def describe(self, design: Layout) -> tuple[str, list[str]]:
+        prior = f"beta({number(self.prior.a)}, {number(self.prior.b)}) for each arm's risk"
+        return "a beta-binomial model", [prior]
+
+    def maths(self, design: Layout) -> Statement:
+        prior = rf"p_a &\sim \operatorname{{Beta}}({tex(self.prior.a)},\ {tex(self.prior.b)})"
+        worth = f"{self.prior.a + self.prior.b:g}"
+        return [r"y_i &\sim \operatorname{Bernoulli}(p_a)", prior], (
+            f"Here $p_a$ is the arm's risk by the endpoint. Its prior weighs as much as {worth} participants."
+        )

@@ -1,0 +1,143 @@
+"""The keys, words and maths of the models for an ordinal outcome."""
+
+from typing import Literal
+
+from trialkit.grammar import limits
+from trialkit.grammar.checks import increasing, within
+from trialkit.grammar.fields import Count, Name, Positive, Section
+from trialkit.grammar.phrases import (
+    Statement,
+    counted,
+    covariate_term,
+    normal_tex,
+    normal_words,
+    number,
+    numbers,
+    tex,
+)
+from trialkit.grammar.problems import Problem, show
+from trialkit.outcomes.base import Layout, ModelSection
+
+
+class ProportionalOddsPrior(Section):
+    """A Dirichlet prior on the control's levels and normal priors on the log odds ratios."""
+
+    dirichlet: Positive = 0.25
+    """The weight of each level."""
+    effect_sd: Positive = 2.5
+    """Prior SD of each coefficient."""
+    covariate_sd: Positive = 2.5
+    """Prior SD of the log odds ratio for one SD of a covariate (for a binary one, from 0 to 1)."""
+
+
+class ProportionalOddsModel(ModelSection):
+    """A cumulative logit model with a free probability for each level."""
+
+    type: Literal["proportional_odds"]
+    coding: Literal["reference", "stepwise"] = "reference"
+    """Each coefficient compares an arm with the control (`reference`) or with the arm before it."""
+    prior: ProportionalOddsPrior = ProportionalOddsPrior()
+    adjust_for: tuple[Name, ...] = ()
+    """Covariates in the model."""
+
+    fitted_by = "trialkit.outcomes.ordinal.proportional_odds:ProportionalOdds"
+    adjusted_by = "trialkit.outcomes.ordinal.adjusted_ordinal:AdjustedOrdinal"
+
+    def describe(self, design: Layout) -> tuple[str, list[str]]:
+        first = "the first arm" if design.control is None else "the control"
+        against = "the arm before it" if self.coding == "stepwise" else first
+        return "a Bayesian proportional-odds model", [
+            f"Dirichlet (weight {number(self.prior.dirichlet)} each) for {first}'s levels",
+            f"{normal_words(0, self.prior.effect_sd)} for each arm's log odds ratio against {against}",
+        ]
+
+    def maths(self, design: Layout) -> Statement:
+        reference = "the first arm" if design.control is None else "the control"
+        stepwise, weight = self.coding == "stepwise", tex(self.prior.dirichlet)
+        effect = r"\beta_a - \beta_{a-1}" if stepwise else r"\beta_a"
+        adjustment = covariate_term(self.covariates, "-")
+        lines = [
+            rf"\operatorname{{logit}} \Pr(y_i \le k) &= \alpha_k - \beta_a{adjustment}",
+            r"\alpha_k &= \operatorname{logit} \sum_{l \le k} \pi_l",
+            rf"\pi &\sim \operatorname{{Dirichlet}}({weight}, \ldots, {weight})",
+            rf"{effect} &\sim {normal_tex(0, self.prior.effect_sd)}",
+        ]
+        return lines, (
+            rf"Here $\pi$ holds the probability of each level in {reference}, "
+            rf"where $\beta_a = 0$. "
+            rf"{_direction(design)}"
+        )
+
+
+class SmoothOrdinalPrior(Section):
+    """Priors for the spline and for the arms' log odds, which sum to zero."""
+
+    intercept_sd: Positive = 100
+    """Prior SD of the intercept."""
+    spline_sd: Positive = 100
+    """Scale of the half-normal prior on each spline coefficient."""
+    difference_sd: Positive = 2.5
+    """Prior SD of the log odds ratio between any two arms."""
+
+
+class SmoothOrdinalModel(ModelSection):
+    """A cumulative logit model whose cut points lie on a monotone I-spline, for many levels."""
+
+    type: Literal["smooth_ordinal"]
+    degree: Count = 3
+    """Degree of the M-splines that the I-splines integrate."""
+    knots: tuple[float, ...]
+    """Inner knots among the cut points, which are numbered from 1 to one less than the number of levels."""
+    prior: SmoothOrdinalPrior = SmoothOrdinalPrior()
+
+    fitted_by = "trialkit.outcomes.ordinal.smooth_ordinal:SmoothOrdinal"
+
+    @property
+    def audit_size(self) -> tuple[int, int]:
+        return 3, 4000
+
+    def check(self, design: Layout) -> None:
+        within(("model",), "has a spline of size", len(self.knots) + self.degree, limits.SPLINE_TERMS)
+        if (last := len(design.outcome.levels or ()) - 1) < 2:
+            raise Problem(
+                ("model", "type"), "is smooth_ordinal, which needs 3 levels. Use proportional_odds."
+            )
+        if self.knots:
+            increasing(("model", "knots"), self.knots)
+        for index, knot in enumerate(self.knots):
+            if not 1 < knot < last:
+                message = f"is {show(knot)}, but a knot lies strictly between the cut points 1 and {last}."
+                raise Problem(("model", "knots", index), message)
+
+    def describe(self, design: Layout) -> tuple[str, list[str]]:
+        knots = counted(len(self.knots), "inner knot")
+        return f"a Bayesian proportional-odds model whose cut points lie on a monotone spline with {knots}", [
+            f"{normal_words(0, self.prior.intercept_sd)} for the intercept",
+            f"half-normal (scale {number(self.prior.spline_sd)}) for each spline coefficient",
+            f"{normal_words(0, self.prior.difference_sd)} for the log odds ratio between any two arms",
+        ]
+
+    def maths(self, design: Layout) -> Statement:
+        prior, terms = self.prior, len(self.knots) + self.degree + 1
+        lines = [
+            (
+                rf"\operatorname{{logit}} \Pr(y_i \le k) &= \alpha + \sum_{{j=1}}^{{{terms}}} \theta_j "
+                r"I_j(k) - \beta_a"
+            ),
+            rf"\alpha &\sim {normal_tex(0, prior.intercept_sd)}",
+            rf"\theta_j &\sim \operatorname{{HalfNormal}}({tex(prior.spline_sd)}^2)",
+            rf"\beta_a - \beta_b &\sim {normal_tex(0, prior.difference_sd)}",
+        ]
+        knots = f", with inner knots at cut points {numbers(self.knots)}" if self.knots else ""
+        return lines, (
+            f"The $I_j$ are centred I-splines, the integrals of M-splines of degree {self.degree}{knots}. "
+            rf"The $\beta_a$ sum to zero. {_direction(design)}"
+        )
+
+
+def _direction(design: Layout) -> str:
+    good = r"\beta_a - \beta_b" if design.outcome.sign > 0 else r"\beta_b - \beta_a"
+    return (
+        f"The log odds ratio of arm $a$ against arm $b$ is reported as ${good}$, "
+        "so that a positive one is good."
+    )
