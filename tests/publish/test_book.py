@@ -1,7 +1,11 @@
 import csv
+import errno
 import json
 import re
 import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+from zipfile import ZipFile
 
 import pytest
 from pypdf import PdfReader
@@ -10,8 +14,13 @@ from tests.publish import inspection
 from tests.publish.inspection import AWKWARD, article, copy_tiny_book, run, squeezed
 from trialkit.errors import TrialkitError
 from trialkit.publish.chapters import job_for
-from trialkit.publish.execute import fingerprint
-from trialkit.publish.pdf import write_pdf
+from trialkit.publish.execute import fingerprint, read_executed
+from trialkit.publish.extension import _swap
+from trialkit.publish.reads import unchanged
+
+WORD = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
+
+pytestmark = pytest.mark.slow
 
 
 def build(book):
@@ -29,7 +38,8 @@ def contents(book):
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    book = copy_tiny_book(tmp_path_factory.mktemp("books") / "a {tiny} $book")
+    book = copy_tiny_book(tmp_path_factory.mktemp("books") / "a {tiny} $book [v2]")
+    (book / "book" / "not listed [old].md").write_text("[A broken link](nowhere.md)")
     done = build(book)
     assert done.returncode == 0, done.stdout + done.stderr
     return book
@@ -89,7 +99,7 @@ def test_a_users_text_stays_text(site):
     assert page.img["alt"] == page.select_one(".caption-text").get_text() == AWKWARD
     assert page.select("td")[2].get_text() == AWKWARD
     assert not [path for path in site.rglob("*.html") if "<script>alert" in path.read_text()]
-    [row] = csv.DictReader((site / "tables" / "awkward-table-1.csv").read_text().splitlines())
+    [row] = csv.DictReader((site / "tables" / "awkward-table-1.csv").read_text("utf-8-sig").splitlines())
     assert row["title"] == f"'{AWKWARD}"
     printed = squeezed("".join(inspection.pdf_pages(site / "book.pdf")))
     assert squeezed(f"Beware of {AWKWARD}.") in printed and squeezed(f"Figure 2.1. {AWKWARD}") in printed
@@ -171,9 +181,56 @@ def test_a_failed_build_says_why_and_leaves_the_last_good_book(copy, file, old, 
     assert contents(copy) == before
 
 
-def test_maths_that_cannot_be_typeset_is_an_error(tmp_path):
-    (tmp_path / "a.html").write_text(
-        r'<article><h1>A</h1><p><span class="math">\(\sqrtt{2}\)</span></p></article>'
-    )
-    with pytest.raises(TrialkitError, match="sqrtt"):
-        write_pdf(tmp_path, ["a"], tmp_path / "a.pdf", title=None, author="", store=tmp_path / "store")
+@pytest.mark.parametrize("changed", ["book/costs.json", "book/tiny.py"])
+def test_a_page_is_executed_again_when_a_file_that_it_read_changes(copy, changed):
+    def fresh():
+        notebooks = map(read_executed, (copy / "_build" / ".trialkit" / "pages").iterdir())
+        return [unchanged(notebook.metadata.trialkit.reads, copy) for notebook in notebooks]
+
+    edit(copy / "book" / "methods.md", "slowly", "gently")
+    (copy / "book" / "another.py").touch()
+    assert fresh() == [True, True]
+    (copy / changed).write_text((copy / changed).read_text() + "\n")
+    assert fresh() == [False, False]
+
+
+def test_the_word_file_is_linked_and_has_real_headings_tables_equations_and_figures(site):
+    assert article(site / "book" / "index.html").select_one('a[href="../book.docx"]')
+    with ZipFile(site / "book.docx") as archive:
+        for name in archive.namelist():
+            if name.endswith((".xml", ".rels")):
+                ElementTree.fromstring(archive.read(name))
+        xml, styles = (archive.read(f"word/{name}.xml").decode() for name in ("document", "styles"))
+    body = ElementTree.fromstring(xml)
+
+    def texts(style):
+        found = body.iterfind(f".//{{*}}pStyle[@{WORD}val='{style}']/../..")
+        return ["".join(each.itertext()) for each in found]
+
+    assert texts("Heading1")[1:] == [
+        "1. A tiny trial",
+        f"2. {AWKWARD}",
+        "3. Methods",
+        "A. Appendix: A tiny trial",
+    ]
+    assert texts("ImageCaption") == ["Figure 1.1. A tiny trial", f"Figure 2.1. {AWKWARD}"]
+    assert [each.get("descr") for each in body.iterfind(".//{*}docPr")] == ["A tiny trial", AWKWARD]
+    assert max(len(table.findall("{*}tr")) for table in body.iterfind(".//{*}tbl")) == 91
+    assert body.find(".//{*}oMath//{*}rad") is not None and "import" not in "".join(body.itertext())
+    links = set(re.findall(r'w:anchor="(\w+)"', xml))
+    assert links and links <= set(re.findall(r'bookmarkStart [^>]*w:name="(\w+)"', xml))
+    assert set(re.findall(r'Style w:val="(\w+)"', xml)) <= set(re.findall(r'styleId="(\w+)"', styles))
+
+
+def test_a_locked_book_is_left_as_it_was(tmp_path, monkeypatch):
+    for name in ("new", "html"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "book.pdf").write_text(name)
+
+    def locked(path, target):
+        raise PermissionError(errno.EACCES, "in use")
+
+    monkeypatch.setattr(Path, "rename", locked)
+    with pytest.raises(TrialkitError, match="open in another program"):
+        _swap(tmp_path / "new", tmp_path / "html")
+    assert [path.read_text() for path in tmp_path.rglob("*.pdf")] == ["html"]

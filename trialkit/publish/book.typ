@@ -81,7 +81,11 @@
   image(path, alt: alt, width: size.width * factor)
 }))
 
-#let tk-figure(body) = block(width: 100%, breakable: false, above: 1.3em, below: 1.5em, align(center, body))
+// At the foot of a page, a figure never comes before the words that lead to it.
+#let tk-figure(floats: false, body) = {
+  let whole = block(width: 100%, breakable: false, above: 1.3em, below: 1.5em, align(center, body))
+  if floats { place(bottom, float: true, clearance: 1.8em, whole) } else { whole }
+}
 
 #let tk-caption(above: false, body) = block(
   width: 100%, sticky: above, above: 0.7em, below: 0.7em, align(left, text(size: 9.5pt, body)),

@@ -4,9 +4,11 @@ import os
 import posixpath
 import re
 from collections.abc import Callable, Container, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import yaml
+from nbformat import NotebookNode
 
 from trialkit.errors import InputError, TrialkitError
 from trialkit.publish.directives import slug
@@ -15,6 +17,7 @@ from trialkit.publish.files import find_notebook, is_report
 from trialkit.publish.flatten import Chapter, flatten
 from trialkit.publish.notebook import read_notebook
 from trialkit.publish.parameters import declared
+from trialkit.publish.reads import unchanged
 from trialkit.spec.load import load
 
 
@@ -27,7 +30,7 @@ def run_chapters(
         name: store / f"{slug(name)}-{digest(name, fingerprint(job))}.ipynb" for name, job in jobs.items()
     }
     store.mkdir(parents=True, exist_ok=True)
-    stored = {name: read_executed(path) for name, path in paths.items()}
+    stored = {name: _if_fresh(read_executed(path), root) for name, path in paths.items()}
     execute({paths[name]: job for name, job in jobs.items() if stored[name] is None}, at_once, say)
     chapters = {}
     for name, path in paths.items():
@@ -36,8 +39,14 @@ def run_chapters(
             raise TrialkitError(f"The executed notebook {path} cannot be read. Is the disk full?")
         chapters[name] = flatten(notebook, slug(name))
     for unused in set(store.iterdir()) - set(paths.values()):
-        unused.unlink()
+        with suppress(OSError):  # On Windows, the papermill of a killed build may still hold one.
+            unused.unlink()
     return chapters
+
+
+def _if_fresh(notebook: NotebookNode | None, root: Path) -> NotebookNode | None:
+    reads = notebook.metadata.get("trialkit", {}).get("reads") if notebook else None
+    return notebook if reads is not None and unchanged(reads, root) else None
 
 
 def appendix_pages(root: Path, docnames: Iterable[str], chapters: Container[str]) -> dict[str, str]:
@@ -72,7 +81,9 @@ def job_for(page: Path, root: Path) -> Job | None:
     parameters_file = Path(os.path.normpath(page.parent / named))
     report = load(parameters_file).design().report  # Every file is validated before any page runs.
     notebook = page if is_notebook else find_notebook(report or "general", parameters_file, root / "book")
-    return Job(notebook, Path(os.path.relpath(parameters_file, root)), root, for_the_book=True)
+    with suppress(ValueError):  # On Windows, a file on another drive has no relative path.
+        parameters_file = Path(os.path.relpath(parameters_file, root))
+    return Job(notebook, parameters_file, root, for_the_book=True)
 
 
 def _front_matter(page: Path) -> dict[str, object]:

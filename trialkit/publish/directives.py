@@ -10,6 +10,7 @@ from urllib.parse import quote
 from docutils import nodes
 from sphinx.util.docutils import SphinxDirective
 
+from trialkit.publish.documents import word_name
 from trialkit.publish.flatten import Chapter
 from trialkit.report.items import Item
 
@@ -153,8 +154,12 @@ class PageBreak(_Directive):
 
 class PdfLink(_Directive):
     def run(self) -> list[nodes.Node]:
-        source = self.address(self.config.trialkit_pdf)
-        return [_raw(f'<p class="tk-download tk-pdf"><a href="{source}">Read this as a PDF</a></p>')]
+        pdf = self.config.trialkit_pdf
+        links = (
+            f'<a data-document="pdf" href="{self.address(pdf)}">Read this as a PDF</a> '
+            f'<a data-document="docx" href="{self.address(word_name(pdf))}">Download it for Word</a>'
+        )
+        return [_raw(f'<p class="tk-download tk-pdf">{links}</p>')]
 
 
 DIRECTIVES: dict[str, Any] = {

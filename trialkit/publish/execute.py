@@ -35,8 +35,16 @@ class _Run(NamedTuple):
     started: float
 
 
-def execute(jobs: Mapping[Path, Job], at_once: int = 1, say: Callable[[str], None] = lambda _: None) -> None:
-    """Write each job's executed notebook to its path. The first failure stops the rest."""
+def execute(
+    jobs: Mapping[Path, Job],
+    at_once: int = 1,
+    say: Callable[[str], None] = lambda _: None,
+    meanwhile: Callable[[], None] | None = None,
+) -> None:
+    """Write each job's executed notebook to its path. The first failure stops the rest.
+
+    `meanwhile` is called once, when the first jobs have started.
+    """
     waiting, running = list(jobs), dict[Path, _Run]()
     try:
         while waiting or running:
@@ -44,6 +52,9 @@ def execute(jobs: Mapping[Path, Job], at_once: int = 1, say: Callable[[str], Non
                 output = waiting.pop(0)
                 say(f"executing {jobs[output].notebook.name} with {jobs[output].parameters_file}")
                 running[output] = _start(jobs[output], _partial(output))
+            if meanwhile:
+                meanwhile()
+                meanwhile = None
             time.sleep(0.05)
             for output in [output for output, run in running.items() if run.process.poll() is not None]:
                 run = running.pop(output)
@@ -105,9 +116,12 @@ def read_executed(path: Path) -> nbformat.NotebookNode | None:
 
 
 def fingerprint(job: Job) -> str:
-    """Changes whenever the page could: with its notebook, parameters, data, the library or a version."""
+    """Changes whenever the page could: with its notebook, parameters, data, the library or a version.
+
+    What else it reads is known only once it has run; see `reads`.
+    """
     folder = job.notebook.parent
-    data = [*folder.glob("published/**/*"), *folder.glob("*.py"), *folder.glob("*.csv")]
+    data = [*folder.glob("published/**/*"), *folder.glob("*.csv")]
     files = [job.notebook, job.folder / job.parameters_file, *sorted(filter(Path.is_file, data))]
     contents = [(path.name, path.read_bytes()) for path in files]
     return digest(contents, str(job.parameters_file), job.parameters, environment())

@@ -1,6 +1,6 @@
-"""The Sphinx extension: execute, flatten, write offline HTML, then the PDF.
+"""The Sphinx extension: execute, flatten, write offline HTML, then the PDF and the Word file.
 
-The book is built beside the last good one, and replaces it only if nothing failed or warned.
+The book is built beside the last good one, and replaces it only if no page failed or warned.
 """
 
 import html
@@ -12,24 +12,25 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import distribution, version
+from importlib.metadata import distribution
 from pathlib import Path
 from string import ascii_uppercase
 from typing import Any
 
-import vl_convert
 from docutils import nodes
 from filelock import FileLock
 from sphinx.util import logging
 
 from trialkit import __version__
 from trialkit.errors import InputError, TrialkitError
+from trialkit.files import write_failure
+from trialkit.publish.bundle import vega_bundle
 from trialkit.publish.chapters import appendix_pages, run_chapters
 from trialkit.publish.directives import DIRECTIVES, captioned_table, depart_table, slug, visit_table
+from trialkit.publish.documents import Source, missing_tools, write_documents
 from trialkit.publish.execute import read_executed
 from trialkit.publish.files import packaged_book
 from trialkit.publish.flatten import flatten
-from trialkit.publish.pdf import write_pdf
 
 logger = logging.getLogger(__name__)
 
@@ -48,6 +49,7 @@ def setup(app: Any) -> dict[str, Any]:
     app.add_css_file("trialkit.css")
     app.set_html_assets_policy("always")  # Sphinx cannot see the maths in a table's cells.
     app.connect("config-inited", _configure, priority=100)
+    app.connect("config-inited", _only_listed_pages, priority=950)
     app.connect("builder-inited", _stage, priority=1)
     app.connect("env-get-outdated", lambda _app, env, *_: sorted(env.found_docs))
     app.connect("env-before-read-docs", _run)
@@ -90,6 +92,14 @@ def _configure(_app: Any, config: Any) -> None:
         "use_fullscreen_button": False,
         **config.html_theme_options,
     }
+
+
+def _only_listed_pages(_app: Any, config: Any) -> None:
+    """sphinx-external-toc excludes the rest by globs, which fail if a folder or file has [ in its name."""
+    if getattr(config, "external_toc_exclude_missing", False):
+        site = config.external_site_map
+        names = [*(name.replace("[", "?") for name in site), *site.globs()]
+        config.include_patterns = [name + suffix for name in names for suffix in ("", *config.source_suffix)]
 
 
 def _store(app: Any) -> Path:
@@ -149,6 +159,8 @@ def _run(app: Any, _env: Any, _docnames: list[str]) -> None:
             notebook: Any = read_executed(Path(app.config.trialkit_executed))
             app.trialkit_chapters = {app.config.root_doc: flatten(notebook, slug(app.config.root_doc))}
             return
+        if warning := missing_tools():
+            _warn(warning)
         cores = 1 if os.environ.get("TRIALKIT_WORKERS") == "1" else os.cpu_count() or 1
         at_once = max(1, min(app.config.trialkit_pages_at_once, cores))
         app.trialkit_chapters = run_chapters(
@@ -170,6 +182,8 @@ def _replace_source(app: Any, docname: str, source: list[str]) -> None:
     if docname in app.trialkit_chapters:
         appendix = next((page for page, of in app.trialkit_appendices.items() if of == docname), None)
         myst = app.trialkit_chapters[docname].page(appendix)
+        if app.config.trialkit_executed:
+            myst = myst.replace("\n", "\n\n```{trialkit-pdf}\n```\n", 1)
     elif chapter := app.trialkit_appendices.get(docname):
         myst = app.trialkit_chapters[chapter].appendix_page(chapter)
     source[0] = _PAGE_LINK.sub(link_or_text, myst)
@@ -213,39 +227,49 @@ def _prepare_page(app: Any, pagename: str, _template: str, context: dict[str, An
 
 
 def _publish(app: Any, error: Exception | None) -> None:
+    app.trialkit_failures = []
     if error is None and app.builder.name == "html":
         with _without_traceback(app):
             if app._warncount:
                 raise TrialkitError("Sphinx gave the warnings above, and a warning counts as an error.")
             site = Path(app.outdir)
-            shutil.copyfile(_vega_bundle(_store(app)), site / "_static" / "vega.js")
-            logger.info("typesetting %s", app.config.trialkit_pdf)
-            write_pdf(
-                site,
-                _reading_order(app),
-                site / app.config.trialkit_pdf,
-                title=None if app.config.trialkit_executed else app.config.html_title,
-                author=app.config.author,
-                store=_store(app) / "pdf",
-            )
-            _swap(site, app.trialkit_destination, _store(app) / "previous")
+            (site / "_static" / "vega.js").write_bytes(vega_bundle())
+            logger.info("writing the PDF and the Word file")
+            title = None if app.config.trialkit_executed else app.config.html_title
+            source = Source(site, _reading_order(app), title, app.config.author)
+            app.trialkit_failures = write_documents(source, app.config.trialkit_pdf, _store(app), _warn)
+            _swap(site, app.trialkit_destination)
             app.outdir = app.builder.outdir = type(app.outdir)(app.trialkit_destination)
     app.trialkit_lock.release()
+    if app.trialkit_failures and not app.config.trialkit_executed:
+        print(
+            "", *app.trialkit_failures, f"The rest of the book is in {app.outdir}.", sep="\n", file=sys.stderr
+        )
+        raise SystemExit(1)
 
 
-def _vega_bundle(store: Path) -> Path:
-    path = store / f"vega-{version('vl-convert-python')}.js"
-    if not path.is_file():
-        partial = path.with_suffix(".part")
-        # Its top-level names would clash with the theme's.
-        partial.write_text(f"(()=>{{{vl_convert.javascript_bundle()}\n}})();", encoding="utf-8")  # type: ignore[call-arg]
-        partial.replace(path)
-    return path
+def _warn(message: str) -> None:
+    """Not through Sphinx, whose warnings fail the build."""
+    print(f"Warning: {message}", file=sys.stderr)
 
 
-def _swap(new: Path, destination: Path, previous: Path) -> None:
-    shutil.rmtree(previous, ignore_errors=True)
-    if destination.exists():
-        shutil.move(destination, previous)
-    shutil.move(new, destination)
+def _swap(new: Path, destination: Path) -> None:
+    """By renaming alone, which either works or changes nothing; a move may stop half way at a locked file."""
+    waiting, previous = (destination.with_name(f".{destination.name}-{each}") for each in ("new", "previous"))
+    for left_over in (waiting, previous):
+        shutil.rmtree(left_over, ignore_errors=True)
+    try:
+        shutil.move(new, waiting)
+        if destination.exists():
+            destination.rename(previous)
+        try:
+            waiting.rename(destination)
+        except BaseException:
+            if previous.exists():
+                previous.rename(destination)
+            raise
+    except OSError as error:
+        raise write_failure(destination, error) from None
+    finally:
+        shutil.rmtree(waiting, ignore_errors=True)
     shutil.rmtree(previous, ignore_errors=True)

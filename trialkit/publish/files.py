@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from trialkit.errors import InputError
+from trialkit.publish import reads
 
 PACKAGE = Path(__file__).resolve().parent.parent
 NOTEBOOK_FOLDER = "TRIALKIT_NOTEBOOK_FOLDER"
@@ -22,7 +23,10 @@ def book_file(relative: str) -> Path:
     """A file beside the running notebook, such as `published/table.csv`, from any working folder."""
     beside = Path(os.environ.get(NOTEBOOK_FOLDER, ".")) / relative
     packaged = packaged_book() / "book" / relative
-    return packaged if packaged.exists() and not beside.exists() else beside
+    found = packaged if packaged.exists() and not beside.exists() else beside
+    reads.note(beside)
+    reads.note(found)
+    return found
 
 
 def work_beside(folder: str) -> None:

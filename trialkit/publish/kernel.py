@@ -17,7 +17,7 @@ from papermill.engines import Engine
 from papermill.log import logger
 
 from trialkit.errors import InputError, TrialkitError
-from trialkit.publish.files import NOTEBOOK_FOLDER
+from trialkit.publish.files import FOR_THE_BOOK, NOTEBOOK_FOLDER
 
 _SESSION = "__import__('importlib').import_module('trialkit.publish.session')"
 _LONGEST_SOCKET_FOLDER = 80
@@ -51,13 +51,19 @@ def this_interpreter(notebook_folder: Path) -> Iterator[type[AsyncKernelManager]
 
 class _Client(PapermillNotebookClient):
     def execute_cell(self, cell: Any, cell_index: int, *args: Any, **kwargs: Any) -> Any:
+        book = str(Path.cwd()) if os.environ.get(FOR_THE_BOOK) else None
+        if cell_index == 0 and book:
+            self._call("watch_reads", book)
         if cell_index == 0 and (missing := self.nb.metadata.trialkit["missing"]):
             self._call("allow_for", missing)
         if cell.cell_type == "markdown":
             template = cell.metadata.get("trialkit", {}).get("template", cell.source)
             filled = self._call("fill", template) if "{" in template else {"myst": template}
             cell.metadata["trialkit"] = {"template": template, **filled}
-        return super().execute_cell(cell, cell_index, *args, **kwargs)
+        executed = super().execute_cell(cell, cell_index, *args, **kwargs)
+        if cell_index == len(self.nb.cells) - 1 and book:
+            self.nb.metadata.trialkit["reads"] = self._call("files_read", book)
+        return executed
 
     def _call(self, function: str, argument: object) -> Any:
         """Call one of `session`'s functions in the kernel."""

@@ -1,71 +1,83 @@
 """The PDF: each page's HTML through pandoc to Typst."""
 
-import shutil
-import subprocess
+import html
+import re
+import unicodedata
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
-import pypandoc
 import typst
 import vl_convert
 
 from trialkit import __version__
 from trialkit.errors import TrialkitError
-from trialkit.publish.execute import digest
+from trialkit.publish.documents import Source, Store, font_families
+from trialkit.publish.pandoc import find_pandoc, pandoc
 from trialkit.publish.printable import printable_pages, quoted
 
 _HERE = Path(__file__).parent
+_MOST_NAMED = 20
 
 
-def write_pdf(
-    site: Path, pages: list[str], output: Path, *, title: str | None, author: str, store: Path
-) -> None:
-    """Typeset `pages` of the HTML `site`: as a book, or as one report if there is no `title`.
+def typeset(source: Source, store: Store, warn: Callable[[str], None]) -> bytes:
+    fonts = typst.Fonts()
+    families, labels = font_families(), []
 
-    `store` keeps the figures and the last PDF, each under a digest of what it was made from.
-    """
-    store.mkdir(parents=True, exist_ok=True)
-    used = set()
+    def picture(path: Path) -> str:
+        content = path.read_bytes()
+        if path.suffix != ".svg":
+            return store.file(content, path.suffix, lambda: content).name
+        labels.extend(re.findall(r">([^<]+)</t", content.decode()))
+        # As PDF a figure carries its own font, which this machine may lack.
+        return store.file((content, families), ".pdf", lambda: vl_convert.svg_to_pdf(content.decode())).name
 
-    def picture(source: Path) -> str:
-        content = source.read_bytes()
-        path = store / f"{digest(content)}{'.pdf' if source.suffix == '.svg' else source.suffix}"
-        if not path.is_file():
-            # As PDF a figure carries its own font, which this machine may lack.
-            _write(path, vl_convert.svg_to_pdf(content.decode()) if source.suffix == ".svg" else content)
-        used.add(path)
-        return path.name
-
-    documents, first_heading = printable_pages(site, pages, picture)
+    documents, first_heading = printable_pages(source.site, source.pages, picture)
     opening = (_HERE / "book.typ").read_text(encoding="utf-8") + (
-        f"\n#show: tk-document.with(title: {quoted(title or first_heading)}, author: {quoted(author)}, "
-        f"version: {quoted(__version__)}, is-book: {str(title is not None).lower()})\n"
+        f"\n#show: tk-document.with(title: {quoted(source.title or first_heading)}, "
+        f"author: {quoted(source.author)}, version: {quoted(__version__)}, "
+        f"is-book: {str(source.title is not None).lower()})\n"
     )
-    rules = (_HERE / "typst.lua").read_bytes()
-    result = store / f"{digest(opening, documents, rules, version('typst'))}.pdf"
-    if not result.is_file():
-        source = store / "book.typ"
-        source.write_text("\n".join([opening, *map(_to_typst, pages, documents)]), encoding="utf-8")
+    if missing := unprintable(html.unescape("".join([opening, *documents, *labels])), fonts):
+        named = " ".join(missing[:_MOST_NAMED]) + " …" * (len(missing) > _MOST_NAMED)
+        warn(
+            f"No font on this computer has {named}, so the PDF, and the figures in the Word file, show a box "
+            "for each. Install a font that has them, such as one of the Noto fonts, and run this again."
+        )
+
+    def compiled() -> bytes:
+        with ThreadPoolExecutor(2) as pool:
+            text = "\n".join([opening, *pool.map(_to_typst, source.pages, documents)])
+        return typst.compile(text.encode(), root=str(store.folder), font_paths=fonts)
+
+    tools = (_HERE / "typst.lua").read_bytes(), version("typst"), find_pandoc(), families
+    result = store.file((opening, documents, tools), ".pdf", compiled)
+    store.drop_unused()
+    return result.read_bytes()
+
+
+def unprintable(text: str, fonts: typst.Fonts) -> list[str]:
+    """The characters that no font has. Typst objects to one only when it is asked for PDF/A."""
+
+    def missing(characters: list[str]) -> list[str]:
+        page = f"#set document(date: datetime.today())\n#{quoted(' '.join(characters))}"
         try:
-            _write(result, typst.compile(str(source)))
+            typst.compile(page.encode(), font_paths=fonts, pdf_standards="a-2b")
         except typst.TypstError as error:
-            raise TrialkitError(f"The PDF could not be typeset from {source}: {error}") from None
-    shutil.copyfile(result, output)
-    for unused in set(store.glob("*.pdf")) - used - {result}:
-        unused.unlink()
+            if "could not be displayed" in str(error):
+                half = len(characters) // 2
+                return missing(characters[:half]) + missing(characters[half:]) if half else characters
+        return []
+
+    unusual = [each for each in dict.fromkeys(text) if not each.isascii()]
+    return missing([each for each in unusual if unicodedata.category(each)[0] in "LNPS"])
 
 
 def _to_typst(page: str, html: str) -> str:
-    # Without --fail-if-warnings, TeX that pandoc cannot read would be printed as it stands.
-    options = ["--from=html", "--to=typst-smart", "--wrap=none", "--fail-if-warnings"]
-    command = [pypandoc.get_pandoc_path(), *options, f"--lua-filter={_HERE / 'typst.lua'}"]
-    done = subprocess.run(command, input=html, capture_output=True, encoding="utf-8", check=False)
-    if done.returncode:
-        raise TrialkitError(f"{page} could not be converted for the PDF: {done.stderr.strip()}")
-    return done.stdout
-
-
-def _write(path: Path, content: bytes) -> None:
-    partial = path.with_suffix(".part")
-    partial.write_bytes(content)
-    partial.replace(path)
+    try:
+        return pandoc(
+            "--to=typst-smart", "--wrap=none", "--lua-filter=typst.lua", html=html, folder=_HERE
+        ).decode()
+    except TrialkitError as error:
+        raise TrialkitError(f"{page}: {error}") from None

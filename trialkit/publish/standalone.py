@@ -3,17 +3,40 @@
 import re
 import shutil
 import sys
+import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 from typing import Any
+from urllib.parse import quote
 
 from trialkit.errors import InputError, TrialkitError
+from trialkit.files import Output
 from trialkit.publish.files import find_notebook
+from trialkit.report.items import MIME
 from trialkit.spec.load import load
 
 _NAME = "report"
+_WRITTEN = (
+    *(f"{_NAME}.{suffix}" for suffix in ("html", "pdf", "docx", "ipynb")),
+    f"tables/{_NAME}-table-*.csv",
+    f"figures/{_NAME}-figure-*.svg",
+    f"downloads/{_NAME}-download-*/*",
+    "_static/basic.css",  # Every Sphinx site has one, so another site's folder is refused before the work.
+)
+_EXTENSIONS = ("myst_parser", "sphinx_copybutton", "sphinx_design", "trialkit.publish.extension")
+_IMPORTED_LATER = (
+    "sphinx.application",
+    "sphinx.builders.html",
+    "sphinx_book_theme",
+    "myst_parser.parsers.sphinx_",
+    "trialkit.publish.pdf",
+    "trialkit.publish.word",
+)
 _SEARCH_SCRIPT = re.compile(r'<script src="[\w/]*(searchtools|language_data|searchindex)\.js"></script>')
 _NO_SEARCH_BUTTON = "<style>.search-button { display: none !important; }</style>"
 
@@ -28,7 +51,7 @@ def write_report(
     data: str | PathLike[str] | None = None,
     analyse_options: Mapping[str, Any] | None = None,
 ) -> Path:
-    """Write `report.html`, `report.pdf`, `report.ipynb` and `tables/*.csv` in `out`; return the first.
+    """Write `report.html`, `.pdf`, `.docx`, `.ipynb` and `tables/*.csv` in `out`; return the first.
 
     With `data`, it is the interim report of that data set. `out` changes only once the report is complete.
     """
@@ -44,19 +67,27 @@ def write_report(
         parameters |= {"data": str(Path(data).expanduser()), "analyse_options": dict(analyse_options or {})}
     notebook = find_notebook("interim" if data is not None else trial.design().report or "general", params)
 
+    output = Output(out, _NAME, _WRITTEN, [params, data, notebook], partial(_is_from_first_release, out))
+    output.check()
+
+    from trialkit.publish.documents import missing_tools
     from trialkit.publish.execute import Job, execute
 
-    with _workspace(out) as name:
-        workspace = Path(name)
-        executed = workspace / f"{_NAME}.ipynb"
-        job = Job(notebook, params, Path.cwd(), parameters)
-        try:
-            execute({executed: job}, say=lambda line: print(line, file=sys.stderr))
-            site = _build(executed, trial.title, workspace)
+    if warning := missing_tools():
+        warnings.warn(warning, stacklevel=2)
+    try:
+        with TemporaryDirectory(prefix="trialkit-", ignore_cleanup_errors=True) as name:
+            executed = Path(name).resolve() / f"{_NAME}.ipynb"
+            job = Job(notebook, params, Path.cwd(), parameters)
+            execute({executed: job}, say=lambda line: print(line, file=sys.stderr), meanwhile=_warm_up)
+            site, failures = _build(executed, executed.parent)
             executed.replace(site / executed.name)
-            _move_in(site, out)
-        except OSError as error:
-            raise TrialkitError(f"The report could not be written in {out}: {error}") from None
+            with output.writing() as draft:
+                _copy(site, draft)
+    except OSError as error:
+        raise TrialkitError(f"The report could not be made in {gettempdir()}: {error}") from None
+    if failures:
+        raise TrialkitError("\n".join([*failures, f"The rest of the report is in {out}."]))
     return out / f"{_NAME}.html"
 
 
@@ -64,16 +95,30 @@ def _names(names: Iterable[str] | None) -> list[str]:
     return [names] if isinstance(names, str) else list(names or ())
 
 
-def _workspace(out: Path) -> TemporaryDirectory[str]:
-    """Inside `out`, so that a folder that cannot be written is found before the run, not after it."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        return TemporaryDirectory(prefix=".report-", dir=out.absolute())
-    except OSError as error:
-        raise InputError(f"{out} cannot be used as the report's folder: {error.strerror}.") from None
+def _is_from_first_release(out: Path, path: Path) -> bool:
+    """That kept no list of its files, so they are known by its page, and by marks of their own."""
+    page = out / f"{_NAME}.html"
+    html = page.read_text(encoding="utf-8", errors="replace") if page.is_file() else ""
+    name = path.relative_to(out).as_posix()
+    if path.suffix == ".ipynb":
+        return MIME.encode() in path.read_bytes()
+    if "_static/trialkit.css" not in html or "tk-pdf" in html:
+        return False
+    if path.suffix == ".pdf":
+        return b"Typst" in path.read_bytes()
+    return path == page or name.startswith("_static/") or f'"{quote(name)}"' in html
 
 
-def _build(executed: Path, title: str, workspace: Path) -> Path:
+def _warm_up() -> None:
+    """Do what needs no results while the notebook runs. A fault here is met again, and reported, later."""
+    with suppress(Exception):
+        for module in (*_EXTENSIONS, *_IMPORTED_LATER):
+            import_module(module)
+        import_module("trialkit.publish.bundle").vega_bundle()
+
+
+def _build(executed: Path, workspace: Path) -> tuple[Path, list[str]]:
+    """The folder of the finished report, and why any document is missing from it."""
     from sphinx.application import Sphinx
     from sphinx.util.docutils import docutils_namespace, patch_docutils
 
@@ -81,7 +126,7 @@ def _build(executed: Path, title: str, workspace: Path) -> Path:
     source.mkdir()
     (source / f"{_NAME}.md").touch()  # The extension supplies its text.
     config = {
-        "extensions": ["myst_parser", "sphinx_copybutton", "sphinx_design", "trialkit.publish.extension"],
+        "extensions": list(_EXTENSIONS),
         "root_doc": _NAME,
         "language": "en_GB",
         "author": "",
@@ -102,18 +147,13 @@ def _build(executed: Path, title: str, workspace: Path) -> Path:
     page = site / f"{_NAME}.html"
     html = _SEARCH_SCRIPT.sub("", page.read_text(encoding="utf-8"))
     page.write_text(html.replace("</head>", _NO_SEARCH_BUTTON + "</head>", 1), encoding="utf-8")
-    return site
+    return site, app.trialkit_failures  # type: ignore[attr-defined]
 
 
-def _move_in(site: Path, out: Path) -> None:
-    """Replace an earlier report's files, and touch nothing else in the folder."""
-    for pattern in (f"tables/{_NAME}-table-*.csv", f"figures/{_NAME}-figure-*.svg"):
-        for stale in out.glob(pattern):
-            stale.unlink()
-    for stale in out.glob(f"downloads/{_NAME}-download-*/"):
-        shutil.rmtree(stale)
+def _copy(site: Path, draft: Path) -> None:
+    """Copied, because on Windows what is moved out of a temporary folder stays private to its owner."""
     for file in [path for path in site.rglob("*") if path.is_file()]:
         if file.name != ".buildinfo" and file.suffix not in (".inv", ".map", ".mo", ".po"):
-            target = out / file.relative_to(site)
+            target = draft / file.relative_to(site)
             target.parent.mkdir(parents=True, exist_ok=True)
-            file.replace(target)
+            shutil.copyfile(file, target)
