@@ -158,5 +158,5 @@ def _predictor(model: RowModel) -> Any:
 
 def _uniform(stats: Stats) -> Stats:
     """With the types that the kernels were compiled for."""
-    types = {"arm": np.int32, "outcome": float, "seen": bool, "pending": bool, "covariates": float}
-    return {name: np.asarray(stats[name], kind) for name, kind in types.items()}
+    types = {"arm": np.int32, "seen": bool, "pending": bool}
+    return {name: np.asarray(values, types.get(name, float)) for name, values in stats.items()}

@@ -10,7 +10,8 @@ class RowTally(Tally):
     """The participants themselves, for models with no smaller statistics.
 
     `arm` (-1 for an empty row), `outcome` (a level is counted from 0), `seen` and
-    `pending` are (capacity, trials); `covariates` is (covariates, capacity, trials).
+    `pending` are (capacity, trials); `covariates` is (covariates, capacity, trials). Where rows have an
+    `exposure`, so do the statistics, and those not yet seen have the average.
     """
 
     additive = False
@@ -24,13 +25,17 @@ class RowTally(Tally):
         seen = (rows.visits == len(self.setting.outcome.visits)) & (rows.arm >= 0)
         outcome = self.setting.outcome.endpoint(rows.outcome) - self.lowest
         padding = [(0, self.setting.capacity - shape[0]), (0, 0)]
-        return {
+        stats = {
             "arm": np.pad(np.broadcast_to(rows.arm, shape), padding, constant_values=-1),
             "outcome": np.pad(np.where(seen, outcome, 0.0), padding),
             "seen": np.pad(np.broadcast_to(seen, shape), padding),
             "pending": np.pad(np.broadcast_to(rows.pending & (rows.arm >= 0), shape), padding),
             "covariates": np.pad(rows.covariates * (rows.arm >= 0), [(0, 0), *padding]),
         }
+        if rows.exposure is not None:
+            usual = (rows.exposure * seen).sum(axis=0) / np.maximum(seen.sum(axis=0), 1) + ~seen.any(axis=0)
+            stats["exposure"] = np.where(stats["seen"], np.pad(rows.exposure, padding), usual)
+        return stats
 
     def moments(self, stats: Stats) -> Moments:
         arm = only(stats["arm"], stats["seen"])
