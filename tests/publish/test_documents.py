@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 import typst
@@ -69,8 +70,8 @@ def test_a_missing_character_gets_a_warning_and_still_a_pdf(tmp_path, monkeypatc
 
 def figure(folder, height):
     svg = f'<svg xmlns="http://www.w3.org/2000/svg" width="300" height="{height}"/>'
-    (folder / "f.svg").write_text(svg)
-    return '<figure><img src="f.svg" alt="A"><figcaption>The caption</figcaption></figure>'
+    (folder / f"{height}.svg").write_text(svg)
+    return f'<figure><img src="{height}.svg" alt="A"><figcaption>The caption</figcaption></figure>'
 
 
 def test_text_fills_the_page_that_a_figure_does_not_fit(tmp_path):
@@ -78,6 +79,16 @@ def test_text_fills_the_page_that_a_figure_does_not_fit(tmp_path):
     write(tmp_path, f"<h2>One</h2><h2>Two</h2>{lines}{figure(tmp_path, 500)}<p>Afterwards.</p>")
     first, second = pdf_pages(tmp_path / "a.pdf")
     assert "Afterwards" in first and "The caption" in second
+
+
+def test_a_figure_that_fits_keeps_its_place_and_none_overtakes_another(tmp_path):
+    lines = "".join(f"<p>Line {number}.</p>" for number in range(18))
+    one, two, three = (
+        figure(tmp_path, height).replace("The caption", f"Picture {height}") for height in (50, 600, 40)
+    )
+    write(tmp_path, f"<h2>A</h2><h2>B</h2><p>Before.</p>{one}{lines}{two}<p>Between.</p>{three}<p>After.</p>")
+    found = re.findall(r"Before|Line 0|Between|After|Picture \d+", "".join(pdf_pages(tmp_path / "a.pdf")))
+    assert found == ["Before", "Picture 50", "Line 0", "Between", "After", "Picture 600", "Picture 40"]
 
 
 def test_an_opening_that_is_a_little_too_long_is_fitted_to_its_page(tmp_path):

@@ -81,10 +81,13 @@
   image(path, alt: alt, width: size.width * factor)
 }))
 
-// At the foot of a page, a figure never comes before the words that lead to it.
-#let tk-figure(floats: false, body) = {
-  let whole = block(width: 100%, breakable: false, above: 1.3em, below: 1.5em, align(center, body))
-  if floats { place(bottom, float: true, clearance: 1.8em, whole) } else { whole }
+// A figure with a `key` may float to the top of the next page. pdf.py finds which must, from the marks left here.
+#let floating = json("floating.json")
+#let tk-figure(key: none, body) = {
+  let mark = if key != none { context [#metadata((..key, here().page()))<figure-mark>] }
+  let whole(mark) = block(width: 100%, breakable: false, above: 1.3em, below: 1.5em, align(center, mark + body))
+  if key != none { block(width: 100%, height: 0pt, spacing: 0pt, mark) }
+  if key in floating { place(top, float: true, clearance: 1.8em, whole(none)) } else { whole(mark) }
 }
 
 #let tk-caption(above: false, body) = block(

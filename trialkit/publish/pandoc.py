@@ -10,7 +10,7 @@ from pathlib import Path
 
 from trialkit.errors import TrialkitError
 
-OLDEST = (3, 4)
+OLDEST = (3, 8)
 
 
 @cache
@@ -44,7 +44,7 @@ def _candidates() -> list[str]:
     # An environment that was not activated is not on the PATH.
     environment = [Path(sys.prefix, "bin"), Path(sys.prefix, "Scripts"), Path(sys.prefix, "Library", "bin")]
     name = "pandoc.exe" if os.name == "nt" else "pandoc"
-    paths = [Path(folder, name).absolute() for folder in (*own, *environment, *os.get_exec_path())]
+    paths = [(folder / name).absolute() for folder in [*own, *environment, *map(Path, os.get_exec_path())]]
     return list(dict.fromkeys(str(path) for path in paths if os.path.isfile(path)))  # noqa: PTH113 (never raises)
 
 

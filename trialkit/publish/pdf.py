@@ -1,6 +1,7 @@
 """The PDF: each page's HTML through pandoc to Typst."""
 
 import html
+import json
 import re
 import unicodedata
 from collections.abc import Callable
@@ -49,12 +50,37 @@ def typeset(source: Source, store: Store, warn: Callable[[str], None]) -> bytes:
     def compiled() -> bytes:
         with ThreadPoolExecutor(2) as pool:
             text = "\n".join([opening, *pool.map(_to_typst, source.pages, documents)])
-        return typst.compile(text.encode(), root=str(store.folder), font_paths=fonts)
+        return _with_floats(text, store.folder, fonts)
 
     tools = (_HERE / "typst.lua").read_bytes(), version("typst"), find_pandoc(), families
     result = store.file((opening, documents, tools), ".pdf", compiled)
     store.drop_unused()
     return result.read_bytes()
+
+
+def _with_floats(text: str, folder: Path, fonts: typst.Fonts) -> bytes:
+    """Typeset with each figure in its place if it fits there; if not, the text fills the page in its stead.
+
+    Typst's own floats always leave their place. Each float moves what follows it, so a pass settles one
+    figure of each chapter.
+    """
+    (folder / "book.typ").write_text(text, encoding="utf-8")
+    compiler = typst.Compiler(str(folder / "book.typ"), font_paths=fonts)
+    floating: list[tuple[int, int]] = []
+    while True:
+        (folder / "floating.json").write_text(json.dumps(floating), encoding="utf-8")
+        pages: dict[tuple[int, int], list[int]] = {}
+        for chapter, number, page in json.loads(compiler.query("<figure-mark>", field="value")):
+            pages.setdefault((chapter, number), []).append(page)
+        waiting = {pages[key][0]: key for key in reversed(floating)}  # No later figure may overtake these.
+        more = {
+            key[0]: key
+            for key, (wanted, *found) in reversed(pages.items())
+            if key not in floating and (found != [wanted] or waiting.get(wanted, key) < key)
+        }
+        if not more:
+            return compiler.compile() or b""
+        floating += more.values()
 
 
 def unprintable(text: str, fonts: typst.Fonts) -> list[str]:

@@ -25,8 +25,8 @@ def printable_pages(site: Path, pages: list[str], picture: Callable[[Path], str]
     articles = read_articles(site, pages)
     first_heading = articles[pages[0]].h1.get_text()
     _link(articles)
-    for page, article in articles.items():
-        _floating(article)
+    for chapter, (page, article) in enumerate(articles.items()):
+        _floating(article, chapter)
         _page_breaks(article)
         _maths(article)
         _blocks(article)
@@ -69,17 +69,14 @@ def _link(articles: dict[str, Any]) -> None:
         _mark(link, "span", f"#link(<{labels[id(target)]}>)[", "];")
 
 
-def _floating(article: Any) -> None:
-    """A figure that does not fit moves on, and the text fills the page; unless it would lose its place.
-
-    It stays on the opening page or in the first section, and after a heading or a colon.
-    """
+def _floating(article: Any, chapter: int) -> None:
+    """Give a key to each figure that may float: none in the opening, nor after a heading or a colon."""
     settled = article.select_one("section > .tk-page-break") or next(iter(article.select("h2")[1:]), None)
-    for figure in settled.find_all_next("figure") if settled else ():
+    for number, figure in enumerate(settled.find_all_next("figure") if settled else ()):
         before = figure.find_previous_sibling(lambda each: each.get_text().strip())
         is_led_in = before is None or before.name in HEADINGS or before.get_text().rstrip().endswith(":")
         if figure.parent.name == "section" and not is_led_in:
-            figure["data-floats"] = "true"
+            figure["data-key"] = f"({chapter}, {number})"
 
 
 def _page_breaks(article: Any) -> None:
@@ -122,12 +119,12 @@ def _blocks(article: Any) -> None:
         caption.name, caption.attrs = "figcaption", {}
         caption.parent.wrap(new_tag("figure")).insert(0, caption)
     for figure in article.find_all("figure"):
-        is_table, floats = figure.find("table") is not None, figure.get("data-floats", "false")
+        is_table, key = figure.find("table") is not None, figure.get("data-key", "none")
         if caption := figure.find("figcaption"):
             for paragraph in caption.find_all("p"):
                 paragraph.unwrap()
             _mark(caption, "div", f"#tk-caption(above: {str(is_table).lower()})[")
-        _mark(figure, "div", "#tk-table-block[" if is_table else f"#tk-figure(floats: {floats})[")
+        _mark(figure, "div", "#tk-table-block[" if is_table else f"#tk-figure(key: {key})[")
 
 
 def _images(article: Any, folder: Path, picture: Callable[[Path], str]) -> None:

@@ -138,8 +138,8 @@ def _blocks(article: Any) -> None:
 
 
 def _as_arrays(tex: str) -> str:
-    """LibreOffice prints the alignment marks of Word's stacked equations, but both draw an array alike."""
-    tex = re.sub(r"\\begin\{(split|aligned|align\*?)\}", r"\\begin{array}{rlrlrl}", tex)
+    """LibreOffice prints the alignment marks of Word's stacked equations, but both draw a matrix alike."""
+    tex = re.sub(r"\\begin\{(split|aligned|align\*?)\}", r"\\begin{array}{rlllll}", tex)
     return re.sub(r"\\end\{(split|aligned|align\*?)\}", r"\\end{array}", tex)
 
 
