@@ -11,8 +11,6 @@ from hashlib import sha256
 from pathlib import Path
 from uuid import uuid4
 
-from filelock import FileLock
-
 from trialkit.errors import InputError, TrialkitError
 
 _ELSEWHERE = "choose another folder (--out)"
@@ -70,7 +68,7 @@ class Output:
         work = self._hidden("part")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            with FileLock(self._hidden("lock")):
+            with _alone(self._hidden("lock")):
                 shutil.rmtree(work, ignore_errors=True)  # Left by a run that was killed.
                 try:
                     (work / "new").mkdir(parents=True)
@@ -143,6 +141,20 @@ class Output:
             raise
         with suppress(TrialkitError):  # The list of both is true enough.
             self._list(others | sums)
+
+
+@contextmanager
+def _alone(lock: Path) -> Iterator[None]:
+    """Two runs that share a folder take turns."""
+    from filelock import FileLock  # Slow to import, and most commands write nothing.
+
+    with FileLock(lock):
+        try:
+            yield
+        finally:
+            # Whoever waits sees that the file has gone, and makes another. On Windows filelock removes it.
+            with suppress(OSError):
+                lock.unlink()
 
 
 def _exchange(names: Sequence[str], folder: Path, new: Path, old: Path) -> None:

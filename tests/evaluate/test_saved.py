@@ -83,6 +83,61 @@ def test_a_failed_save_leaves_the_earlier_results(results, tmp_path, monkeypatch
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.parametrize("name", ["manifest.json", "summary.csv", "sweep.csv", "trials.parquet"])
+def test_a_file_that_is_not_ours_is_never_replaced(results, tmp_path, name):
+    (tmp_path / name).write_text('{"mine": 1}')
+    with pytest.raises(tk.InputError, match=f"{name} would be replaced"):
+        results.save(tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ['{"mine": 1}']
+
+
+def test_a_folder_in_format_1_is_ours_to_replace_but_not_a_table_put_in_it(tmp_path):
+    shutil.copytree(RELEASED / "results", tmp_path, dirs_exist_ok=True)
+    new = run(T_TEST, n_sims=10)
+    (tmp_path / "sweep.csv").write_text("design,notes")
+    with pytest.raises(tk.InputError, match="sweep.csv"):
+        new.save(tmp_path)
+    (tmp_path / "sweep.csv").unlink()
+    new.save(tmp_path)
+    assert tk.load_results(tmp_path).summary.equals(new.summary)
+    assert not (tmp_path / "assurance.csv").exists()
+
+
+@pytest.mark.parametrize("name", ["manifest.json", "summary.csv", "trials.parquet"])
+def test_a_folder_that_mixes_two_runs_is_refused(tmp_path, name):
+    for seed in (1, 2):
+        run(T_TEST, n_sims=50, seed=seed).save(tmp_path / str(seed))
+    shutil.copy(tmp_path / "2" / name, tmp_path / "1")
+    with pytest.raises(tk.InputError, match="results of one run"):
+        tk.load_results(tmp_path / "1")
+
+
+@pytest.mark.parametrize("other", [{"seed": 2}, {"n_sims": 60}, {"designs": {"other": {}}}])
+def test_a_mixed_folder_without_checksums_is_refused_too(tmp_path, other):
+    for folder, patch in (("first", {}), ("second", other)):
+        run(T_TEST, **{"n_sims": 50} | patch).save(tmp_path / folder)
+        path = tmp_path / folder / "trials.parquet"
+        pd.read_parquet(path).to_parquet(path)
+    manifest = json.loads((tmp_path / "first" / "manifest.json").read_text())
+    del manifest["checksums"]
+    (tmp_path / "first" / "manifest.json").write_text(json.dumps(manifest))
+    assert len(tk.load_results(tmp_path / "first").trials(final=True)) == 50
+    shutil.copy(tmp_path / "second" / "trials.parquet", tmp_path / "first")
+    with pytest.raises(tk.InputError, match="results of one run"):
+        tk.load_results(tmp_path / "first")
+
+
+def test_loaded_results_never_read_the_trials_of_a_later_run(tmp_path):
+    shutil.copytree(RELEASED / "results", tmp_path, dirs_exist_ok=True)
+    loaded = tk.load_results(tmp_path)
+    before = loaded.trials()
+    loaded.save(tmp_path)
+    pd.testing.assert_frame_equal(loaded.trials(), before, check_like=True)
+    run(T_TEST, n_sims=10).save(tmp_path)
+    with pytest.raises(tk.InputError, match="Load them again"):
+        loaded.trials()
+
+
 def test_results_in_format_1_still_load():
     loaded = tk.load_results(RELEASED / "results")
     written = pd.read_csv(RELEASED / "results" / "summary.csv")

@@ -1,6 +1,7 @@
 """Write one simulated trial as a real one would arrive, to rehearse its analysis."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from trialkit.evaluate.analysis.stage import check_looks, find_stage
 from trialkit.evaluate.runs import Run, Simulator
 from trialkit.evaluate.settling import plugins_for, settle
 from trialkit.evaluate.single import datasets
-from trialkit.files import replacing
+from trialkit.files import Output
 from trialkit.grammar.problems import listing, show
 from trialkit.run.runner import Runner
 from trialkit.spec.design import Design
@@ -34,6 +35,10 @@ def export_trial(
     configuration = configuration or 1
     _check(written, name, scenarios, number, configuration)
     check_looks(written, look, None)
+    path = Path(out or ".") / f"trial_{number}.csv"
+    # Whether an unlisted file is an export is known only once the trial has been drawn.
+    output = Output(path.parent, "export", [path.name], [trial.source], _numbered_from_one)
+    output.check()
     with Runner(None, None, True, None) as runner:
         simulator = Simulator(runner, plugins_for(written, trial.plugins))
         design = settle(simulator, written).design
@@ -44,10 +49,19 @@ def export_trial(
     if (look := look or ended) > ended:
         raise InputError(f"Trial {number} ended at look {ended}, so it has no data for look {look}.")
     dataset = datasets(run, [(number, look)])[number, look]
-    path = Path(out or ".") / f"trial_{number}.csv"
-    with replacing(path) as draft:
-        frame = as_frame(design, dataset, look, _final_look(design, course, index, look))
-        draft.write_text(to_csv(frame), encoding=design.data.encoding or "utf-8", newline="")
+
+    def content(dataset: Dataset, look: int) -> str:
+        return to_csv(as_frame(design, dataset, look, _final_look(design, course, index, look)))
+
+    def is_this_trial(file: Path) -> bool:
+        """Real data can have the same columns, so nothing less will do."""
+        drawn = datasets(run, [(number, each) for each in range(1, ended + 1)])
+        text = file.read_text(encoding=encoding, errors="replace")
+        return any(text == content(each, at) for (_, at), each in drawn.items())
+
+    encoding = design.data.encoding or "utf-8"
+    with replace(output, recognise=is_this_trial).writing() as draft:
+        (draft / path.name).write_text(content(dataset, look), encoding=encoding, newline="")
 
     fired = [show(rule) for rule, holds in course.fired.items() if holds[look - 1, :, index].any()]
     fate = f"it ended ({reasons(design)[course.reason[index]]})" if look == ended else "it went on"
@@ -107,6 +121,11 @@ def as_frame(design: Design, dataset: Dataset, look: int, final_look: int) -> pd
     if find_stage(design, dataset, None, final_look).look != look or "analysis_look" in data.columns:
         table["analysis_look"] = look
     return pd.DataFrame(table).rename(columns=data.columns)
+
+
+def _numbered_from_one(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b"\n1," in file.read(100_000).replace(b"\0", b"")
 
 
 def _check(design: Design, name: str, scenarios: list[str], number: int, configuration: int) -> None:

@@ -13,6 +13,7 @@ from trialkit.errors import InputError
 from trialkit.evaluate.calibration import Calibrated, recall
 from trialkit.evaluate.frontier import frontier
 from trialkit.evaluate.runs import Simulator
+from trialkit.evaluate.saving import save
 from trialkit.evaluate.settling import plugins_for
 from trialkit.evaluate.threshold_error import correlation, difference_error, shift
 from trialkit.evaluate.totals import mean_with_error
@@ -167,9 +168,7 @@ class Results:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the tables as CSV, every trial as Parquet, and a manifest; `load_results` reads them."""
-        from trialkit.evaluate.saved import save
-
-        save(self, folder, self._frames)
+        save(folder, self.trial, self.designs, {name: getattr(self, name) for name in TABLES}, self._frames)
 
     def _frames(self, design: str, limit: int | None) -> Iterator[pd.DataFrame]:
         for place in self._places(design):

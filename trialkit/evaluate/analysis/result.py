@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from trialkit.evaluate.analysis import words
-from trialkit.files import replacing
+from trialkit.evaluate.analysis.output import QUANTITIES, analysis_output
 from trialkit.spreadsheet import to_csv
 
 if TYPE_CHECKING:
@@ -59,9 +58,9 @@ class Analysis:
         return self._table.checksum
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write `quantities.csv` in the folder."""
-        with replacing(Path(folder).expanduser() / "quantities.csv") as draft:
-            draft.write_text(to_csv(self.quantities), encoding="utf-8", newline="")
+        """Write `quantities.csv` in the folder, unless it would replace a file that is not trialkit's."""
+        with analysis_output(folder).writing() as draft:
+            (draft / QUANTITIES).write_text(to_csv(self.quantities), encoding="utf-8", newline="")
 
     def __str__(self) -> str:
         return words.printout(self)
