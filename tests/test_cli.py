@@ -84,6 +84,45 @@ def test_a_file_in_place_of_the_output_folder_is_refused_before_any_work(file, c
     assert "not a folder" in capsys.readouterr().err
 
 
+def test_simulate_refuses_someone_elses_file_before_any_work(file, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("trialkit.run.plan.Plan.run", lambda *_: pytest.fail("It simulated."))
+    for name, more in (("summary.csv", []), ("trial_1.csv", ["--export-trial", "1"])):
+        (tmp_path / name).write_text("mine")
+        assert main(["simulate", file, "--no-cache", "--out", str(tmp_path), *more]) == 2
+        assert name in capsys.readouterr().err
+        assert (tmp_path / name).read_text() == "mine"
+
+
+def test_an_export_replaces_an_export_but_never_data(file, tmp_path, capsys):
+    export = ["simulate", file, "--export-trial", "1", "--out", str(tmp_path)]
+    path, listed = tmp_path / "trial_1.csv", tmp_path / ".trialkit-export.json"
+    assert main([*export, "--set", "seed=2"]) == main([*export, "--look", "1"]) == 0
+    listed.unlink()  # As the first version left it.
+    assert main(export) == 0
+    real = path.read_text().replace(".", ".1")
+    path.write_text(real)
+    assert main(export) == 2
+    listed.unlink()
+    assert main(export) == 2
+    assert path.read_text() == real
+
+
+def test_an_analysis_replaces_an_analysis_but_never_its_data(file, tmp_path, capsys):
+    assert main(["simulate", file, "--export-trial", "1", "--out", str(tmp_path)]) == 0
+    real = (tmp_path / "trial_1.csv").read_text()
+    data = tmp_path / "quantities.csv"
+    data.write_text(real)
+    analyse = ["analyse", file, "--design", "one", "--out", str(tmp_path)]
+    assert main([*analyse, str(data)]) == 2
+    assert "quantities.csv is an input" in capsys.readouterr().err
+    with pytest.raises(tk.InputError, match="quantities.csv would be replaced"):
+        tk.analyse(file, data, design="one").save(tmp_path)
+    assert data.read_text() == real
+    data.write_text("name,arm,value,estimate,sd,lower,upper,mcse,fast,unadjusted\n")
+    assert main([*analyse, str(tmp_path / "trial_1.csv")]) == 0
+    assert "benefit" in data.read_text()
+
+
 @pytest.mark.parametrize(
     "arguments",
     [["--help"], ["check", "params/clarity.yml"], ["simulate", "params/clarity.yml", "--set", "x=1"]],

@@ -4,14 +4,18 @@ import argparse
 import io
 import os
 import shlex
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trialkit import __version__
 from trialkit.errors import InputError, TrialkitError
+from trialkit.files import check_folder
 
 if TYPE_CHECKING:
     from trialkit.spec.trial import Trial
@@ -24,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A terminal that cannot show a title's accents must not lose the results.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _tidy_when_terminated():
             warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
             options.command(options)
     except TrialkitError as error:
@@ -38,6 +42,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     return 0
+
+
+@contextmanager
+def _tidy_when_terminated() -> Iterator[None]:
+    """Treat `kill`, or a batch system's time limit, as Ctrl-C, so that no draft is left behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _init(options: argparse.Namespace) -> None:
@@ -67,8 +84,11 @@ def _simulate(options: argparse.Namespace) -> None:
         raise InputError("--configuration and --look go with --export-trial.")
 
     from trialkit.evaluate.headline import headline
+    from trialkit.evaluate.saving import check_destination
     from trialkit.evaluate.simulate import simulate
 
+    if options.out:
+        check_destination(options.out, trial)
     results = simulate(trial)
     if options.out:
         results.save(options.out)
@@ -96,11 +116,26 @@ def _analyse(options: argparse.Namespace) -> None:
     trial = _trial(options)
 
     from trialkit.evaluate.analysis.analyse import analyse
+    from trialkit.evaluate.analysis.output import analysis_output
 
+    if options.out:
+        analysis_output(options.out, options.params, options.data).check()
     analysis = analyse(trial, options.data, **_analyse_options(options))
     if options.out:
         analysis.save(options.out)
     print(analysis)
+
+
+def _cache(options: argparse.Namespace) -> None:
+    from trialkit.run.cache import cache_folder, describe_cache, in_units, trim
+
+    folder = cache_folder()
+    if folder is None:
+        print("There is no cache, because TRIALKIT_CACHE is off.")
+        return
+    if options.clear:
+        print(f"Freed {in_units(trim(folder, 0))}.")
+    print(describe_cache(folder))
 
 
 def _trial(options: argparse.Namespace) -> "Trial":
@@ -129,10 +164,11 @@ def _count(text: str) -> int:
 
 def _folder(text: str) -> Path:
     """Checked before the work, not after it."""
-    existing = next(path for path in (Path(text).absolute(), *Path(text).absolute().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise argparse.ArgumentTypeError(f"{existing} is not a folder that can be written to")
-    return Path(text)
+    try:
+        check_folder(Path(text).expanduser())
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return Path(text).expanduser()
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -159,6 +195,8 @@ def _parser() -> argparse.ArgumentParser:
     simulate = command(_simulate, "Simulate the designs and print their headline results.")
     report = command(_report, "Make one report: HTML, PDF, executed notebook and tables.")
     analyse = command(_analyse, "Analyse one real data set with the design's model and rules.")
+    cache = command(_cache, "Show where the cache is and how much it holds.")
+    cache.add_argument("--clear", action="store_true", help="delete all that trialkit keeps in it")
 
     for each in (check, simulate, report, analyse):
         each.add_argument("params", metavar="PARAMS", help="the parameter file")

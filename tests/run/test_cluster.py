@@ -32,7 +32,8 @@ def dask(folder, *arguments):
     command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
     command += ["--dashboard-address", "127.0.0.1:0"]
     # Each process has its own folder and cache, as on machines with no shared disk.
-    environment = os.environ | {"TRIALKIT_CACHE": str(folder / "cache"), "PYTHONPATH": str(folder)}
+    found_in = os.pathsep.join([str(folder), str(ROOT)])
+    environment = os.environ | {"TRIALKIT_CACHE": str(folder / "cache"), "PYTHONPATH": found_in}
     process = subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
     try:
         yield process
@@ -55,6 +56,7 @@ def client(tmp_path):
         yield client
 
 
+@pytest.mark.slow
 def test_results_are_the_same_when_a_worker_is_killed_mid_run(tmp_path, client, monkeypatch):
     design = trial(NORMAL, n_sims=60_000, looks=[500, 1000])
     local = tk.simulate(design, cache=False)
@@ -77,6 +79,7 @@ def test_results_are_the_same_when_a_worker_is_killed_mid_run(tmp_path, client, 
         assert client.status == "running"
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_version_is_refused(tmp_path, client):
     shutil.copytree(ROOT / "trialkit", tmp_path / "old" / "trialkit")
     with (tmp_path / "old" / "trialkit" / "trial" / "loop.py").open("a") as source:
@@ -87,6 +90,30 @@ def test_a_worker_with_another_version_is_refused(tmp_path, client):
             tk.simulate(trial(T_TEST), scheduler=client, cache=False)
 
 
+@pytest.mark.slow
+def test_a_lost_scheduler_is_a_clear_error_and_the_run_resumes(tmp_path, monkeypatch):
+    design, address = trial(T_TEST, n_sims=100_000, looks=[500, 1000]), free_address()
+    kept, run, simulated = tmp_path / "kept", Plan.run, []
+    with (
+        dask(tmp_path / "scheduler", "scheduler", "--port", address.rsplit(":", 1)[1]) as scheduler,
+        dask(tmp_path / "one", "worker", address, "--nthreads", "1", "--no-nanny"),
+        ThreadPoolExecutor() as pool,
+    ):
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+        running = pool.submit(tk.simulate, design, scheduler=address, cache=kept)
+        while not list(kept.glob("blocks/*/*/*.parquet")) and not running.done():
+            time.sleep(0.01)
+        scheduler.kill()
+        with pytest.raises(TrialkitError, match="scheduler was lost.*resumes"):
+            running.result(timeout=120)
+    finished = {int(path.stem) for path in kept.glob("blocks/*/*/*.parquet")}
+    monkeypatch.setattr(Plan, "run", lambda plan, block: simulated.append(block) or run(plan, block))
+    assert tk.simulate(design, cache=kept).summary["n_trials"].max() == 100_000
+    assert finished and simulated and not finished & set(simulated)
+
+
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(os, "environ", os.environ.copy())
     (tmp_path / "trial.yml").write_text(trial(T_TEST).to_yaml())

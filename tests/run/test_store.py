@@ -13,7 +13,6 @@ import pytest
 
 import trialkit as tk
 from tests.designs import BINARY, NORMAL, T_TEST, assert_same_trials, trial
-from trialkit.errors import TrialkitError
 from trialkit.run.plan import Plan
 
 
@@ -129,14 +128,15 @@ def test_a_damaged_block_is_simulated_again(tmp_path, simulated, damage):
     assert block.read_bytes() == whole
 
 
-def test_a_full_disk_is_a_clear_error_and_leaves_no_part_of_a_file(tmp_path, monkeypatch):
+def test_a_full_disk_costs_only_time_and_leaves_no_part_of_a_file(tmp_path, monkeypatch):
     def fill(table, path, **options):
         path.write_bytes(b"PAR1")
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     monkeypatch.setattr(pq, "write_table", fill)
-    with pytest.raises(TrialkitError, match=r"Could not write .*0\.parquet: No space left"):
-        tk.simulate(trial(T_TEST), cache=tmp_path)
+    with pytest.warns(UserWarning, match="full or cannot be written"):
+        results = tk.simulate(trial(T_TEST), cache=tmp_path)
+    assert results.summary.equals(tk.simulate(trial(T_TEST), cache=False).summary)
     assert [path for path in tmp_path.glob("blocks/**/*") if path.is_file()] == []
 
 
@@ -162,12 +162,14 @@ def unbroken():
     return tk.simulate(trial(T_TEST, **LONG), cache=False).summary
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_an_interrupted_run_resumes_with_the_same_numbers(tmp_path, unbroken, simulated, how):
     process = start(tmp_path, tmp_path)
     while len(blocks_in(tmp_path)) < 2 and process.poll() is None:
         time.sleep(0.01)
-    process.send_signal(how)
+    process.send_signal(getattr(signal, how))
     _, errors = process.communicate()
     assert process.returncode != 0
     assert "Traceback" not in errors
@@ -176,6 +178,7 @@ def test_an_interrupted_run_resumes_with_the_same_numbers(tmp_path, unbroken, si
     assert kept and simulated and not kept & set(simulated)
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_share_a_cache_safely(tmp_path, unbroken, simulated):
     processes = [start(tmp_path, tmp_path) for _ in range(2)]
     first, second = (process.communicate()[0] for process in processes)

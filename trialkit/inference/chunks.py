@@ -11,10 +11,12 @@ import jax
 import numpy as np
 
 from trialkit.arrays import Array
+from trialkit.inference.compilations import tell_jax
 
 jax.config.update("jax_enable_x64", True)
 # Each worker waits for its own result, so handing the call to another thread only costs time.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
+tell_jax()
 
 
 def in_chunks(kernel: Callable[..., Any], batched: Any, *shared: Any, size: int = 512) -> Any:
@@ -50,11 +52,17 @@ def quick_to_compile() -> dict[str, Any]:
         "xla_cpu_prefer_vector_width": 512,
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",  # Each worker has one core.
     }
+    if _accepts(options):
+        return options
+    return {name: value for name, value in options.items() if _accepts({name: value})}
+
+
+def _accepts(options: dict[str, Any]) -> bool:
     try:
         jax.jit(lambda x: x).lower(0.0).compile(options)
     except jax.errors.JaxRuntimeError:
-        return {}
-    return options
+        return False
+    return True
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,6 +1,9 @@
 """Running blocks on Dask distributed. Plans go out and records come back, so no disk is shared."""
 
 import sys
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from threading import Event
 from typing import Any
 
@@ -10,6 +13,7 @@ from trialkit.run.plan import Plan
 from trialkit.trial.loop import Record
 
 _CONNECT_SECONDS = 5
+_RESUME = "Run the same command again, and it resumes from the blocks in the cache."
 
 
 class Cluster:
@@ -25,29 +29,47 @@ class Cluster:
             raise
 
     def threads(self) -> int:
-        return sum(self._client.nthreads().values())
+        with self._connected():
+            return sum(self._client.nthreads().values())
 
     def run(self, plan: Plan, block: int) -> Record:
         from distributed import KilledWorker
 
-        future = self._client.submit(_run_there, plan, block, fingerprint(), pure=False)
-        try:
-            while not self._closed.is_set():
-                try:
-                    return future.result(timeout=1)
-                except TimeoutError:
-                    if self._client.status != "running":
-                        break
-            raise ConnectionError("the connection to the scheduler has closed")
-        except (KilledWorker, OSError) as error:
-            raise TrialkitError(f"The Dask cluster failed: {error}. Run again to resume.") from None
-        finally:
-            future.release()
+        with self._connected():
+            future = self._client.submit(_run_there, plan, block, fingerprint(), pure=False)
+            try:
+                while not self._closed.is_set() and self._client.status == "running":
+                    try:
+                        return future.result(timeout=1)
+                    except TimeoutError:
+                        continue
+                raise ConnectionError
+            except KilledWorker:
+                raise TrialkitError(
+                    f"Several Dask workers died on the same block, perhaps for lack of memory. {_RESUME}"
+                ) from None
+            finally:
+                future.release()
 
     def close(self) -> None:
         self._closed.set()
         if self._owned:
             self._client.close()
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        """Dask has many errors for a lost scheduler, depending on what it was doing at the time."""
+        from distributed.comm import CommClosedError
+
+        try:
+            yield
+        except Exception as error:
+            lost = isinstance(error, CancelledError | CommClosedError | ConnectionError)
+            if not lost and self._client.status == "running":
+                raise
+            raise TrialkitError(
+                f"The connection to the Dask scheduler was lost. Restart it, or do without it. {_RESUME}"
+            ) from None
 
     def _check_workers(self) -> None:
         # Defined here so that it is sent by value, and runs on a worker that lacks trialkit.
@@ -58,7 +80,8 @@ class Cluster:
                 return "", "no trialkit"
             return environment.fingerprint(), str(environment.versions())
 
-        found = self._client.run(identify)
+        with self._connected():
+            found = self._client.run(identify)
         for worker, (theirs, described) in found.items():
             if theirs != fingerprint():
                 raise _mismatch(f"The Dask worker {worker}", described)

@@ -4,7 +4,7 @@ import os
 import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from functools import lru_cache
 from threading import Lock
@@ -15,9 +15,12 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from trialkit.errors import InputError
+from trialkit.inference.compilations import keep_compilations
+from trialkit.run.cache import cache_folder
 from trialkit.run.cluster import Cluster
-from trialkit.run.environment import cache_folder, keep_compilations, keep_freed_memory
+from trialkit.run.environment import keep_freed_memory
 from trialkit.run.plan import Plan
+from trialkit.run.progress import Forecast
 from trialkit.run.store import Store
 from trialkit.trial.loop import Record
 
@@ -47,13 +50,16 @@ class Runner:
         self._workers = _count_workers(workers)
         self._scheduler = scheduler or os.environ.get("TRIALKIT_SCHEDULER") or None
         self._progress = _is_watched() if progress is None else progress
-        self._store = Store(cache_folder(cache))
+        self._forecast = None if progress is False else Forecast()
+        folder = cache_folder(cache)
+        self._store = Store(folder)
         self._libraries = ThreadpoolController()
         self._cluster: Cluster | None = None
         self._lock = Lock()
         self.simulated = 0
         """Trials that had to be simulated, in whole blocks."""
-        keep_compilations(cache_folder(cache))
+        if folder:
+            keep_compilations(folder / "compiled")
         keep_freed_memory()
 
     def __enter__(self) -> "Runner":
@@ -66,6 +72,7 @@ class Runner:
         if self._cluster:
             self._cluster.close()
         self._cluster, self._progress = None, False
+        self._store.tidy()
 
     def batches(self, jobs: Sequence[tuple[Plan, int]], label: str = "") -> Iterator[Batch]:
         """The first so many trials of each plan, in order, whatever the number of workers."""
@@ -81,7 +88,7 @@ class Runner:
         blocks = [
             (plan, block) for plan, n_trials in jobs for block in range(-(-n_trials // plan.block_size))
         ]
-        with bar, closing(self._records(blocks)) as records:  # type: ignore[type-var]
+        with bar, closing(self._records(blocks, label)) as records:  # type: ignore[type-var]
             for job, (plan, n_trials) in enumerate(jobs):
                 first, held = 0, []
                 for start in range(0, n_trials, plan.block_size):
@@ -98,22 +105,44 @@ class Runner:
                         yield Batch(job, first, joined)
                         first, held = done, []
 
-    def _records(self, blocks: list[tuple[Plan, int]]) -> Iterator[Record]:
+    def _records(self, blocks: list[tuple[Plan, int]], label: str) -> Iterator[Record]:
         threads = min(2 * max(self._cluster.threads(), 8), _MOST_THREADS) if self._cluster else self._workers
         pool = _pool(threads, os.getpid())
         waiting: deque[Future[Record]] = deque()
+        unfinished = {(plan.key, block): plan for plan, block in blocks}
+
+        def fetch(plan: Plan, block: int, cluster: Cluster | None) -> Record:
+            record = self._fetch(plan, block, cluster)
+            unfinished.pop((plan.key, block), None)
+            return record
+
+        def remaining() -> int:
+            left = unfinished.copy().items()
+            return sum(plan.block_size for (_, block), plan in left if not self._store.has(plan, block))
+
+        if self._forecast:
+            self._forecast.begin(label, threads, remaining)
         try:
             # Each worker has a core already; BLAS threads on top would only compete with them.
             with self._libraries.limit(limits=1, user_api="blas"):
                 for plan, block in blocks:
-                    waiting.append(pool.submit(self._fetch, plan, block, self._cluster))
+                    waiting.append(pool.submit(fetch, plan, block, self._cluster))
                     if len(waiting) > 2 * threads + 8:
-                        yield waiting.popleft().result()
+                        yield self._result(waiting.popleft())
                 while waiting:
-                    yield waiting.popleft().result()
+                    yield self._result(waiting.popleft())
         finally:
             for future in waiting:
                 future.cancel()
+
+    def _result(self, future: Future[Record]) -> Record:
+        while True:
+            # On Windows, Ctrl-C is not heard during a wait, so each is short.
+            done = wait([future], timeout=0.5).done
+            if self._forecast:
+                self._forecast.update()
+            if done:
+                return future.result()
 
     def _fetch(self, plan: Plan, block: int, cluster: Cluster | None) -> Record:
         record = self._store.get(plan, block)
@@ -122,6 +151,8 @@ class Runner:
             self._store.put(plan, block, record)
             with self._lock:
                 self.simulated += plan.block_size
+                if self._forecast:
+                    self._forecast.finished(plan.block_size)
         return record
 
 
