@@ -107,6 +107,8 @@ def test_a_threshold_for_counts_is_a_round_number_inside_its_step():
     # Six responses give 0.97334 and have a chance of 0.061; seven give 0.99300 and have one of 0.018.
     assert results.calibration["threshold"].item() == 0.98
     assert_near(one(results, "success"), stats.binom.sf(6, 15, 0.2))
+    # Both steps are far from the target, so any seed would find the same rule.
+    assert one(results, "success").threshold_shift == 0
 
 
 @pytest.mark.parametrize("written", [[0.9999, 0.95], [0.9, 0.9]])

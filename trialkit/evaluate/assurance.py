@@ -24,7 +24,7 @@ from trialkit.spec.trial import changed
 __all__ = ["Assured", "assure", "mean_with_error"]
 
 _FIRST_NODES = np.linspace(-2.99, 2.99, 13)
-_TAIL_NODES = (-4.5, -3.6, 3.6, 4.5)
+_TAIL_NODES = (-4.5, 4.5, -3.6, 3.6)
 _MOST_NODES = 120
 _FINEST = 1e-5
 # Every node runs the same participants, so a quarter of the trials at each loses little.
@@ -53,16 +53,19 @@ def assure(simulator: Simulator, design: Design, calibrated: Calibrated | None =
         nodes = _simulate(simulator, designs, np.union1d(_FIRST_NODES, _landmarks(design)))
     except TruthError as error:
         raise InputError(f"assurance.prior is too wide for scenarios.{spec.scenario}: {error}") from None
-    for tail in _TAIL_NODES:
-        # The far tails may hold values that no population could have.
-        with suppress(InputError):
-            nodes |= _simulate(simulator, designs, np.array([tail]))
+    tails = list(_TAIL_NODES)
     while True:
         z = np.array(sorted(nodes))
         power = np.array([nodes[each].success.mean() for each in z])
         weights, bends = _quadrature(z, power)
-        average = mean_with_error(sum(w * nodes[each].success for each, w in zip(z, weights, strict=True)))
+        average = mean_with_error(weights @ [nodes[each].success for each in z])
         allowed = float(np.fmax(average["mcse"], _FINEST))
+        unseen = ndtr(z[0]) + ndtr(-z[-1])
+        if tails and unseen > allowed:
+            # The far tails may hold values that no population could have.
+            with suppress(InputError):
+                nodes |= _simulate(simulator, designs, np.array([tails.pop()]))
+            continue
         # The most that a rise between two nodes could matter, wherever it lay.
         rises = np.diff(ndtr(z)) * np.abs(np.diff(power)) / 2
         rough = rises > allowed
@@ -72,7 +75,6 @@ def assure(simulator: Simulator, design: Design, calibrated: Calibrated | None =
             break
         nodes |= _simulate(simulator, designs, (z[:-1] + z[1:])[rough] / 2)
     moved = weights @ [nodes[each].shift for each in z]
-    unseen = ndtr(z[0]) + ndtr(-z[-1])
     errors = [average["mcse"], moved, bends.sum(), unseen / 2, *rises[rises > allowed]]
     curve = []
     for each, weight in zip(z, weights, strict=True):

@@ -65,9 +65,12 @@ def calibrate(simulator: Simulator, design: Design) -> Calibrated:
     # With counts the rate moves in steps, and rounding a threshold at the edge of one would break it.
     if rates[lenient] - rates[strict] > max(error, 3.5 / design.n_trials):
         chosen, width = search.inside_step(lenient, strict)
-        gap = search.z_gap(spec.success - 2 * error, spec.success + 2 * error)
-        # Where chance could have picked the next step, the threshold would have moved by a whole one.
-        z_mcse = max(gap / 4, min(gap, width) / 2)
+        # The chance that other trials would have picked another step, and so moved the threshold by one.
+        other = min(
+            ndtr(-np.abs(np.array([rates[lenient], rates[strict]]) - spec.success) / error).sum(), 0.5
+        )
+        near = search.z_gap(spec.success - error, spec.success + error) / 2
+        z_mcse = max(near, width * float(np.sqrt(other * (1 - other))))
     else:
         chosen, z_mcse = strict, _smooth_error(search, spec.success, error)
     threshold = float(grid[chosen])

@@ -74,7 +74,7 @@ def find_size(simulator: Simulator, design: Design) -> Sized:
         "mcse": error,
         "lower": lower,
         "upper": upper,
-        "sawtooth": bool(jagged and _falls(curve)),
+        "sawtooth": bool(jagged and _falls(curve, design.n_trials)),
         "stays_from": next((float(point.max_n) for point in passing if point.max_n > last_short), np.nan),
     }
     rows = [
@@ -112,13 +112,11 @@ def _first(curve: list[_Point], target: float, margin: float) -> float:
     return next((float(p.max_n) for p in curve if p.power >= target + margin * p.mcse), np.nan)
 
 
-def _falls(curve: list[_Point]) -> bool:
-    """Whether some size has clearly less power than a smaller one."""
-    return any(
-        smaller.power - larger.power > 3 * np.hypot(smaller.mcse, larger.mcse)
-        for place, smaller in enumerate(curve)
-        for larger in curve[place + 1 :]
-    )
+def _falls(curve: list[_Point], n_trials: int) -> bool:
+    """Whether some size has clearly less power than a smaller one, with the thresholds that were found."""
+    power = np.array([point.power for point in curve])
+    best = np.maximum.accumulate(power)
+    return bool((best - power > 3 * np.sqrt((best * (1 - best) + power * (1 - power)) / n_trials)).any())
 
 
 def _power(simulator: Simulator, design: Design, scenario: str) -> _Point:
