@@ -10,6 +10,7 @@ from scipy import stats
 import trialkit as tk
 from tests.designs import BINARY, NORMAL, T_TEST, assert_near, one, run, trial
 from trialkit.evaluate.headline import headline
+from trialkit.grammar.phrases import number
 from trialkit.grammar.problems import ParameterWarning
 from trialkit.spec.overruling import overruled_rules
 from trialkit.spec.trial import merge_patch
@@ -120,6 +121,10 @@ def test_a_list_of_thresholds_is_printed_whole_and_as_it_was_run(written):
     wins = stats.beta.sf(0.2, 1 + early, 9 - early) > first
     wins |= stats.beta.sf(0.2, 1 + early + late, 16 - early - late) > last
     assert (stats.binom.pmf(early, 8, 0.2) * stats.binom.pmf(late, 7, 0.2))[wins].sum() <= 0.025
+
+
+def test_a_threshold_near_one_keeps_its_digits():
+    assert [number(value) for value in (0.975, 0.99991234, 0.9999999)] == ["0.975", "0.99991234", "0.9999999"]
 
 
 def test_calibrating_on_a_true_claim_gets_a_warning():

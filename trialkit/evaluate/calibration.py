@@ -10,6 +10,7 @@ from trialkit.arrays import Array
 from trialkit.errors import InputError
 from trialkit.evaluate.runs import Run, Simulator
 from trialkit.evaluate.variants import overruled_rules, with_rules, without_stops
+from trialkit.grammar.phrases import number
 from trialkit.run.plan import needs
 from trialkit.spec.design import Design
 
@@ -269,13 +270,8 @@ def _with_threshold(design: Design, value: float) -> Design:
         return with_rules(design, {rule: {side: value}})
     z = ndtri(np.array(getattr(design.rules[rule], side)))
     scaled = ndtr(np.multiply(z, ndtri(value) / ndtri(anchor), where=np.isfinite(z), out=z.copy()))
-    return with_rules(design, {rule: {side: tuple(map(_as_printed, scaled.tolist()))}})
-
-
-def _as_printed(threshold: float) -> float:
-    """To six significant digits of its distance from 0 or 1."""
-    tail = float(f"{min(threshold, 1 - threshold):.6g}")
-    return round(tail if threshold < 0.5 else 1 - tail, 12)
+    # Each is run with the digits that are printed.
+    return with_rules(design, {rule: {side: tuple(float(number(each)) for each in scaled.round(12))}})
 
 
 def density(share: float) -> float:

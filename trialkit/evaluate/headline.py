@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from trialkit.evaluate.results import Results
+from trialkit.grammar.phrases import number
 from trialkit.spec.words.searches import describe_sawtooth
 
 _CHANCES, _MEANS = ("success", "met_by", "reversed"), ("enrolled", "weeks")
@@ -71,11 +72,7 @@ def _findings(results: Results, name: str) -> list[str]:
         row = max(calibration, key=lambda row: row.estimate)
         found = getattr(design.rules[design.calibrate.rule], design.calibrate.side)
         # A list is printed whole, so that it can be put in the file.
-        value = (
-            f"[{', '.join(f'{each:.12g}' for each in found)}]"
-            if isinstance(found, tuple)
-            else f"{found:.12g}"
-        )
+        value = f"[{', '.join(map(number, found))}]" if isinstance(found, tuple) else number(found)
         lines.append(
             f"Calibrated to {row.target:g}: {row.path} = {value} ({row.threshold_mcse:.2g}). "
             f"Fresh trials give {row.estimate:.4f} (95% interval {row.lower:.4f} to {row.upper:.4f})"

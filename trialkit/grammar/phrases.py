@@ -9,6 +9,9 @@ Label = Callable[[str], str]
 
 
 def number(value: float) -> str:
+    if 0.9 < value < 1:
+        # What matters in a threshold such as 0.9999987 is its distance from 1.
+        return f"{1 - float(f'{1 - value:.6g}'):.12g}"
     return f"{int(value):,}" if value == int(value) and abs(value) < 1e15 else f"{value:.6g}"
 
 
