@@ -11,6 +11,7 @@ model:
   type: proportional_odds
   coding: stepwise
   prior: {dirichlet: 0.25, effect_sd: 1}
+  empty_levels: drop
 
 quantities:
   vs_placebo: {type: better, arm: combination, than: placebo}

@@ -171,11 +171,12 @@ def test_nuts_answers_when_importance_sampling_cannot(monkeypatch):
     )
 
 
-def test_with_no_covariate_effect_the_ordinal_model_is_the_unadjusted_one():
+@pytest.mark.parametrize("empty_levels", ["keep", "drop"])
+def test_with_no_covariate_effect_the_ordinal_model_is_the_unadjusted_one(empty_levels):
     arm, outcome, covariates = rows_of("proportional_odds", 100)
     outcome = np.array([1, 1, 3, 3, 4])[outcome]  # Two levels that nobody has reached.
-    adjusted = model_of("proportional_odds")
-    plain = make({"type": "proportional_odds", "prior": {"effect_sd": 10}}, FIVE_LEVELS)
+    spec = {"type": "proportional_odds", "empty_levels": empty_levels}
+    adjusted, plain = make(spec | ADJUSTED, FIVE_LEVELS, capacity=SIZE), make(spec, FIVE_LEVELS)
     one, other = (
         adjusted.fit(tally(adjusted, arm, outcome, 0 * covariates)),
         plain.fit(tally(plain, arm, outcome)),

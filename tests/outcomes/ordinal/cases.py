@@ -14,8 +14,12 @@ LOPSIDED = np.array([0.67, 0.2, 0.05, 0.01, 0.01, 0.01, 0.01, 0.04])
 DAYS = np.arange(101)
 
 
-def proportional_odds(n_arms=3, n_levels=8, better="lower", control=0, coding="stepwise", **prior):
-    spec = ProportionalOddsModel(type="proportional_odds", coding=coding, prior={"effect_sd": 1} | prior)
+def proportional_odds(
+    n_arms=3, n_levels=8, better="lower", control=0, coding="stepwise", empty_levels="keep", **prior
+):
+    spec = ProportionalOddsModel(
+        type="proportional_odds", coding=coding, empty_levels=empty_levels, prior={"effect_sd": 1} | prior
+    )
     outcome = OrdinalOutcome(type="ordinal", lowest=1, highest=n_levels, better=better)
     return spec.build(Setting(n_arms, control, outcome, 10_000))
 

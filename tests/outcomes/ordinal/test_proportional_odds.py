@@ -13,7 +13,7 @@ from trialkit.arrays import select
 from trialkit.inference.posterior import Contrast
 from trialkit.outcomes.ordinal.fit import laplace
 
-MODEL = proportional_odds()
+MODEL, DROPPING = proportional_odds(), proportional_odds(empty_levels="drop")
 GAIN = Contrast(2, (0,), "log_odds")
 
 
@@ -31,6 +31,13 @@ GAIN = Contrast(2, (0,), "log_odds")
 )
 def test_agrees_with_nuts(case):
     assert_agrees(MODEL, simulate(*EIGHT_LEVELS[case], 1), draws=8000)
+
+
+@pytest.mark.slow
+def test_agrees_with_nuts_when_empty_levels_are_dropped():
+    counts = simulate(*EIGHT_LEVELS["5 an arm"], 1)
+    assert not counts.sum(axis=0).all()
+    assert_agrees(DROPPING, counts, draws=8000)
 
 
 @pytest.mark.parametrize(
@@ -61,8 +68,8 @@ def test_two_levels_agree_with_quadrature(events, sizes):
     assert fit.means()[:, 0] - 1 == pytest.approx(risks, abs=0.003)
 
 
-def test_one_arm_has_the_dirichlet_posterior_of_the_levels_it_has_reached():
-    fit = proportional_odds(1, 4, "higher", None).fit(as_stats([[0, 12, 0, 28]]))
+def test_with_empty_levels_dropped_one_arm_has_the_dirichlet_posterior_of_the_rest():
+    fit = proportional_odds(1, 4, "higher", None, empty_levels="drop").fit(as_stats([[0, 12, 0, 28]]))
     # Two levels share the weight of four.
     share = stats.beta(28.5, 12.5)
     assert fit.means()[0] == pytest.approx(2 + 2 * share.mean(), abs=0.002)
@@ -77,8 +84,8 @@ def test_one_arm_has_the_dirichlet_posterior_of_the_levels_it_has_reached():
     assert found == pytest.approx(stats.betabinom.cdf(np.arange(31), 30, 28.5, 12.5), abs=0.015)
 
 
-def test_with_everyone_in_one_level_the_shifts_keep_their_prior():
-    fit = MODEL.fit(as_stats(np.outer([30, 20, 25], np.eye(8)[7])))
+def test_with_all_levels_but_one_dropped_the_shifts_keep_their_prior():
+    fit = DROPPING.fit(as_stats(np.outer([30, 20, 25], np.eye(8)[7])))
     assert fit.exceeds(GAIN, 1.0) == pytest.approx(stats.norm.sf(1, 0, np.sqrt(2)))
     assert fit.exceeds(Contrast(2, (0,)), 0) == pytest.approx(0.5)
     assert fit.exceeds(Contrast(2, (0, 1)), -0.1) == pytest.approx(1)
@@ -137,9 +144,12 @@ def test_a_fit_that_fails_is_counted_and_answered_by_nuts(monkeypatch):
 @given(
     st.lists(st.sampled_from([0, 0, 0, 0, 1, 2, 7, 300, 100_000]), min_size=24, max_size=24),
     st.sampled_from([0.3, 2.5, 10]),
+    st.sampled_from(["keep", "drop"]),
 )
-def test_any_counts_give_a_converged_fit_and_coherent_answers(cells, effect_sd):
-    fit = proportional_odds(effect_sd=effect_sd).fit(as_stats(np.reshape(cells, (3, 8))))
+def test_any_counts_give_a_converged_fit_and_coherent_answers(cells, effect_sd, empty_levels):
+    fit = proportional_odds(effect_sd=effect_sd, empty_levels=empty_levels).fit(
+        as_stats(np.reshape(cells, (3, 8)))
+    )
     assert not fit.failed.any()
     ahead, behind = fit.exceeds(GAIN, 0), fit.exceeds(Contrast(0, (2,), "log_odds"), 0)
     assert ahead + behind == pytest.approx(1)

@@ -41,6 +41,10 @@ class RowModel(Model):
     def fit(self, stats: Stats) -> Posterior:
         return RowPosterior(self, _uniform(stats))
 
+    def suits_expansion(self, stats: Stats, scale: str) -> Array | bool:
+        """(trials,): false where the expansion would be wrong in a way that its own checks cannot see."""
+        return True
+
     def sampled(self, stats: Stats, centre: Array, root: Array) -> Posterior:
         """The slower fit of a batch of one trial, from its mode."""
         rows = select(stats, 0)
@@ -95,7 +99,7 @@ class RowPosterior(Posterior):
     def _on(self, scale: str) -> Posterior:
         if scale not in self.expansion.cumulants:
             raise InputError(f"The model does not record `{scale}`. Give the quantity `scale: mean`.")
-        trusted = self.expansion.cumulants[scale].trusted
+        trusted = self.expansion.cumulants[scale].trusted & self.model.suits_expansion(self.stats, scale)
         tiers: list[tuple[Array, Posterior]] = []
         if len(easy := np.flatnonzero(trusted)):
             part, root = jax.tree.map(lambda x: x[easy], (self.expansion, self.mode.root))

@@ -1,5 +1,6 @@
 """The proportional-odds model with covariates. An arm's probabilities are averaged over those analysed."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -8,17 +9,19 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from trialkit.arrays import Stats
+from trialkit.arrays import Array, Stats
 from trialkit.outcomes.base import Setting
 from trialkit.outcomes.common.participants import by_arm, standardised
 from trialkit.outcomes.common.rows import RowModel
+from trialkit.outcomes.ordinal.breaks import Breaks, Warp
+
+_MOST_PULL = 0.04  # Of empty levels on an arm's mean, in its posterior SDs.
 
 
 class AdjustedOrdinal(RowModel):
     """The Dirichlet prior is on the reference arm's levels at the covariates' centres.
 
-    A level that nobody has reached is left out, and the others share its prior weight. Parameters count
-    from the worst level to the best, so that reversing the outcome repeats the very same fit.
+    Parameters count from the worst level to the best, so that reversing the outcome repeats the same fit.
     """
 
     trials_per_block = 100
@@ -35,12 +38,12 @@ class AdjustedOrdinal(RowModel):
 
     def definition(self, stats: Stats) -> None:
         prior = self.spec.prior
-        reached, weight, later = self._dirichlet(stats)
         # The Dirichlet by stick breaking: of those at a level or better, the share at that level.
-        free = (reached & (later > 0))[:-1]
-        breaks = dist.Beta(jnp.where(free, weight[:-1], 100), jnp.where(free, later[:-1], 100))
-        share = jnp.append(jnp.where(free, numpyro.sample("breaks", breaks), reached[:-1]), 1)
-        at_least = numpyro.deterministic("_at_least", jnp.append(1, jnp.cumprod(1 - share)))
+        reached, free, breaks, _ = self._breaks(stats)
+        logits = breaks.logits(numpyro.sample("breaks", breaks))
+        share = jnp.append(jnp.where(free, jax.nn.sigmoid(logits), reached[:-1]), 1)
+        passing = jnp.append(jnp.where(free, jax.nn.sigmoid(-logits), ~reached[:-1]), 0)
+        at_least = numpyro.deterministic("_at_least", jnp.append(1, jnp.cumprod(passing)))
         benefit = jnp.zeros(1)
         if self.setting.n_arms > 1:
             effects = dist.Normal(0, prior.effect_sd).expand([self.setting.n_arms - 1])
@@ -53,7 +56,7 @@ class AdjustedOrdinal(RowModel):
 
         numpyro.deterministic("log_odds", self.sign * benefit)
         inner = at_least[1:-1]
-        certain = (inner == 0) | (inner == 1)
+        certain = (inner < 1e-100) | (inner == 1)
         cuts = jax.scipy.special.logit(jnp.where(certain, 0.5, inner))
         averaged = standardised(benefit[:, None] + cuts, self.sign * coefficients, stats)
         averaged = jnp.where(certain, inner, averaged)
@@ -65,14 +68,21 @@ class AdjustedOrdinal(RowModel):
         shift = numpyro.deterministic("_shift", by_arm(benefit, stats) + offset)
         gain = jnp.expm1(shift)
         divisor = (1 + gain * (at_least[:-1] @ at_level)) * (1 + gain * (at_least[1:] @ at_level))
-        centred = at_level.sum(axis=1) @ jnp.log(jnp.where(reached, at_least[:-1] * share, 1))
+        counts = at_level.sum(axis=1)
+        centred = counts @ jnp.log(jnp.where(counts > 0, at_least[:-1] * share, 1))
         numpyro.factor("outcomes", centred + (stats["seen"] * shift - jnp.log(divisor)).sum())
 
     def start(self, stats: Stats) -> dict[str, Any]:
-        counts = self._at_level(stats).sum(axis=1) + self._dirichlet(stats)[1]
-        later = counts.sum() - counts.cumsum()
-        free = (counts > 0) & (later > 1e-6)
-        return {"breaks": jnp.where(free, counts / (counts + later), 0.5)[:-1]}
+        return {"breaks": self._breaks(stats)[3]}
+
+    def suits_expansion(self, stats: Stats, scale: str) -> Array | bool:
+        """It misses about a third of an empty level's probability, which must hardly move a mean."""
+        if scale != "mean" or self.spec.empty_levels == "drop":
+            return True
+        counts = np.array([(stats["seen"] & (stats["outcome"] == k)).sum(0) for k in range(len(self.levels))])
+        gaps = self.levels[:, None] - self.levels @ counts / np.maximum(counts.sum(axis=0), 1)
+        pull = self.spec.prior.dirichlet * (np.abs(gaps) * (counts == 0)).sum(axis=0)
+        return pull <= _MOST_PULL * np.sqrt(self.setting.n_arms * (counts * gaps**2).sum(axis=0))
 
     def outcomes(self, stats: Stats, trace: dict[str, Any], key: Any) -> Any:
         latent = trace["_shift"]["value"] + jax.random.logistic(key, stats["arm"].shape)
@@ -83,8 +93,19 @@ class AdjustedOrdinal(RowModel):
         """(levels, participants), from the worst level."""
         return (jnp.asarray(stats["outcome"]) == self.worst_first[:, None]) & stats["seen"]
 
-    def _dirichlet(self, stats: Stats) -> tuple[Any, Any, Any]:
-        """Which levels are in the fit, the prior weight of each, and that of all the better ones."""
-        reached = self._at_level(stats).any(axis=1) | ~stats["seen"].any()
-        each = self.spec.prior.dirichlet * len(reached) / reached.sum()
-        return reached, each * reached, each * (reached.sum() - reached.cumsum())
+    def _breaks(self, stats: Stats) -> tuple[Any, Any, Breaks, Any]:
+        """Which levels and which breaks are in the fit, the prior of the breaks, and a guess at them."""
+        counts = self._at_level(stats).sum(axis=1)
+        reached = (counts > 0) | (counts.sum() == 0) | (self.spec.empty_levels == "keep")
+        free = (reached & (reached.cumsum() < reached.sum()))[:-1]
+        weight = reached * self.spec.prior.dirichlet * len(reached) / reached.sum()
+
+        def shapes(weights: Any) -> tuple[Any, Any]:
+            """Of a break at a level, and past it. One that goes unused gets a harmless prior."""
+            return jnp.where(free, weights[:-1], 100), jnp.where(free, weights[:0:-1].cumsum()[::-1], 100)
+
+        at, past = shapes(weight + counts)
+        skewed = jnp.minimum(at, past) <= 1
+        pooled, plain = Warp.of_beta(at, past, jax.scipy.special), Warp(0.0, 0.0, 0.0, 1.0)
+        warp = jax.tree.map(partial(jnp.where, skewed), pooled, plain)
+        return reached, free, Breaks(*shapes(weight), warp), jnp.where(skewed, 0, jnp.log(at / past))

@@ -37,6 +37,8 @@ class ProportionalOddsModel(ModelSection):
     coding: Literal["reference", "stepwise"] = "reference"
     """Each coefficient compares an arm with the control (`reference`) or with the arm before it."""
     prior: ProportionalOddsPrior = ProportionalOddsPrior()
+    empty_levels: Literal["keep", "drop"] = "keep"
+    """A level that nobody has reached keeps its prior weight, or is left out and the others share it."""
     adjust_for: tuple[Name, ...] = ()
     """Covariates in the model."""
 
@@ -46,8 +48,13 @@ class ProportionalOddsModel(ModelSection):
     def describe(self, design: Layout) -> tuple[str, list[str]]:
         first = "the first arm" if design.control is None else "the control"
         against = "the arm before it" if self.coding == "stepwise" else first
+        empty = (
+            "reached or not"
+            if self.empty_levels == "keep"
+            else "with those that nobody has reached left out and their weight shared among the rest"
+        )
         return "a Bayesian proportional-odds model", [
-            f"Dirichlet (weight {number(self.prior.dirichlet)} each) for {first}'s levels",
+            f"Dirichlet (weight {number(self.prior.dirichlet)} each) for {first}'s levels, {empty}",
             f"{normal_words(0, self.prior.effect_sd)} for each arm's log odds ratio against {against}",
         ]
 
@@ -62,9 +69,14 @@ class ProportionalOddsModel(ModelSection):
             rf"\pi &\sim \operatorname{{Dirichlet}}({weight}, \ldots, {weight})",
             rf"{effect} &\sim {normal_tex(0, self.prior.effect_sd)}",
         ]
+        empty = (
+            "A level that nobody has reached stays in the model, with its prior weight."
+            if self.empty_levels == "keep"
+            else "A level that nobody has reached is left out, and the others share its prior weight."
+        )
         return lines, (
             rf"Here $\pi$ holds the probability of each level in {reference}, "
-            rf"where $\beta_a = 0$. "
+            rf"where $\beta_a = 0$. {empty} "
             rf"{_direction(design)}"
         )
 

@@ -18,8 +18,8 @@ from trialkit.outcomes.ordinal.models import ProportionalOddsModel
 class ProportionalOdds(OrdinalModel):
     """logit P(Y <= k | arm) = alpha_k - shift_arm, with a Dirichlet prior on the reference arm's levels.
 
-    A level that nobody has reached is left out, and the others share its prior weight. Before anyone has an
-    outcome, every level is in.
+    With `empty_levels: drop`, a level that nobody has reached is left out, and the others share its prior
+    weight. Before anyone has an outcome, every level is in.
     """
 
     expansion_variance = 0.1
@@ -34,16 +34,17 @@ class ProportionalOdds(OrdinalModel):
             self.design = np.delete(np.eye(n_arms), self.reference, axis=1)
         free = self.design[self.arms[1:]] * spec.prior.effect_sd
         self.weight = spec.prior.dirichlet * len(self.levels)
-        self.family = FreeCuts(
-            jnp.asarray(self.weight, float), jnp.asarray(np.linalg.inv(free @ free.T)[..., None])
-        )
+        self.keeps_empty = spec.empty_levels == "keep"
+        self.lightest = min(spec.prior.dirichlet, 1) if self.keeps_empty else 1
+        parts = self.weight, np.linalg.inv(free @ free.T)[..., None], self.keeps_empty
+        self.family = FreeCuts(*(jnp.asarray(part, float) for part in parts))
         self.chunk = 1024 if n_arms * n_cuts <= 32 else 256 if n_arms * n_cuts <= 128 else 64
         self.basis = np.tri(n_cuts)
         self.from_rises = block_diag(self.basis, np.eye(n_arms - 1))
 
     def definition(self, stats: Stats) -> None:
         counts = jnp.asarray(stats["counts"])
-        reached = (counts.sum(axis=0) > 0) | (counts.sum() == 0)
+        reached = (counts.sum(axis=0) > 0) | (counts.sum() == 0) | self.keeps_empty
         # Gamma variables divided by their sum are Dirichlet. Those of the levels left out go unused.
         masses = numpyro.sample("masses", dist.Gamma(jnp.where(reached, self.weight / reached.sum(), 10.0)))
         reference = reached * masses / (reached * masses).sum()
@@ -71,10 +72,10 @@ class ProportionalOdds(OrdinalModel):
         return OrdinalPosterior(self, completed, start)
 
     def arrange(self, counts: Array) -> tuple[Array, Array | None]:
-        """Levels that nobody has reached go last."""
+        """Levels that are left out go last."""
         counts, _ = super().arrange(counts)
         empty = counts.sum(axis=0) == 0
-        if not len(trials := np.flatnonzero(empty.any(axis=0))):
+        if self.keeps_empty or not len(trials := np.flatnonzero(empty.any(axis=0))):
             return counts, None
         order = np.arange(len(empty))[:, None].repeat(empty.shape[1], axis=1)
         order[:, trials] = empty[:, trials].argsort(axis=0, kind="stable")
@@ -83,7 +84,10 @@ class ProportionalOdds(OrdinalModel):
 
     def n_cuts(self, counts: Array) -> Array:
         reached = counts.any(axis=0).sum(axis=0)
-        return np.where(reached > 0, reached, len(self.levels)) - 1
+        return np.where(self.keeps_empty | (reached == 0), len(self.levels), reached) - 1
+
+    def keeps_empty_level(self, counts: Array) -> Array:
+        return self.keeps_empty & ~counts.any(axis=0).all(axis=0)
 
     def idle(self, counts: Array) -> Array:
         index = np.arange(len(self.from_rises))[:, None]

@@ -24,7 +24,7 @@ class Fits:
         """`start` is what `shifts` gave for similar data."""
         self.model = model
         self.counts, self.order = model.arrange(counts)
-        if start is None or model.setting.capacity > _MOST_IN_SINGLE_PRECISION:
+        if start is None or model.setting.capacity / model.lightest > _MOST_IN_SINGLE_PRECISION:
             self.mode, self.converged, expansion = self.run(laplace.fit, (self.counts, start))
         else:
             found = in_single_precision(laplace.fit, (self.counts, start), model.family, size=model.chunk)

@@ -1,7 +1,7 @@
 """Cut points with a Dirichlet prior on the reference arm's levels. The Hessian is tridiagonal, with a border.
 
-The parameters are the cut points, then the shifts. Levels that nobody has reached must come last; their cut
-points stay where they start and touch nothing.
+The parameters are the cut points, then the shifts. Levels that are left out must come last; their cut points
+stay where they start and touch nothing.
 """
 
 from typing import Any, NamedTuple
@@ -55,10 +55,12 @@ class FreeCuts(NamedTuple):
     """The Dirichlet's total."""
     precision: Array
     """(arms - 1, arms - 1, 1): of the shifts' prior."""
+    keeps_empty: Array
+    """1 if a level that nobody has reached stays in the fit, and 0 if not."""
 
     def cells(self, counts: Array) -> Cells:
         pooled = total(counts)
-        reached = jnp.where((pooled > 0) | (pooled[0] == 0), 1.0, 0.0)
+        reached = jnp.where((pooled + self.keeps_empty > 0) | (pooled[0] == 0), 1.0, 0.0)
         reference = counts[0] + reached * (self.weight / total(reached))
         return Cells.of(jnp.concatenate([reference[None], counts[1:]]), reached[1:])
 

@@ -23,6 +23,8 @@ class OrdinalModel(Model):
     """Trials in one call of a kernel: few enough for its arrays to stay in the cache."""
     expansion_variance: float
     """The expansion alone gives the probabilities of a log odds ratio whose variance is below this."""
+    lightest = 1.0
+    """The least weight, in participants, that a gap between cut points can span."""
 
     def __init__(self, spec: Any, setting: Setting) -> None:
         super().__init__(spec, setting)
@@ -40,6 +42,10 @@ class OrdinalModel(Model):
     def n_cuts(self, counts: Array) -> Array:
         """(trials,): how many cut points are in use, given the kernels' counts."""
         return np.full(counts.shape[-1], len(self.basis))
+
+    def keeps_empty_level(self, counts: Array) -> Array:
+        """(trials,): whether a level has a probability of its own that rests on the prior's weight alone."""
+        return np.zeros(counts.shape[-1], bool)
 
     def idle(self, counts: Array) -> Array:
         """(parameters, trials): those of the intercept, rises and shifts that no level needs."""

@@ -11,7 +11,7 @@ from trialkit.arrays import Array
 from trialkit.inference import importance, nuts
 from trialkit.inference.draws import DrawsPosterior, from_nuts
 from trialkit.inference.points import even_points
-from trialkit.outcomes.ordinal.fit import laplace
+from trialkit.outcomes.ordinal.fit import empty_levels, laplace
 from trialkit.outcomes.ordinal.fit.fits import Fits
 from trialkit.outcomes.ordinal.fit.model import OrdinalModel
 from trialkit.outcomes.ordinal.fit.proposal import GammaRises
@@ -37,40 +37,25 @@ def exact(model: OrdinalModel, counts: Array) -> Exact:
     return _exact(model, np.asarray(counts, float).tobytes())
 
 
-def by_importance(model: OrdinalModel, counts: Array, wanted: int = _WANTED) -> Exact | None:
-    """None if the effective sample size falls far short of `wanted`."""
+def by_importance(model: OrdinalModel, counts: Array) -> Exact | None:
+    """None if the effective sample size falls far short."""
     fits, only = Fits(model, counts[..., None]), [0]
-    free = ~model.idle(fits.counts)[:, 0]
-    if not (fits.converged[0] and free[0]):
+    if not fits.converged[0]:
         return None
-
-    def whole(x: Array) -> Array:
-        """With any value for the parameters that no level needs, so that the kernel sees one shape."""
-        filled = np.ones((len(free), x.shape[1]))
-        filled[free] = x
-        return filled
-
-    def log_density(x: Array) -> Array:
-        return np.asarray(laplace.log_density(model.from_rises @ whole(x), fits.counts, model.family))
-
-    mean, covariance = _moments(fits, only)
     try:
-        proposal = GammaRises.matching(
-            mean[0, free], covariance[0, free][:, free], free.sum() - len(model.arms)
-        )
+        drawn = (empty_levels.sample if model.keeps_empty_level(fits.counts)[0] else _sample)(fits, _WANTED)
     except np.linalg.LinAlgError:
         return None
-    if (drawn := importance.sample(log_density, proposal, wanted)) is None:
+    if drawn is None:
         return None
-    x, kept = whole(drawn.x)[None], whole(drawn.resampled(_KEPT))[None]
-    posterior = DrawsPosterior(_values(fits, only, x), model.sign, drawn.weights[:, None])
-    return Exact(posterior, _restored(fits, only, kept)[:, :, 0])
+    posterior = DrawsPosterior(_values(fits, only, drawn.x[None]), model.sign, drawn.weights[:, None])
+    return Exact(posterior, _restored(fits, only, drawn.resampled(_KEPT)[None])[:, :, 0])
 
 
 def rough_cumulative(fits: Fits, trials: Array, rng: np.random.Generator, draws: int) -> Array:
     """(cuts, arms, trials, draws): like `Exact.cumulative`, for the trials in a mask."""
     noise = rng.standard_normal((trials.sum(), len(fits.mode), draws))
-    return _restored(fits, trials, _proposal(fits, trials).transform(noise))
+    return _restored(fits, trials, _rough(fits, np.flatnonzero(trials), noise))
 
 
 def rough_posteriors(fits: Fits, trials: Array) -> Iterator[tuple[Array, DrawsPosterior]]:
@@ -78,8 +63,7 @@ def rough_posteriors(fits: Fits, trials: Array) -> Iterator[tuple[Array, DrawsPo
     noise = ndtri(even_points(len(fits.mode), _ROUGH_DRAWS, scrambled=False))
     for start in range(0, len(trials), _ROUGH_TRIALS):
         some = trials[start : start + _ROUGH_TRIALS]
-        x = _proposal(fits, some).transform(noise)
-        yield some, DrawsPosterior(_values(fits, some, x), fits.model.sign)
+        yield some, DrawsPosterior(_values(fits, some, _rough(fits, some, noise)), fits.model.sign)
 
 
 @lru_cache(maxsize=16)
@@ -92,8 +76,39 @@ def _exact(model: OrdinalModel, key: bytes) -> Exact:
     return Exact(from_nuts(sampled, model.sign), probabilities.cumsum(axis=0)[:-1])
 
 
-def _proposal(fits: Fits, trials: Any) -> GammaRises:
-    return GammaRises.matching(*_moments(fits, trials), fits.model.basis.shape[1] - 1)
+def _sample(fits: Fits, wanted: int) -> importance.Weighted | None:
+    """For a fit of one trial: weighted draws of the intercept, rises and shifts."""
+    model = fits.model
+    free = ~model.idle(fits.counts)[:, 0]
+    if not free[0]:
+        return None
+
+    def whole(x: Array) -> Array:
+        """With any value for the parameters that no level needs, so that the kernel sees one shape."""
+        filled = np.ones((len(free), x.shape[1]))
+        filled[free] = x
+        return filled
+
+    def log_density(x: Array) -> Array:
+        return np.asarray(laplace.log_density(model.from_rises @ whole(x), fits.counts, model.family))
+
+    mean, covariance = _moments(fits, [0])
+    proposal = GammaRises.matching(mean[0, free], covariance[0, free][:, free], free.sum() - len(model.arms))
+    drawn = importance.sample(log_density, proposal, wanted)
+    return drawn and drawn._replace(x=whole(drawn.x))
+
+
+def _rough(fits: Fits, trials: Array, noise: Array) -> Array:
+    """The intercept, rises and shifts (trials, parameters, draws), from noise that broadcasts to that."""
+    noise = np.broadcast_to(noise, (len(trials), *noise.shape[-2:]))
+    x, empty = np.empty(noise.shape), fits.model.keeps_empty_level(fits.counts[..., trials])
+    if empty.any():
+        x[empty] = empty_levels.Scores.of(fits, trials[empty]).transform(noise[empty])
+    if not empty.all():
+        rest = np.flatnonzero(~empty) if empty.any() else slice(None)
+        proposal = GammaRises.matching(*_moments(fits, trials[rest]), fits.model.basis.shape[1] - 1)
+        x[rest] = proposal.transform(noise[rest])
+    return x
 
 
 def _moments(fits: Fits, trials: Any) -> tuple[Array, Array]:
