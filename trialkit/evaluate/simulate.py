@@ -69,6 +69,8 @@ def simulate(
     if searched:
         correlations = {name: _correlations(name, searched) for name in searched}
         tables["calibration"]["correlations"] = tables["calibration"]["design"].map(correlations)
+    elif not tables["sweep"]["threshold_shift"].any():
+        del tables["summary"]["threshold_shift"], tables["sweep"]["threshold_shift"]
     source = SimulatedTrials(Simulator(runner, trial.plugins), runs)
     return Results(trial, designs, tables, source, searched)
 
