@@ -145,7 +145,8 @@ def _trial(options: argparse.Namespace) -> "Trial":
 
 
 def _analyse_options(options: argparse.Namespace) -> dict[str, Any]:
-    names = ("look", "final_look", "closed", "method")
+    names = ["look", "final_look", "closed", "graduated", "dropped", "full", "rejected"]
+    names += ["final_analysis", "method"]
     return {name: getattr(options, name) for name in names if getattr(options, name)}
 
 
@@ -226,7 +227,14 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument(
             "--final-look", metavar="N", type=_count, help="the last look, if the trial has been shortened"
         )
-        repeating(each, "--closed", "ARM", "an arm that closed at an earlier look")
+        repeating(each, "--graduated", "ARM", "an arm that graduated at an earlier look")
+        repeating(each, "--dropped", "ARM", "an arm that was dropped at an earlier look")
+        repeating(each, "--full", "ARM", "an arm that closed at its cap at an earlier look")
+        repeating(each, "--closed", "ARM", "an arm that closed at an earlier look, for any reason")
+        repeating(each, "--rejected", "NAME", "an adjusted p-value that was significant at an earlier look")
+        each.add_argument(
+            "--final-analysis", action="store_true", help="check the final_analysis rule, after follow-up"
+        )
         each.add_argument(
             "--method", choices=("exact", "fast"), help="default: exact, with the fast fit beside it"
         )

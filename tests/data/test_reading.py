@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.designs import BINARY, NORMAL, ORDINAL, ROOT, trial
-from trialkit.data.participants import read_participants
+from trialkit.data.earlier import Told
+from trialkit.data.participants import find_arms, read_participants
 from trialkit.data.sheets import FILE_BYTES, UNPACKED_BYTES
 from trialkit.data.table import read_table
 from trialkit.errors import InputError
@@ -33,7 +34,9 @@ def read(tmp_path):
         if not isinstance(data, pd.DataFrame):
             (tmp_path / "data").write_bytes(data.encode() if isinstance(data, str) else data)
             data = tmp_path / "data"
-        dataset = read_participants(design, read_table(design, data), closed).dataset
+        dataset = read_participants(
+            design, read_table(design, data), Told({"closed": find_arms(design, closed)})
+        ).dataset
         return dataset, endpoints(design, dataset).to_numpy()
 
     return read

@@ -96,3 +96,10 @@ def test_a_per_arm_p_value_shares_its_weight_among_the_arms():
     )
     raw, split = (results.trials(design)["value.benefit.new"] for design in ("raw", "split"))
     assert split.to_numpy() == pytest.approx(np.minimum(3 * raw, 1))
+
+
+@pytest.mark.parametrize("edge", [1e-6, 1e-12, 1e-30])
+def test_the_whole_level_passes_along_an_edge_however_small(edge):
+    transitions = np.array([[0, 1, 0], [1 - edge, 0, edge], [0, 0, 0]])
+    adjusted = graphical(np.array([[0.001], [0.002], [0.009]]), np.array([0.5, 0.5, 0]), transitions)
+    assert adjusted[:, 0] == pytest.approx([0.002, 0.002, 0.009])

@@ -20,6 +20,11 @@ def recruiting_columns(design: Design) -> dict[str, str]:
     return {arm: f"recruiting_{arm}" for arm in design.all_arms if arm in compared}
 
 
+def rejected_columns(design: Design) -> dict[str, str]:
+    """By p-value, for those that `multiplicity` adjusts."""
+    return {name: f"rejected_{name}" for name in (design.multiplicity.members if design.multiplicity else ())}
+
+
 def known_columns(design: Design) -> list[str]:
     return [
         *("id", "arm"),
@@ -28,7 +33,8 @@ def known_columns(design: Design) -> list[str]:
         *design.outcome.columns,
         "dropout",
         *recruiting_columns(design).values(),
-        *("arm_closed", "analysis_look", "final_look"),
+        *rejected_columns(design).values(),
+        *("arm_closed", "arm_status", "analysis_look", "final_look"),
     ]
 
 

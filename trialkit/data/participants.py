@@ -7,6 +7,7 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.data import columns
+from trialkit.data.earlier import Earlier, Told, read_earlier
 from trialkit.data.sheets import Cell
 from trialkit.data.table import Table
 from trialkit.data.values import FLAGS, MISSING, Names, Numbers, Unreadable, fold, text
@@ -14,7 +15,7 @@ from trialkit.errors import InputError
 from trialkit.grammar.problems import show, suggest
 from trialkit.spec.design import Design
 from trialkit.spec.words import display_name
-from trialkit.trial.arms import Status, experimental, open_from_queue, starting_status
+from trialkit.trial.arms import Status
 
 if TYPE_CHECKING:
     from trialkit.trial.dataset import Dataset
@@ -25,10 +26,10 @@ class Participants(NamedTuple):
     look: int | None
     final_look: int | None
     """With `look`, as the data state them, counted from 1."""
+    earlier: Earlier
 
 
-def read_participants(design: Design, table: Table, closed: Sequence[str] = ()) -> Participants:
-    """`closed` are arms that closed at an earlier look, beside those that the table marks."""
+def read_participants(design: Design, table: Table, told: Told | None = None) -> Participants:
     reader = _Reader(design, table)
     arm = reader.names("arm", design.all_arms, design.data.arms)
     reader.check_ids()
@@ -42,7 +43,8 @@ def read_participants(design: Design, table: Table, closed: Sequence[str] = ()) 
     if "subgroup" in table.columns:
         subgroup = reader.names("subgroup", list(design.subgroups), design.data.subgroups)
     covariates = {name: reader.covariate(name) for name in design.adjusted_for}
-    status = _status(design, reader, arm, closed)
+    earlier = read_earlier(design, reader, arm, told or Told({}))
+    status = earlier.status
     concurrent = _concurrent(design, reader, arm, status)
     looks = reader.look("analysis_look"), reader.look("final_look")
 
@@ -51,7 +53,7 @@ def read_participants(design: Design, table: Table, closed: Sequence[str] = ()) 
     dataset = Dataset(
         arm, outcome, visits, ~seen & ~dropout, subgroup, covariates, concurrent, status, exposure
     )
-    return Participants(dataset, *looks)
+    return Participants(dataset, *looks, earlier)
 
 
 def find_arms(design: Design, given: Sequence[str]) -> list[int]:
@@ -173,30 +175,6 @@ class _Reader:
 
     def heading(self, column: str) -> str:
         return self.table.headings[column]
-
-
-def _status(design: Design, reader: _Reader, arm: Array, closed: Sequence[str]) -> Array:
-    """(arms,) as the look begins. Why an arm closed matters to no rule, so each counts as dropped."""
-    status = starting_status(design, 1)
-    status[np.unique(arm)] = Status.OPEN
-    marks = reader.flags("arm_closed")
-    shut = {*find_arms(design, closed), *arm[marks == 1].tolist()}
-    for index in sorted(shut):
-        cause = f"says that {show(design.all_arms[index])} is open, but another row or an option closes it."
-        reader.refuse_any((arm == index) & (marks == 0), "arm_closed", cause)
-        status[index] = Status.DROPPED
-    is_open = (status == Status.OPEN) & experimental(design)
-    if design.queue and is_open.sum() > len(design.arms) - 1:
-        raise InputError(
-            f"{reader.table.name}: {is_open.sum()} arms beside the control would be open, but the design has "
-            f"room for {len(design.arms) - 1}. Name those that closed at earlier looks with --closed."
-        )
-    status = open_from_queue(design, status, np.array([len(arm) < design.size]))
-    if not ((status == Status.OPEN) & experimental(design)).any():
-        raise InputError(
-            "No arm is left to judge. Name as closed only the arms that had closed before this look."
-        )
-    return status[:, 0]
 
 
 def _concurrent(design: Design, reader: _Reader, arm: Array, status: Array) -> Array:

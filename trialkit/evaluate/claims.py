@@ -1,7 +1,8 @@
 """What is true in a configuration, and so which successes are errors."""
 
 from functools import reduce
-from typing import Any
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.outcomes.truth import Truth
 from trialkit.spec.design import Design
+from trialkit.spec.logic import closable_arms
 from trialkit.spec.quantities import Best, Equivalent, Predictive
-from trialkit.trial.arms import experimental
-from trialkit.trial.quantities import compared_arms, contrast_of
+from trialkit.trial.arms import Status, experimental
+from trialkit.trial.quantities import comparators, compared_arms, contrast_of
 from trialkit.trial.rules import Verdicts
 
 # A truth on the boundary of a claim, such as exactly at the margin, is a null; it is solved numerically.
@@ -26,40 +28,77 @@ def true_effect(truth: Truth, design: Design, quantity: Any) -> Array:
     return scale.oriented(benefit, design.outcome.sign)
 
 
-class Claims:
-    """Each quantity makes a claim, such as that an arm is better.
+class _Field(NamedTuple):
+    """Which arms were left to compare. Arrays are (arms, cases)."""
 
-    A claim is (arms or 1, 1): 1 if true, 0 if false, NaN where there is none or the scenario does not say.
+    open: Array
+    """As the look began."""
+    lasted: Array
+    """As in `Situation`."""
+    closing: bool = False
+    """Whether the claim is one that closes an arm, which is then among those compared."""
+
+    def rivals(self, arm: int) -> Array:
+        """The arms that lasted as long as this one or, if it alone is left, those that closed last."""
+        others = np.arange(len(self.lasted))[:, None] != arm
+        return others & (self.lasted >= np.minimum(self.lasted[arm], _most(self.lasted, others)))
+
+    def sets(self) -> list[Array]:
+        """The arms that `equivalent` covered: those left, or for each arm those left when it closed."""
+        runner_up = np.sort(self.lasted, axis=0)[-2:][0]
+        return [
+            self.lasted >= np.minimum(own, runner_up)
+            for own in (self.lasted if self.closing else [runner_up])
+        ]
+
+
+class Claims:
+    """Each quantity makes a claim, such as that an arm is better. It is about the arms that were compared.
+
+    A claim is (arms or 1, cases or 1): 1 if true, 0 if false, NaN where there is none or the scenario does
+    not say. The cases are trials, or ways in which arms might close.
     """
 
     def __init__(self, design: Design, truth: Truth) -> None:
         self._design, self._truth = design, truth
-        self._parts: dict[tuple[str, str], Array] = {}
-        self.winners = [name for name, rule in design.rules.items() if rule.then in ("succeed", "graduate")]
+        self._values: dict[str, Array] = {}
+        self.winners = [name for name, rule in design.rules.items() if rule.wins]
 
     def kind(self) -> str:
         """`false` if every success is an error, `true` if none is, `mixed`, or `unknown`."""
         return self.kind_of(*self.winners)
 
     def kind_of(self, *rules: str) -> str:
-        right, wrong = (any(self._can_be(name, value).any() for name in rules) for value in (1, 0))
+        field = _possible_fields(self._design)
+        right, wrong = (any(self._can_be(name, value, field).any() for name in rules) for value in (1, 0))
         return {(True, True): "mixed", (True, False): "true", (False, True): "false"}.get(
             (right, wrong), "unknown"
         )
 
     def wrong(self, verdicts: Verdicts, name: str) -> Array:
         """(arms or 1, trials): whether the rule's holding rests on a false claim."""
-        rule, wrong = verdicts.design.rules[name], np.zeros((1, 1), dtype=bool)
-        for part in rule.parts:
-            false = self.wrong(verdicts, part) if part in self._design.rules else self._part(name, part) == 0
-            wrong = wrong | (verdicts.part(rule, part) & false)
+        now, everyone = verdicts.situation, np.ones((len(self._design.all_arms), 1), dtype=int)
+        field = _Field(everyone > 0, everyone)
+        if now.lasted is not None:
+            field = _Field(now.before == Status.OPEN, now.lasted, self._design.rules[name].closes_arm)
+        return self._wrong(verdicts, name, field)
+
+    def _wrong(self, verdicts: Verdicts, name: str, field: _Field) -> Array:
+        rules, wrong = verdicts.design.rules, np.zeros((1, 1), dtype=bool)
+        for part in rules[name].claimed:
+            false = (
+                self._wrong(verdicts, part, field) if part in rules else self._part(name, part, field) == 0
+            )
+            wrong = wrong | (verdicts.part(name, part) & false)
         return self._own_arm(name, wrong)
 
-    def _can_be(self, name: str, value: int, only: str | None = None) -> Array:
+    def _can_be(self, name: str, value: int, field: _Field, only: str | None = None) -> Array:
         rule = self._design.rules[name]
         each = [
-            self._can_be(part, value) if part in self._design.rules else self._part(name, part) == value
-            for part in ((only,) if only else rule.parts)
+            self._can_be(part, value, field)
+            if part in self._design.rules
+            else self._part(name, part, field) == value
+            for part in ((only,) if only else rule.claimed)
         ]
         # One false part spoils the whole; being right takes all of `when_all`.
         combine = np.logical_and if value and rule.when_all else np.logical_or
@@ -70,35 +109,57 @@ class Claims:
         arm = self._design.rules[name].arm
         return values[[self._design.all_arms.index(arm)]] if arm and len(values) > 1 else values
 
-    def _part(self, name: str, part: str) -> Array:
+    def _part(self, name: str, part: str, field: _Field) -> Array:
         """The truth of what the rule asserts when this quantity passes its threshold."""
-        if (name, part) not in self._parts:
-            quantity = self._design.quantities[part]
-            asserts_claim = (self._design.rules[name].above is None) == isinstance(quantity, Test)
-            claim = self._claim(quantity)
-            self._parts[name, part] = claim if asserts_claim else 1 - claim
-        return self._parts[name, part]
+        asserts_claim = (self._design.rules[name].above is None) == isinstance(
+            self._design.quantities[part], Test
+        )
+        claim = self._claim(part, field)
+        return claim if asserts_claim else 1 - claim
 
-    def _claim(self, quantity: Any) -> Array:
+    def _claim(self, name: str, field: _Field) -> Array:
         design = self._design
+        quantity: Any = design.quantities[name]
         if isinstance(quantity, Predictive):
-            right, wrong = (self._can_be(quantity.rule, value, quantity.of) for value in (1, 0))
+            right, wrong = (self._can_be(quantity.rule, value, field, quantity.of) for value in (1, 0))
             return np.where(right, 1.0, np.where(wrong, 0.0, np.nan))
-        scale = design.scale(quantity)
-        values = self._truth.values(scale.site, quantity.subgroup)
+        values = self._true_values(name)
+        good = design.outcome.sign * values[:, None]
         if isinstance(quantity, Equivalent):
-            excess = np.array([abs(scale.benefit(quantity.margin, 1)) - np.ptp(values)])
+            margin = abs(design.scale(quantity).benefit(quantity.margin, 1))
+            excess = np.array([margin - _most(good, arms) - _most(-good, arms) for arms in field.sets()])
         elif isinstance(quantity, Best):
-            values = design.outcome.sign * values
-            excess = np.array(
-                [value - np.delete(values, arm).max(initial=-np.inf) for arm, value in enumerate(values)]
-            )
+            excess = np.array([own - _most(good, field.rivals(arm)) for arm, own in enumerate(good)])
+        elif quantity.while_open and len(others := comparators(design, quantity)) > 1:
+            counted = field.open[others] | ~field.open[others].any(axis=0)
+            leader = _most(good[others], counted) - good[others].max()
+            excess = _benefit(design, quantity, values)[:, None] - leader - design.bound(quantity)
         else:
-            bound = design.bound(quantity)
-            if bound == 0 and quantity.comparators and np.isnan(values).any():
+            excess = _benefit(design, quantity, values)[:, None] - design.bound(quantity)
+        return np.where(np.isnan(excess), np.nan, excess > _BOUNDARY)
+
+    def _true_values(self, name: str) -> Array:
+        """(arms,): on the scale that the quantity compares."""
+        if name not in self._values:
+            quantity: Any = self._design.quantities[name]
+            values = self._truth.values(self._design.scale(quantity).site, quantity.subgroup)
+            only_order = getattr(quantity, "comparators", ()) and self._design.bound(quantity) == 0
+            if only_order and np.isnan(values).any():
                 values = self._truth.standing(quantity.subgroup)
-            excess = _benefit(design, quantity, values) - bound
-        return np.where(np.isnan(excess), np.nan, excess > _BOUNDARY)[:, None]
+            self._values[name] = values
+        return self._values[name]
+
+
+def _possible_fields(design: Design) -> _Field:
+    """All arms open, then the fewest that can be left around each pair. Any other case lies between."""
+    closable, arms = closable_arms(design, "drop", "graduate", "fill"), design.all_arms
+    cases = [arms, *(combinations(arms, 2) if closable else ())]
+    left = np.array([[arm in case or arm not in closable for case in cases] for arm in arms])
+    return _Field(left, left.astype(int))
+
+
+def _most(values: Array, among: Array) -> Array:
+    return np.where(among, values, -np.inf).max(axis=0)
 
 
 def _benefit(design: Design, quantity: Comparison, values: Array) -> Array:

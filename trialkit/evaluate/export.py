@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trialkit.arrays import select
 from trialkit.data import columns
 from trialkit.errors import InputError
 from trialkit.evaluate.analysis.stage import check_looks, find_stage
@@ -23,7 +24,8 @@ from trialkit.spec.trial import Trial
 from trialkit.spreadsheet import to_csv
 from trialkit.trial.arms import Status
 from trialkit.trial.dataset import Dataset
-from trialkit.trial.ending import Course, reasons, resized
+from trialkit.trial.ending import reasons
+from trialkit.trial.multiplicity import Rejected
 
 
 def export_trial(
@@ -51,7 +53,8 @@ def export_trial(
     dataset = datasets(run, [(number, look)])[number, look]
 
     def content(dataset: Dataset, look: int) -> str:
-        return to_csv(as_frame(design, dataset, look, _final_look(design, course, index, look)))
+        rejected = select(course.verdicts[look - 1].situation.rejected, [index])
+        return to_csv(as_frame(design, dataset, look, int(course.final_look[look - 1, index]) + 1, rejected))
 
     def is_this_trial(file: Path) -> bool:
         """Real data can have the same columns, so nothing less will do."""
@@ -82,7 +85,9 @@ def export_trial(
     return "\n".join([*lines, "Rehearse its analysis with:", f"  {_command(trial, name, path, dataset)}"])
 
 
-def as_frame(design: Design, dataset: Dataset, look: int, final_look: int) -> pd.DataFrame:
+def as_frame(
+    design: Design, dataset: Dataset, look: int, final_look: int, rejected: Rejected | None = None
+) -> pd.DataFrame:
     """The participants, under the names and labels that the design's `data` section gives."""
 
     def labelled(values: Any, labels: dict[str, Any]) -> list[Any]:
@@ -120,6 +125,12 @@ def as_frame(design: Design, dataset: Dataset, look: int, final_look: int) -> pd
         table["final_look"] = final_look
     if find_stage(design, dataset, None, final_look).look != look or "analysis_look" in data.columns:
         table["analysis_look"] = look
+    if design.arms_can_close or "arm_status" in data.columns:
+        table["arm_status"] = [Status(status).name.lower() for status in dataset.status[dataset.arm]]
+    for member, column in columns.rejected_columns(design).items():
+        if design.n_looks > 1 or column in data.columns:
+            own = dataset.arm * design.per_arm(member)
+            table[column] = np.where(rejected[member][own, 0] if rejected else own < 0, "yes", "no")
     return pd.DataFrame(table).rename(columns=data.columns)
 
 
@@ -143,14 +154,6 @@ def _reported_run(simulator: Simulator, design: Design, scenario: str, configura
     return next(run for run in runs if run.configuration.number == configuration)
 
 
-def _final_look(design: Design, course: Course, index: int, look: int) -> int:
-    """As it stood when the look began."""
-    final = np.full(len(course.last), design.n_looks - 1)
-    for earlier, verdicts in enumerate(course.verdicts[: look - 1]):
-        final = resized(verdicts, earlier, final)
-    return int(final[index]) + 1
-
-
 def _command(trial: Trial, name: str, path: Path, dataset: Dataset) -> str:
     words = ["trialkit", "analyse", str(trial.source or "PARAMS"), str(path)]
     words += ["--design", name] * bool(trial.parameters.get("designs"))
@@ -158,5 +161,6 @@ def _command(trial: Trial, name: str, path: Path, dataset: Dataset) -> str:
         words += ["--set", override]
     # An arm that closed with nobody in it has no row that could say so.
     for index, arm in enumerate(trial.designs[name].all_arms):
-        words += ["--closed", arm] * bool(dataset.status[index] > Status.OPEN and index not in dataset.arm)
+        if dataset.status[index] > Status.OPEN and index not in dataset.arm:
+            words += [f"--{Status(dataset.status[index]).name.lower()}", arm]
     return shlex.join(words)

@@ -31,6 +31,12 @@ def headline(results: Results) -> str:
             rows = results.measure(measure, design=name)
             if count := round((rows["estimate"] * rows["n_trials"]).sum()):
                 lines.append(f"In {count:,} of {rows['n_trials'].sum():,} trials a fit {what}.")
+        rows = results.measure("missing_statistic", design=name)
+        if count := round((rows["estimate"] * rows["n_trials"]).sum()):
+            lines.append(
+                f"In {count:,} of {rows['n_trials'].sum():,} trials a rule met a statistic that the data "
+                "could not give, and no rule held on it (see `missing_statistic`)."
+            )
         paragraphs.append("\n".join(lines))
     return "\n\n".join(paragraphs)
 

@@ -74,9 +74,28 @@ def decisions(design: Design, claims: Claims, record: Record, course: Course) ->
         found["ended", reason, ""] = ended & (course.reason == index)
     if design.final_analysis:
         holds = confirmed(design, record, course)
-        found["confirmed", "", ""] = ended & holds
-        early = found["success", "", ""] & (course.last < design.n_looks - 1)
-        found["reversed", "", ""] = ended & early & ~holds
+        found["confirmed", "", ""] = ended & holds.any(axis=0)
+        found["reversed", "", ""] = ended & _reversed(design, course, holds)
+    unread = np.zeros(ended.shape, dtype=bool)
+    for index, verdicts in enumerate(course.verdicts):
+        for gaps in verdicts.unread().values():
+            unread[index] |= gaps.any(axis=0)
+    found["missing_statistic", "", ""] = so_far(unread & (course.last >= look))
+    return found
+
+
+def _reversed(design: Design, course: Course, holds: Array) -> Array:
+    """(trials,): whether a success before the last look is one that the final analysis does not bear out."""
+    found = np.zeros(len(course.last), dtype=bool)
+    rule = design.final_analysis or ""
+    own = design.closed_by(rule) if design.rules[rule].closes_arm else None
+    judged = np.array([[own in (None, arm)] for arm in design.all_arms])
+    for wins in course.won.values():
+        early = wins[:-1].any(axis=0)
+        if len(early) > 1 and len(holds) > 1:
+            found |= (early & judged & ~holds).any(axis=0)
+        else:
+            found |= early.any(axis=0) & ~holds.any(axis=0)
     return found
 
 

@@ -253,6 +253,10 @@ class Model(ABC):
         It records each arm's value as a deterministic site: `mean`, and the site of each other scale.
         """
 
+    def informed(self, stats: Stats) -> Array:
+        """(arms, trials): whether the data say anything of each arm."""
+        return self.tally.moments(stats).count > 0
+
     def start(self, stats: Stats) -> dict[str, Any]:
         """Values of sample sites near which NUTS starts, where the origin would be far out. It is traced."""
         return {}

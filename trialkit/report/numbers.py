@@ -11,7 +11,7 @@ from trialkit.grammar.phrases import number, percent
 
 SHARES = frozenset(
     ("met", "met_by", "success", "false_success", "reached", "ended", "confirmed", "reversed")
-    + ("coverage", "failed_fits", "refitted")
+    + ("coverage", "failed_fits", "refitted", "missing_statistic")
 )
 """The measures that are proportions of trials."""
 

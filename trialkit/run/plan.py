@@ -10,6 +10,7 @@ import numpy as np
 
 from trialkit.outcomes.truth import Scenario
 from trialkit.spec.design import Design
+from trialkit.spec.logic import rejecting_rules
 from trialkit.spec.quantities import Predictive, Quantity
 from trialkit.spec.rules import Rule
 from trialkit.spec.trial import Plugins
@@ -23,6 +24,7 @@ from trialkit.trial.streams import TRIALS_PER_STREAM, Streams
 
 _CONDUCT = ["seed", "arms", "control", "queue", "cap", "subgroups", "covariates", "allocation"]
 _CONDUCT += ["looks", "look_weeks", "recruitment", "dropout", "model"]
+_LINKS = ("when", "when_all", "when_any", "claim", "unless", "rule", "of")
 _BLOCK_SIZES = (5000, 2000, 1000, 500, 200, TRIALS_PER_STREAM)
 _PARTICIPANTS_PER_BLOCK = 4_000_000
 
@@ -49,7 +51,7 @@ class Needs(NamedTuple):
     def own(self, record: Record) -> Record:
         """This design's part of a shared record, under its own names."""
         own = {key: values for key, values in record.items() if " " not in key}
-        for kind in ("value", "effect", "final", "closed"):
+        for kind in ("value", "missing", "effect", "final", "final_missing", "closed"):
             own |= {
                 f"{kind} {a}": record[f"{kind} {b}"] for a, b in self.names.items() if f"{kind} {b}" in record
             }
@@ -68,9 +70,7 @@ def needs(design: Design) -> Needs:
             return name and tuple(map(rename, name))
         if name not in names:
             given: Any = design.rules.get(name) or design.quantities[name]
-            links = [
-                key for key in ("when", "when_all", "when_any", "unless", "rule", "of") if hasattr(given, key)
-            ]
+            links = [key for key in _LINKS if hasattr(given, key)]
             given = given.model_copy(update={key: rename(getattr(given, key)) for key in links})
             new = name if keep_names else digest(given)
             while new in names.values():
@@ -87,6 +87,9 @@ def needs(design: Design) -> Needs:
         parts["allocation"] = design.allocation.model_copy(update={"by": names[design.allocation.by]})
     family = design.multiplicity
     if family and any(names[member] in rule.parts for member in family.members for rule in rules.values()):
+        if design.n_looks > 1:
+            # What these rules reject at one look changes the adjusted p-values that the loop reads later.
+            steering += sorted(rename(tuple(rejecting_rules(design))))
         parts["multiplicity"] = family.model_copy(
             update={
                 "weights": {names[name]: weight for name, weight in family.weights.items()},

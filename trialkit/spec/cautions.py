@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from trialkit.grammar.problems import Problem, show, suggest
+from trialkit.grammar.problems import Path, Problem, listing, show, suggest
 from trialkit.outcomes.base import Test
 from trialkit.spec.design import Design
+from trialkit.spec.idle import idle_keys
+from trialkit.spec.logic import claiming_rules
 from trialkit.spec.origin import Origin
-from trialkit.spec.rules import Rule
 from trialkit.spec.tidy import names_in
+from trialkit.spec.unreachable import dead_rules
 from trialkit.spec.validation import File
 
 
@@ -20,6 +22,14 @@ def idle_settings(parameters: dict[str, Any], designs: dict[str, Design], origin
             if name not in names:
                 yield origin.say(Problem((key, name), f"names nothing. {suggest(name, sorted(names))}"))
     file = File(parameters, origin)
+    places: dict[tuple[Path, Path, str], list[str]] = {}
+    for name, design in designs.items():
+        for problem in (*idle_keys(design), *dead_rules(design)):
+            place = (problem.path, file.written_at(problem.path, name), problem.message)
+            places.setdefault(place, []).append(name)
+    for (path, at, message), affected in places.items():
+        which = [f"design {listing(affected)}"] if len(affected) < len(designs) else []
+        yield origin.say(Problem(path, message), at, *which)
     for name, design in designs.items():
         predicts = any(quantity.type == "predictive" for quantity in design.quantities.values())
         if design.looks and design.size > design.looks[-1] and not (design.recruitment or predicts):
@@ -33,8 +43,9 @@ def backward_rules(parameters: dict[str, Any], designs: dict[str, Design], origi
     """Warnings of rules that succeed on evidence against the treatment."""
     file = File(parameters, origin)
     for name, design in designs.items():
-        for key, rule in _rules_for_success(design).items():
-            for part in rule.parts:
+        for key in reversed(claiming_rules(design)):
+            rule = design.rules[key]
+            for part in rule.claimed:
                 quantity = design.quantities.get(part)
                 is_test = isinstance(quantity, Test)
                 side, usual = ("above", "below") if is_test else ("below", "above")
@@ -43,14 +54,3 @@ def backward_rules(parameters: dict[str, Any], designs: dict[str, Design], origi
                     message = f"makes {weak} for {show(part)} a success. Did you mean `{usual}`?"
                     path = ("rules", key, side)
                     yield origin.say(Problem(path, message), file.written_at(path, name))
-
-
-def _rules_for_success(design: Design) -> dict[str, Rule]:
-    """The rules that claim success, and those that they rest on. What `unless` names points the other way."""
-    found: dict[str, Rule] = {}
-    waiting = [name for name, rule in design.rules.items() if rule.then in ("succeed", "graduate")]
-    while waiting:
-        if (name := waiting.pop(0)) in design.rules and name not in found:
-            found[name] = design.rules[name]
-            waiting += found[name].parts
-    return found

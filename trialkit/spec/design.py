@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from trialkit.grammar.fields import Count, Name, Positive, Probability, Section
+from trialkit.grammar.fields import Count, Name, Positive, Probability, Section, Shares
 from trialkit.outcomes import KINDS
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
@@ -49,7 +49,7 @@ class Design(Section):
     """Arms that wait, in order; the next one opens at the look where another closes."""
     cap: Count | None = None
     """The most participants in an arm other than the control. It closes once their outcomes are in."""
-    subgroups: dict[Name, Probability] = {}
+    subgroups: Shares = {}
     """Subgroups or centres, each with its prevalence."""
     covariates: dict[Name, Covariate] = {}
     """What is measured at baseline."""
@@ -108,6 +108,25 @@ class Design(Section):
     def adjusted_for(self) -> tuple[str, ...]:
         """The covariates in the model."""
         return self.model.covariates if self.model else ()
+
+    @field_validator("multiplicity")
+    @classmethod
+    def _equal_weights(cls, family: Multiplicity | None, info: ValidationInfo) -> Multiplicity | None:
+        if (
+            family is None
+            or family.model_fields_set & {"weights", "order"}
+            or family.type == "fixed_sequence"
+        ):
+            return family
+        arms = {*info.data.get("arms", ()), *info.data.get("queue", ())} - {info.data.get("control")}
+        counts = {
+            name: len(arms - set(quantity.comparators)) if quantity.arm == EACH else 1
+            for name, quantity in info.data.get("quantities", {}).items()
+            if isinstance(quantity, Test)
+        }
+        weights = {name: count / sum(counts.values()) for name, count in counts.items() if count}
+        # They stay unwritten, so that a sweep over the quantities finds them anew.
+        return Multiplicity.model_construct(family.model_fields_set, **dict(family) | {"weights": weights})
 
     @property
     def all_arms(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from trialkit.grammar.fields import Count, Name, Probability, Section
+from trialkit.grammar.fields import Count, Name, Probability, Section, Shares
 
 RESERVED_RULES = ("last_look", "no_open_arms")
 
@@ -19,6 +19,8 @@ class Rule(Section):
     """Quantities or rules that must all hold."""
     when_any: tuple[Name, ...] | None = None
     """Quantities or rules of which one must hold."""
+    claim: Name | tuple[Name, ...] | None = None
+    """The parts of `when_all` that a success asserts; the rest are only hurdles. Absent: all of them."""
     above: Threshold | None = None
     """A quantity holds when strictly above this: one number, or one per look."""
     below: Threshold | None = None
@@ -26,7 +28,7 @@ class Rule(Section):
     unless: Name | None = None
     """A rule that prevents this one at the same look."""
     at: Literal["interim", "final"] | tuple[Count, ...] | None = None
-    """The looks at which it is checked, counted from 1. Absent: all of them."""
+    """The looks at which it is checked, counted from 1. Absent: all. `final` is also when an arm fills."""
     then: Literal["record", "succeed", "stop", "graduate", "drop", "resize"] = "record"
     """Only count it; end the trial (if both hold, `stop` counts); close an arm; or shorten the trial."""
     arm: Name | None = None
@@ -39,6 +41,20 @@ class Rule(Section):
         return (self.when,) if self.when else self.when_all or self.when_any or ()
 
     @property
+    def claimed(self) -> tuple[str, ...]:
+        return (self.claim,) if isinstance(self.claim, str) else self.claim or self.parts
+
+    @property
+    def wins(self) -> bool:
+        return self.then in ("succeed", "graduate")
+
+    def threshold(self, look: int) -> float:
+        """`look` counts from 0."""
+        given = self.below if self.above is None else self.above
+        assert given is not None
+        return given[look] if isinstance(given, tuple) else given
+
+    @property
     def closes_arm(self) -> bool:
         return self.then in ("graduate", "drop")
 
@@ -48,11 +64,11 @@ class Multiplicity(Section):
 
     type: Literal["bonferroni", "holm", "hochberg", "fixed_sequence", "graphical"]
     """The procedure."""
-    weights: dict[Name, Probability] = {}
-    """Each p-value's share of the significance level."""
+    weights: Shares = {}
+    """Each p-value's share of the significance level. Absent: equal for every hypothesis in the design."""
     order: tuple[Name, ...] = ()
     """For `fixed_sequence`, in place of `weights`: the p-values in the order of testing."""
-    transitions: dict[Name, dict[Name, Probability]] = {}
+    transitions: dict[Name, Shares] = {}
     """For `graphical`: the shares of its weight that a rejected hypothesis passes to others."""
 
     @property

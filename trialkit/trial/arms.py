@@ -27,12 +27,16 @@ def starting_status(design: Design, n_trials: int) -> Array:
     return status
 
 
-def close_full(design: Design, status: Array, enrolled: Array, pending: Array) -> Array:
-    """Close the open arms that are at the cap with nobody left in follow-up."""
-    if design.cap is None:
-        return status
-    full = (status == Status.OPEN) & experimental(design) & (enrolled >= design.cap) & (pending == 0)
-    return np.where(full, np.int8(Status.FULL), status)
+def filling(design: Design, status: Array, enrolled: Array, pending: Array) -> Array:
+    """The open arms that are at the cap with nobody left in follow-up, for which this look is the last."""
+    at_cap = enrolled >= (design.cap or np.inf)
+    return (status == Status.OPEN) & experimental(design) & at_cap & (pending == 0)
+
+
+def in_final_analysis(before: Array, after: Array) -> Array:
+    """Each arm's status in the final analysis, from that before and after the look that ended the trial."""
+    counted = (after == Status.GRADUATED) | ((before == Status.OPEN) & (after != Status.DROPPED))
+    return np.where(counted, np.int8(Status.OPEN), after)
 
 
 def open_from_queue(design: Design, status: Array, recruiting: Array) -> Array:

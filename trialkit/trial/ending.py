@@ -1,14 +1,15 @@
 """Apply a design's rules to the record of its trials, to find when and why each one ended."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.spec.design import Design
-from trialkit.trial.arms import Status
+from trialkit.trial.arms import Status, in_final_analysis
 from trialkit.trial.loop import Record
-from trialkit.trial.rules import Verdicts
+from trialkit.trial.multiplicity import Rejected
+from trialkit.trial.rules import Situation, Verdicts
 
 NO_OPEN_ARMS, LAST_LOOK = "no_open_arms", "last_look"
 
@@ -25,6 +26,20 @@ class Course(NamedTuple):
     won: dict[str, Array]
     """As `fired`, for the `succeed` and `graduate` rules, where they counted."""
     verdicts: list[Verdicts]
+    final_look: Array
+    """(looks, trials): the final look, from 0, as each look began."""
+
+
+class Judgement(NamedTuple):
+    """What the rules make of one look."""
+
+    verdicts: Verdicts
+    reason: Array
+    """(trials,): an index into `reasons(design)`; -1 if the trial goes on."""
+    won: dict[str, Array]
+    """The successes that count."""
+    final_look: Array
+    """(trials,): from 0, after this look's `resize` rules."""
 
 
 def reasons(design: Design) -> list[str]:
@@ -36,81 +51,93 @@ def reasons(design: Design) -> list[str]:
 
 
 def entries(record: Record, kind: str, look: int | slice = slice(None)) -> dict[str, Array]:
-    """The record's `value`, `effect`, `final` or `closed` entries, by name."""
+    """The record's entries of one kind, such as `value` or `effect`, by name."""
     return {
         key[len(kind) + 1 :]: values[look] for key, values in record.items() if key.startswith(f"{kind} ")
     }
 
 
-def conclude(
-    verdicts: Verdicts, status: Array, exhausted: Array, final: Array
-) -> tuple[Array, dict[str, Array]]:
-    """At one look: each trial's index into `reasons` (-1 if it goes on), and the successes that count."""
-    design = verdicts.design
-    ways: dict[str, Any] = {NO_OPEN_ARMS: exhausted, LAST_LOOK: final}
-    won = {}
-    ways |= {
+def judge(design: Design, entry: Record, look: int, final_look: Array, rejected: Rejected) -> Judgement:
+    """The steps of a look that follow `review`, from that look's part of the record."""
+    values, missing, settled = (entries(entry, kind) for kind in ("value", "missing", "closed"))
+    situation = Situation(
+        look, final_look == look, entry["before"], entry["status"], entry["filling"], rejected
+    )
+    situation = situation._replace(lasted=entry.get("lasted"))
+    verdicts = Verdicts(design, values, missing, situation, settled)
+    if resizes := {
+        name: verdicts.holds(name) for name, rule in design.rules.items() if rule.then == "resize"
+    }:
+        for name, holds in resizes.items():
+            chosen = max((design.looks or ()).index(design.rules[name].to or 0), look)
+            final_look = np.where(holds.any(axis=0), np.minimum(final_look, chosen), final_look)
+        situation = situation._replace(final=final_look == look)
+        verdicts = Verdicts(design, values, missing, situation, settled | resizes)
+
+    ways = {
         name: verdicts.holds(name).any(axis=0) for name, rule in design.rules.items() if rule.then == "stop"
     }
-    stopped = np.any([ways[name] for name in ways if name in design.rules], axis=0)
+    stopped, won = np.any(list(ways.values()), axis=0), {}
     for name, rule in design.rules.items():
         if rule.then == "graduate":
-            won[name] = verdicts.by_arm(name) & (status == Status.GRADUATED)
+            won[name] = verdicts.by_arm(name) & (situation.after == Status.GRADUATED)
         elif rule.then == "succeed":
-            holds = verdicts.holds(name) & ~stopped
-            won[name] = holds & (status != Status.DROPPED) if len(holds) > 1 else holds
+            won[name] = verdicts.counts(name) & ~stopped
             ways[name] = won[name].any(axis=0)
-    reason = np.full(len(final), -1, dtype=np.int8)
+    ways |= {NO_OPEN_ARMS: entry["exhausted"], LAST_LOOK: situation.final}
+    reason = np.full(len(final_look), -1, dtype=np.int8)
     for index, way in reversed(list(enumerate(reasons(design)))):
         reason[ways[way]] = index
-    return reason, won
-
-
-def resized(verdicts: Verdicts, look: int, final_look: Array) -> Array:
-    """Each trial's final look, from 0, after this look's `resize` rules."""
-    planned = final_look
-    for name, rule in verdicts.design.rules.items():
-        if rule.then == "resize":
-            chosen = max((verdicts.design.looks or ()).index(rule.to or 0), look)
-            final_look = np.where(
-                verdicts.holds(name).any(axis=0), np.minimum(final_look, chosen), final_look
-            )
-    if final_look is not planned:
-        verdicts.make_final(final_look == look)
-    return final_look
+    return Judgement(verdicts, reason, won, final_look)
 
 
 def replay(design: Design, record: Record) -> Course:
     n_trials = record["exhausted"].shape[-1]
-    final_look = np.full(n_trials, design.n_looks - 1)
+    if design.arms_can_close or design.queue:
+        record = record | {"lasted": _lasted(record)}
+    final_looks = [np.full(n_trials, design.n_looks - 1)]
     last, reason = np.zeros(n_trials, dtype=np.intp), np.full(n_trials, -1, dtype=np.int8)
     fired: dict[str, list[Array]] = {name: [] for name in design.rules}
     won: dict[str, list[Array]] = {}
-    every = []
+    every: list[Verdicts] = []
     for look in range(design.n_looks):
-        going = reason < 0
-        values, closed = entries(record, "value", look), entries(record, "closed", look)
-        verdicts = Verdicts(design, values, record["open"][look], look, final_look == look, closed)
-        final_look = resized(verdicts, look, final_look)
-        ending, wins = conclude(
-            verdicts, record["status"][look], record["exhausted"][look], final_look == look
-        )
+        going, entry = reason < 0, {key: values[look] for key, values in record.items()}
+        found = judge(design, entry, look, final_looks[-1], every[-1].rejections() if every else {})
         for name in design.rules:
-            fired[name].append(verdicts.by_arm(name) & going)
-        for name, win in wins.items():
+            fired[name].append(found.verdicts.by_arm(name) & going)
+        for name, win in found.won.items():
             won.setdefault(name, []).append(win & going)
         last[going] = look
-        reason = np.where(going, ending, reason)
-        every.append(verdicts)
+        reason = np.where(going, found.reason, reason)
+        every.append(found.verdicts)
+        final_looks.append(found.final_look)
     stack = [{name: np.array(looks) for name, looks in each.items()} for each in (fired, won)]
-    return Course(last, reason, stack[0], stack[1], every)
+    return Course(last, reason, stack[0], stack[1], every, np.array(final_looks[:-1]))
+
+
+def _lasted(record: Record) -> Array:
+    """(looks, arms, trials): the order in which the arms have closed, as `Situation.lasted`."""
+    found, per_look = [np.full(record["open"].shape[1:], -1)], record["open"].shape[1] + 1
+    for look, (is_open, rounds) in enumerate(zip(record["open"], record["rounds"], strict=True)):
+        found.append(
+            np.where(is_open, look * per_look + np.where(rounds, rounds, per_look).astype(int), found[-1])
+        )
+    return np.array(found[1:])
+
+
+def final_verdicts(
+    design: Design, values: dict[str, Array], missing: dict[str, Array], look: int, status: Array
+) -> Verdicts:
+    """Of the final analysis of trials that ended at this look, which owes nothing to earlier rejections."""
+    return Verdicts(design, values, missing, Situation(look, True, status, status))
 
 
 def confirmed(design: Design, record: Record, course: Course) -> Array:
-    """(trials,): whether the `final_analysis` rule holds once everyone enrolled has been followed up."""
+    """(arms or 1, trials): whether the `final_analysis` rule holds once everyone has been followed up."""
     assert design.final_analysis
     holds = []
-    for look in range(design.n_looks):
-        verdicts = Verdicts(design, entries(record, "final", look), record["open"][look], look, final=True)
-        holds.append(verdicts.would_hold(design.final_analysis).any(axis=0))
-    return np.take_along_axis(np.array(holds), course.last[None], axis=0)[0]
+    for look, status in enumerate(in_final_analysis(record["before"], record["status"])):
+        values, missing = entries(record, "final", look), entries(record, "final_missing", look)
+        verdicts = final_verdicts(design, values, missing, look, status)
+        holds.append(verdicts.by_arm(design.final_analysis, verdicts.would_hold(design.final_analysis)))
+    return np.take_along_axis(np.array(holds), course.last[None, None], axis=0)[0]

@@ -1,6 +1,7 @@
 """The data of a batch of trials at one look, and the fits to them. Nothing here can reach the truth."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,6 +88,7 @@ class Evidence:
         self.n_trials = status.shape[1]
         self._summarise, self._fit = summarise, fit or (lambda model, stats: model.fit(stats))
         self._stats: dict[View, Stats] = {}
+        self._informed: dict[View, Array] = {}
         self.posteriors: dict[View, Posterior] = {}
         self._trouble = np.zeros((2, self.n_trials), dtype=bool)
 
@@ -103,6 +105,22 @@ class Evidence:
         if view not in self.posteriors:
             self.posteriors[view] = self._fit(self.analyst.model(view), self.stats(view))
         return self.posteriors[view]
+
+    def among(self, status: Array) -> "Evidence":
+        """The same data and fits, with other arms counted as open."""
+        other = copy(self)
+        other.status, other.open = status, status == Status.OPEN
+        return other
+
+    def pending(self) -> Array:
+        """(arms, trials): the participants still in follow-up."""
+        return self.analyst.tally().pending(self.stats())
+
+    def informed(self, view: View) -> Array:
+        """(arms, trials), both as in the view: whether the model has seen anything of each arm."""
+        if view not in self._informed:
+            self._informed[view] = self.analyst.model(view).informed(self.stats(view))
+        return self._informed[view]
 
     def note_trouble(self, trials: Array | slice, trouble: Any) -> None:
         self._trouble[:, trials] |= trouble

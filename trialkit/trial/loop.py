@@ -17,10 +17,12 @@ from trialkit.trial.arms import Status
 from trialkit.trial.cohort import Cohort
 from trialkit.trial.evidence import EVERYONE, Analyst, Evidence, View
 from trialkit.trial.ledger import Ledger
+from trialkit.trial.missing import missing
+from trialkit.trial.multiplicity import Rejected
 from trialkit.trial.quantities import Request, measure
-from trialkit.trial.review import review
+from trialkit.trial.review import Review, review
 from trialkit.trial.rules import quantities_behind
-from trialkit.trial.shares import Look, next_shares, planned_shares
+from trialkit.trial.shares import planned_shares
 from trialkit.trial.streams import Streams
 
 Record = dict[str, Array]
@@ -38,6 +40,7 @@ def run_looks(
     ledger = Ledger(analyst, cohort, streams)
     status = arms.starting_status(design, streams.n_trials)
     shares = planned_shares(design, status == Status.OPEN)
+    rejected: Rejected = {}
     entry: Record = {}
     for look in range(design.n_looks):
         going = ~arms.exhausted(design, status)
@@ -50,43 +53,26 @@ def run_looks(
             analyst, partial(_stats, ledger, live, False), status[:, live], ledger.enrolled[:, live]
         )
         due = [name for name, looks in predicted.items() if look in looks]
-        found = review(evidence, look, due, partial(streams.generator, "completions", look))
-
-        after = arms.close_full(design, found.status, evidence.enrolled, _pending(evidence))
-        recruiting = (evidence.enrolled.sum(axis=0) < design.size) & (look < design.n_looks - 1)
-        onward = arms.open_from_queue(design, after, recruiting)
+        random = partial(streams.generator, "completions", look)
+        found = review(evidence, look, due, random, select(rejected, live))
         entry = {
             "weeks": np.broadcast_to(ledger.schedule.weeks[look], going.shape)[live],
-            "open": evidence.open,
-            "status": after,
-            "exhausted": arms.exhausted(design, onward),
+            **found.entry(design),
             **_by_arm(evidence),
-            **{f"value {name}": value for name, value in found.values.items()},
-            **{f"effect {name}": effect for name, effect in found.effects.items()},
-            **{f"closed {name}": fired for name, fired in found.closed.items()},
-            **_final_analysis(evidence, ledger, live, found.values),
+            **_final_analysis(evidence, ledger, live, found),
             "trouble": evidence.trouble(),
         }
-        entry = {key: _scatter(values, live, streams.n_trials) for key, values in entry.items()}
+        entry = _scatter(entry, live, streams.n_trials)
         yield entry, ledger
 
-        status[:, live] = onward
-        state = Look(look + 1, design.all_arms, onward == Status.OPEN, evidence.enrolled, found.values)
+        rejected = _scatter(found.rejections(design), live, streams.n_trials)
         shares = shares.copy()
-        shares[:, live] = next_shares(design, state, plugins.allocation)
+        shares[:, live] = found.shares(evidence, plugins.allocation)
+        status[:, live] = found.onward
 
 
 def _stats(ledger: Ledger, live: Array | slice, followed_up: bool, view: View) -> Stats:
     return select(ledger.summarise(view, followed_up), live)
-
-
-def _pending(evidence: Evidence) -> Array:
-    stats = evidence.stats()
-    if evidence.analyst.tally().additive:
-        return stats["pending"]
-    return np.array(
-        [(stats["pending"] & (stats["arm"] == arm)).sum(axis=0) for arm in range(len(evidence.open))]
-    )
 
 
 def _by_arm(evidence: Evidence) -> Record:
@@ -103,28 +89,28 @@ def _by_arm(evidence: Evidence) -> Record:
     return entry
 
 
-def _final_analysis(evidence: Evidence, ledger: Ledger, live: Array | slice, now: dict[str, Array]) -> Record:
+def _final_analysis(evidence: Evidence, ledger: Ledger, live: Array | slice, now: Review) -> Record:
     """The quantities as they would be if enrolment ended at this look and everyone were followed up."""
     design = evidence.design
     if design.final_analysis is None:
         return {}
-    names = quantities_behind(design, design.final_analysis)
-    if not _pending(evidence).any():
-        return {f"final {name}": now[name] for name in names}
-    later = Evidence(
-        evidence.analyst, partial(_stats, ledger, live, True), evidence.status, evidence.enrolled
-    )
-    entry = {
-        f"final {name}": measure(design.quantities[name], later, Request(effects=False)).value
-        for name in names
-    }
+    status = arms.in_final_analysis(evidence.status, now.situation.after)
+    later = evidence.among(status)
+    if evidence.pending().any():
+        later = Evidence(evidence.analyst, partial(_stats, ledger, live, True), status, evidence.enrolled)
+    entry = {}
+    for name in quantities_behind(design, design.final_analysis):
+        entry[f"final {name}"] = value = measure(design.quantities[name], later, Request(effects=False)).value
+        entry[f"final_missing {name}"] = missing(name, value, later)
     evidence.note_trouble(slice(None), later.trouble())
     return entry
 
 
-def _scatter(values: Array, live: Array | slice, n_trials: int) -> Array:
+def _scatter(arrays: dict[str, Array], live: Array | slice, n_trials: int) -> dict[str, Array]:
+    """From the trials that are still going to all of them."""
     if isinstance(live, slice):
-        return values.copy()
-    full = np.zeros((*values.shape[:-1], n_trials), dtype=values.dtype)
-    full[..., live] = values
+        return {key: values.copy() for key, values in arrays.items()}
+    full = {key: np.zeros((*values.shape[:-1], n_trials), values.dtype) for key, values in arrays.items()}
+    for key, values in arrays.items():
+        full[key][..., live] = values
     return full

@@ -7,6 +7,11 @@ from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
 from trialkit.trial.quantities import compared_arms
 
+Rejected = dict[str, Array]
+"""For each member of the family, (arms or 1, trials): whether it has been rejected. Empty if none has."""
+
+_ROUNDING = 1e-15
+
 
 def bonferroni(p: Array, weights: Array) -> Array:
     return np.minimum(_over(p, weights[:, None]), 1)
@@ -40,30 +45,35 @@ def hochberg(p: Array, weights: Array) -> Array:
 
 
 def graphical(p: Array, weights: Array, transitions: Array) -> Array:
-    """Bretz, Maurer, Brannath and Posch (2009), algorithm 2. `transitions` is (from, to)."""
+    """Bretz, Maurer, Brannath and Posch (2009), algorithm 2. `transitions` is (from, to).
+
+    A last column holds the share that is passed to nobody. Each row then sums to 1, so the algorithm's
+    divisor is the sum of what is left of a row, and a tiny edge is not lost in a subtraction from 1.
+    """
     n_hypotheses, trial = len(p), np.arange(p.shape[1])
     weight = np.repeat(weights[:, None], len(trial), axis=1)
-    graph = np.repeat(transitions[..., None], len(trial), axis=2)
+    unused = 1 - transitions.sum(axis=1)
+    graph = np.column_stack([transitions, np.where(unused > _ROUNDING, unused, 0)])
+    graph = np.repeat(graph[..., None], len(trial), axis=2)
     adjusted, level = np.full(p.shape, np.nan), np.zeros(len(trial))
     for _ in range(n_hypotheses):
         ratio = np.where(np.isnan(adjusted), np.minimum(_over(p, weight), 1), np.inf)
         rejected = ratio.argmin(axis=0)
         adjusted[rejected, trial] = level = np.maximum(level, ratio[rejected, trial])
         outgoing, incoming = graph[rejected, :, trial].T, graph[:, rejected, trial]
-        weight = weight + weight[rejected, trial] * outgoing
-        escape = (1 - incoming * outgoing)[:, None]
-        graph = np.where(
-            escape > 1e-12, (graph + incoming[:, None] * outgoing) / np.maximum(escape, 1e-12), 0
-        )
-        left = np.isnan(adjusted)
-        graph *= left[:, None] & left & ~np.eye(n_hypotheses, dtype=bool)[..., None]
+        weight = weight + weight[rejected, trial] * outgoing[:-1]
+        graph = graph + incoming[:, None] * outgoing
+        graph[:, :-1] *= np.isnan(adjusted) & ~np.eye(n_hypotheses, dtype=bool)[..., None]
+        graph[:, -1] += ~graph.any(axis=1)
+        graph /= graph.sum(axis=1, keepdims=True)
     return adjusted
 
 
-def adjust(design: Design, values: dict[str, Array]) -> dict[str, Array]:
+def adjust(design: Design, values: dict[str, Array], rejected: Rejected | None = None) -> dict[str, Array]:
     """`values`, each (arms or 1, trials), with the design's family of p-values adjusted.
 
-    The hypothesis of an arm that is not open stays in the family, and is never rejected.
+    A hypothesis that was `rejected` at an earlier look passes on its weight, and needs no adjustment itself.
+    Any other that has no p-value, as when its arm is not open, stays in the family and keeps its weight.
     """
     spec = design.multiplicity
     if spec is None or not any(name in values for name in spec.members):
@@ -76,7 +86,8 @@ def adjust(design: Design, values: dict[str, Array]) -> dict[str, Array]:
         places += [(name, row) for row in rows]
         shares += [spec.weights.get(name, float(name == spec.members[0])) / len(rows)] * len(rows)
     raw = np.array([values[name][row] for name, row in places])
-    p, weights = np.where(np.isnan(raw), 1, raw), np.array(shares)
+    stands = np.array([rejected[name][row] for name, row in places]) if rejected else False
+    p, weights = np.where(stands, 0, np.where(np.isnan(raw), 1, raw)), np.array(shares)
     if spec.type == "fixed_sequence":
         found = np.maximum.accumulate(p, axis=0)
     elif spec.type == "graphical":
@@ -85,7 +96,7 @@ def adjust(design: Design, values: dict[str, Array]) -> dict[str, Array]:
     else:
         found = {"bonferroni": bonferroni, "holm": holm, "hochberg": hochberg}[spec.type](p, weights)
     adjusted = {**values, **{name: values[name].copy() for name in spec.members}}
-    for (name, row), new in zip(places, np.where(np.isnan(raw), np.nan, found), strict=True):
+    for (name, row), new in zip(places, np.where(np.isnan(raw) | stands, raw, found), strict=True):
         adjusted[name][row] = new
     return adjusted
 

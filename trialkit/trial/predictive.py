@@ -9,12 +9,13 @@ import numpy as np
 from trialkit.arrays import Array, select
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
+from trialkit.spec.logic import measured_for, subject
 from trialkit.spec.quantities import Predictive
-from trialkit.trial.arms import experimental
 from trialkit.trial.evidence import Evidence, View, view_of
+from trialkit.trial.future import Future
+from trialkit.trial.missing import expected
 from trialkit.trial.quantities import Request, compared_arms, measure
-from trialkit.trial.rules import Verdicts, quantities_behind
-from trialkit.trial.shares import planned_shares, ratios
+from trialkit.trial.rules import Situation, Verdicts, quantities_behind
 
 _REFITS_AT_ONCE = 25_000
 _ROWS_AT_ONCE = 2_000_000
@@ -33,7 +34,9 @@ class _Completion(NamedTuple):
     """The one arm that it serves, where arms cannot share."""
 
 
-def predict(evidence: Evidence, names: Iterable[str], random: RandomSource) -> dict[str, Array]:
+def predict(
+    evidence: Evidence, names: Iterable[str], random: RandomSource, now: Situation
+) -> dict[str, Array]:
     """Each of these predictive quantities, as (arms or 1, trials)."""
     design, values = evidence.design, {}
     sharing: dict[_Completion, dict[str, Predictive]] = defaultdict(dict)
@@ -43,7 +46,7 @@ def predict(evidence: Evidence, names: Iterable[str], random: RandomSource) -> d
         values[name] = np.full(
             (len(design.all_arms) if design.per_arm(name) else 1, evidence.n_trials), np.nan
         )
-        for completion in _completions(design, quantity):
+        for completion in _completions(design, name, quantity):
             sharing[completion][name] = quantity
     for completion, quantities in sharing.items():
         rng = random(*completion)
@@ -57,7 +60,8 @@ def predict(evidence: Evidence, names: Iterable[str], random: RandomSource) -> d
         step = max(1, step // completion.draws)
         for first in range(0, len(wanted), step):
             chunk = wanted[first : first + step]
-            for name, share in _shares(evidence, completion, quantities, chunk, covered[chunk], rng).items():
+            shares = _shares(evidence, now, completion, quantities, chunk, rng)
+            for name, share in shares.items():
                 rows = slice(None) if completion.arm is None or len(share) == 1 else completion.arm
                 values[name][rows, covered[chunk]] = share[rows]
     return values
@@ -67,57 +71,72 @@ def _needs(design: Design, quantity: Predictive) -> list[str]:
     return quantities_behind(design, *design.predicted_parts(quantity))
 
 
-def _completions(design: Design, quantity: Predictive) -> list[_Completion]:
-    first = design.quantities[_needs(design, quantity)[0]]
+def _completions(design: Design, name: str, quantity: Predictive) -> list[_Completion]:
+    first = next(iter(measured_for(design, name).values()))
+    # With a cap, each arm has its last analysis at a time of its own.
+    capped = (
+        design.cap and quantity.horizon != "enrolled" and subject(design, name) not in (None, design.control)
+    )
     arms: Iterable[int | None] = [None]
-    if isinstance(first, Comparison) and (first.concurrent or quantity.horizon == "cap"):
+    if isinstance(first, Comparison) and (first.concurrent or capped):
         arms = compared_arms(design, first).values()
     return [_Completion(view_of(design, first, arm), quantity.horizon, quantity.draws, arm) for arm in arms]
 
 
 def _shares(
     evidence: Evidence,
+    now: Situation,
     completion: _Completion,
     quantities: dict[str, Predictive],
     chunk: Array,
-    trials: Array,
     rng: np.random.Generator,
 ) -> dict[str, Array]:
-    """`chunk` indexes the view's statistics, and `trials` the same trials in the evidence."""
+    """`chunk` indexes the trials of the view's statistics."""
     design, view, draws = evidence.design, completion.view, completion.draws
-    model = evidence.analyst.model(view)
-    stats = select(evidence.stats(view), chunk)
-    arms = list(view.pair or range(len(design.all_arms)))
-    future = _future(design, completion, evidence.enrolled[:, trials], evidence.open[:, trials])[arms]
+    trials = np.arange(evidence.n_trials)[evidence.trials(view)][chunk]
+    model, stats = evidence.analyst.model(view), select(evidence.stats(view), chunk)
+    arms, open_arms = list(view.pair or range(len(design.all_arms))), evidence.open[:, trials]
+    ahead = Future(design, now.look, evidence.enrolled[:, trials], evidence.pending()[:, trials], open_arms)
+    prevalence = design.subgroups.get(view.subgroup or "", 1.0)
+    future = ahead.to(completion.horizon, completion.arm, view.pair is not None, prevalence)[arms]
     if not future.any() and not stats["pending"].any():
         draws = 1
     before = model.fit(stats)
     completed = before.complete(rng, future, 1 - expected_dropout(design)[arms], draws)
-    status, enrolled = (
-        np.repeat(each[:, trials], draws, axis=1) for each in (evidence.status, evidence.enrolled)
-    )
+
+    def repeated(values: Array) -> Array:
+        return np.repeat(values[:, trials], draws, axis=1)
+
+    status = repeated(evidence.status)
     after = Evidence(
         evidence.analyst,
         lambda _: completed,
         status,
-        enrolled,
+        repeated(evidence.enrolled),
         lambda _, data: model.refit(data, before, draws),
     )
     needed = dict.fromkeys(name for each in quantities.values() for name in _needs(design, each))
-    request = Request(effects=False, only=completion.arm)
-    values = {name: measure(design.quantities[name], after, request).value for name in needed}
-    look = (design.looks or ()).index(completion.horizon) if isinstance(completion.horizon, int) else None
-    verdicts = Verdicts(design, values, after.open, design.n_looks - 1 if look is None else look, final=True)
+    # An adjusted p-value needs the other arms' too, where these data hold them.
+    family = design.multiplicity.members if design.multiplicity and not view.pair else ()
+    values = {
+        name: measure(
+            design.quantities[name], after, Request(False, None if name in family else completion.arm)
+        ).value
+        for name in needed
+    }
+    missing = {name: np.isnan(value) & expected(design, name, after.open) for name, value in values.items()}
+    horizon = completion.horizon
+    look = (design.looks or ()).index(horizon) if isinstance(horizon, int) else design.n_looks - 1
+    rejected = {name: repeated(each) for name, each in now.rejected.items()}
+    verdicts = Verdicts(design, values, missing, Situation(look, True, status, status, rejected=rejected))
     shares = {}
     for name, quantity in quantities.items():
-        holds = verdicts.condition(quantity.rule, quantity.of)
-        share = holds.reshape(len(holds), len(trials), draws).mean(axis=-1)
-        # No value where the rule has nothing to judge: the control's row, or a closed arm's.
-        judged = np.zeros(share.shape, dtype=bool)
-        for part in _needs(design, quantity):
-            if len(values[part]) == len(share):
-                judged |= ~np.isnan(values[part][:, ::draws])
-        shares[name] = np.where(judged, share, np.nan)
+        holds, hoped = (
+            check(quantity.rule, quantity.of).reshape(-1, len(trials), draws)
+            for check in (verdicts.condition, verdicts.could_hold)
+        )
+        judged = expected(design, name, open_arms) & ~(hoped & ~holds).all(axis=-1)
+        shares[name] = np.where(judged, holds.mean(axis=-1), np.nan)
     evidence.note_trouble(trials, after.trouble().reshape(2, len(trials), draws).any(axis=-1))
     return shares
 
@@ -128,18 +147,3 @@ def expected_dropout(design: Design) -> Array:
     if not isinstance(given, dict):
         return np.full(len(design.all_arms), given)
     return np.array([given.get(arm, given.get(design.control or "", 0.0)) for arm in design.all_arms])
-
-
-def _future(design: Design, completion: _Completion, enrolled: Array, open_arms: Array) -> Array:
-    """(arms, trials): those still to be enrolled, shared among the open arms by the allocation ratio."""
-    room = np.where(experimental(design), np.maximum((design.cap or np.inf) - enrolled, 0), np.inf)
-    if completion.horizon == "cap":
-        ratio = ratios(design)
-        future = room[completion.arm] * ratio / ratio[completion.arm] * open_arms
-    else:
-        size = {"max_n": design.size, "enrolled": 0}.get(str(completion.horizon), completion.horizon)
-        remaining = np.maximum(int(size) - enrolled.sum(axis=0), 0)
-        future = remaining * planned_shares(design, open_arms & (room > 0))
-    future = np.minimum(future, room) * design.subgroups.get(completion.view.subgroup or "", 1.0)
-    # Rounding the running total keeps the sum right.
-    return np.diff(np.round(future.cumsum(axis=0)), axis=0, prepend=0).astype(int)

@@ -1,29 +1,63 @@
-"""One look at a batch of trials, real or simulated: compute the quantities and close arms."""
+"""The first steps of a look at a batch of trials, real or simulated: quantities, closing and opening arms.
 
-from collections.abc import Iterable
-from copy import copy
-from typing import NamedTuple
+The rest of the look, which changes nobody's enrolment, is `ending.judge`.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Best, Equivalent, Predictive
+from trialkit.trial import arms
 from trialkit.trial.arms import Status
 from trialkit.trial.evidence import Evidence
+from trialkit.trial.missing import missing
+from trialkit.trial.multiplicity import Rejected
 from trialkit.trial.predictive import RandomSource, predict
 from trialkit.trial.quantities import Request, measure
-from trialkit.trial.rules import Verdicts
+from trialkit.trial.rules import Situation, Verdicts
+from trialkit.trial.shares import Look, next_shares
 
 
 class Review(NamedTuple):
+    """Arrays are (arms or 1, trials)."""
+
     values: dict[str, Array]
     """By quantity, with p-values before adjustment."""
+    missing: dict[str, Array]
     effects: dict[str, Array]
     closed: dict[str, Array]
     """Whether each `drop` or `graduate` rule fired."""
-    status: Array
-    """Of each arm, after those rules."""
+    rounds: Array
+    """The pass over those rules in which each arm closed, from 1; 0 if it did not."""
+    situation: Situation
+    onward: Array
+    """Each arm's status once the queue has filled the vacant places."""
+
+    def entry(self, design: Design) -> dict[str, Array]:
+        """What the record keeps."""
+        named = {"value": self.values, "missing": self.missing, "effect": self.effects, "closed": self.closed}
+        return {
+            "before": self.situation.before,
+            "open": self.situation.before == Status.OPEN,
+            "filling": np.asarray(self.situation.filling),
+            "rounds": self.rounds,
+            "status": self.situation.after,
+            "exhausted": arms.exhausted(design, self.onward),
+            **{f"{kind} {name}": values for kind, each in named.items() for name, values in each.items()},
+        }
+
+    def rejections(self, design: Design) -> Rejected:
+        return Verdicts(design, self.values, self.missing, self.situation).rejections()
+
+    def shares(self, evidence: Evidence, function: Callable[..., Any] | None) -> Array:
+        """Each arm's share of the participants up to the next look."""
+        design, number = evidence.design, self.situation.look + 1
+        state = Look(number, design.all_arms, self.onward == Status.OPEN, evidence.enrolled, self.values)
+        return next_shares(design, state, function)
 
 
 def looks_needing(design: Design, quantity: str) -> set[int]:
@@ -36,8 +70,8 @@ def looks_needing(design: Design, quantity: str) -> set[int]:
         or design.allocation.type == "custom"
     ):
         return every
-    resized = any(rule.then == "resize" for rule in design.rules.values())
-    named = {None: every, "interim": every - {max(every)}, "final": every if resized else {max(every)}}
+    movable = design.cap or any(rule.then == "resize" for rule in design.rules.values())
+    named = {None: every, "interim": every - {max(every)}, "final": every if movable else {max(every)}}
     return set().union(
         *(
             {look - 1 for look in rule.at} if isinstance(rule.at, tuple) else named[rule.at]
@@ -46,44 +80,69 @@ def looks_needing(design: Design, quantity: str) -> set[int]:
     )
 
 
-def review(evidence: Evidence, look: int, predicted: Iterable[str], random: RandomSource) -> Review:
-    """`look` counts from 0. Predictive quantities that are not in `predicted` are NaN."""
-    design, values, effects = evidence.design, {}, {}
+def review(
+    evidence: Evidence,
+    look: int,
+    predicted: Iterable[str],
+    random: RandomSource,
+    rejected: Rejected,
+    closing: bool = True,
+) -> Review:
+    """`look` counts from 0. Predictive quantities that are not in `predicted` are NaN.
+
+    A final analysis has no `closing` of arms.
+    """
+    design, status, last = evidence.design, evidence.status, look == evidence.design.n_looks - 1
+    filling = arms.filling(design, status, evidence.enrolled, evidence.pending())
+    situation = Situation(look, last, status, status, filling, rejected)
+
+    values, effects = predict(evidence, predicted, random, situation), {}
     for name, quantity in design.quantities.items():
-        if isinstance(quantity, Predictive):
-            values[name] = np.full(
-                (len(design.all_arms) if design.per_arm(name) else 1, evidence.n_trials), np.nan
-            )
-            continue
-        values[name], effect = measure(quantity, evidence, Request())
-        if effect is not None:
-            effects[name] = effect
-    values |= predict(evidence, predicted, random)
-    closed, status = _close_arms(evidence, values, look)
-    return Review(values, effects, closed, status)
+        if not isinstance(quantity, Predictive):
+            values[name], effect = measure(quantity, evidence, Request())
+            effects |= {} if effect is None else {name: effect}
+    absent = {name: missing(name, value, evidence) for name, value in values.items()}
+    for name in design.quantities.keys() - values.keys():
+        values[name] = np.full((len(status) if design.per_arm(name) else 1, evidence.n_trials), np.nan)
+        absent[name] = np.zeros(values[name].shape, dtype=bool)
+    values = {name: values[name] for name in design.quantities}
+
+    if not closing:
+        return Review(values, absent, effects, {}, np.zeros_like(status), situation, status)
+    closed, rounds, after = _close_arms(evidence, values, absent, situation)
+    after[filling & (after == Status.OPEN)] = Status.FULL
+    onward = arms.open_from_queue(design, after, (evidence.enrolled.sum(axis=0) < design.size) & (not last))
+    return Review(values, absent, effects, closed, rounds, situation._replace(after=after), onward)
 
 
-def _close_arms(evidence: Evidence, values: dict[str, Array], look: int) -> tuple[dict[str, Array], Array]:
-    """Updates `values` too: closing an arm changes who is best, which may close another."""
+def _close_arms(
+    evidence: Evidence, values: dict[str, Array], absent: dict[str, Array], situation: Situation
+) -> tuple[dict[str, Array], Array, Array]:
+    """Updates `values` and `absent` too: closing an arm changes who is best, which may close another."""
     design, status = evidence.design, evidence.status.copy()
     # Dropping comes last, so that it counts if both hold.
     actions = {"graduate": Status.GRADUATED, "drop": Status.DROPPED}
     closers = [name for action in actions for name, rule in design.rules.items() if rule.then == action]
     relative = {name: each for name, each in design.quantities.items() if isinstance(each, Best | Equivalent)}
     closed: dict[str, Array] = {}
+    rounds = np.zeros_like(status)
     while closers:
-        verdicts = Verdicts(design, values, status == Status.OPEN, look, look == design.n_looks - 1)
-        before = status.copy()
+        verdicts, left = Verdicts(design, values, absent, situation, already=closed), status == Status.OPEN
+        closed = dict(closed)
         for name in closers:
-            closed[name] = closed.get(name, False) | verdicts.holds(name)
-            status[np.broadcast_to(verdicts.by_arm(name), status.shape)] = actions[design.rules[name].then]
-        changed = (status != before).any(axis=0)
-        if not relative or not changed.any():
+            closes = verdicts.by_arm(name) & left
+            status[closes] = actions[design.rules[name].then]
+            closes = closes.any(axis=0, keepdims=True) if design.closed_by(name) else closes
+            closed[name] = closed.get(name, False) | closes
+        gone = left & (status != Status.OPEN)
+        rounds[gone] = rounds.max() + 1
+        if not relative or not gone.any():
             break
-        narrowed = copy(evidence)
-        narrowed.open = status == Status.OPEN
+        narrowed, changed = evidence.among(status), gone.any(axis=0)
         for name, quantity in relative.items():
             # A closed arm keeps the value that closed it.
             fresh = changed & narrowed.open if isinstance(quantity, Best) else changed
-            values[name] = np.where(fresh, measure(quantity, narrowed, Request()).value, values[name])
-    return closed, status
+            value = measure(quantity, narrowed, Request()).value
+            values[name] = np.where(fresh, value, values[name])
+            absent[name] = np.where(fresh, missing(name, value, narrowed), absent[name])
+    return closed, rounds, status

@@ -1,25 +1,25 @@
 """Whether rules hold at one look. Results are (arms, trials) if per arm, or else (1, trials)."""
 
-from functools import reduce
-from typing import Any
+from collections.abc import Mapping
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
+from trialkit.spec.logic import claiming_rules, subject, testing_rules
 from trialkit.spec.quantities import Equivalent
 from trialkit.spec.rules import Rule
-from trialkit.trial.arms import experimental
-from trialkit.trial.multiplicity import adjust
+from trialkit.trial.arms import Status, experimental
+from trialkit.trial.multiplicity import Rejected, adjust
 from trialkit.trial.quantities import comparators
 
 
 def threshold(rule: Rule, look: int) -> float:
     """`look` counts from 0."""
-    given = rule.below if rule.above is None else rule.above
-    assert given is not None
-    return given[look] if isinstance(given, tuple) else given
+    return rule.threshold(look)
 
 
 def quantities_behind(design: Design, *names: str) -> list[str]:
@@ -29,6 +29,38 @@ def quantities_behind(design: Design, *names: str) -> list[str]:
     return list(dict.fromkeys([*found, *family])) if set(found) & set(family) else found
 
 
+class Situation(NamedTuple):
+    """All that rules depend on beside the quantities. Arrays are (arms, trials)."""
+
+    look: int
+    """Counted from 0."""
+    final: Array | bool
+    """(trials,)"""
+    before: Array
+    """Each arm's status as the look began."""
+    after: Array
+    """Its status once this look has closed arms, as far as it has."""
+    filling: Array | bool = False
+    rejected: Rejected = {}
+    """At earlier looks."""
+    lasted: Array | None = None
+    """Greater for an arm that closed later, greatest if open and -1 if waiting. Only claims read it."""
+
+
+class _Reading(NamedTuple):
+    """How a rule's parts are read, which depends on the rules that it was reached through."""
+
+    ending: bool = False
+    """Only for the arms whose last look this is."""
+    winning: bool = False
+    """Only for the arms that have not been dropped."""
+    hopeful: bool = False
+    """As if every missing statistic had come out in the rule's favour."""
+
+
+_PLAIN = _Reading()
+
+
 class Verdicts:
     """The rules of a design, checked when asked."""
 
@@ -36,53 +68,82 @@ class Verdicts:
         self,
         design: Design,
         values: dict[str, Array],
-        open_arms: Array,
-        look: int,
-        final: Array | bool,
-        known: dict[str, Array] | None = None,
+        missing: Mapping[str, Array],
+        situation: Situation,
+        settled: Mapping[str, Array] | None = None,
+        already: Mapping[str, Array] | None = None,
     ) -> None:
-        """`values` has p-values before adjustment; `known` has rules that were already decided."""
-        self.design, self.values = design, adjust(design, values)
-        self._open, self._look, self._final = open_arms, look, np.asarray(final)
-        self._holds = dict(known or {})
+        """`values` has p-values before adjustment.
 
-    def holds(self, name: str) -> Array:
-        if name not in self._holds:
-            self._holds[name] = self.would_hold(name) & self.checked(name)
-        return self._holds[name]
+        Rules in `settled` have acted at this look, and are done. Those in `already` may yet close more arms.
+        """
+        self.design, self.missing, self.situation = design, missing, situation
+        self.values = adjust(design, values, situation.rejected)
+        self._open = situation.before == Status.OPEN
+        self._settled, self._already = settled or {}, settled or already or {}
+        self._found: dict[tuple[str, _Reading], Array] = {}
 
-    def make_final(self, final: Array) -> None:
-        """A `resize` rule can make this look the final one; what has already acted stands."""
-        self._final = final
-        acted = ("resize", "drop", "graduate")
-        self._holds = {
-            name: holds for name, holds in self._holds.items() if self.design.rules[name].then in acted
-        }
+    def holds(self, name: str, reading: _Reading = _PLAIN) -> Array:
+        if name in self._settled and not reading.hopeful:
+            return self._settled[name]
+        if (name, reading) not in self._found:
+            ending = reading.ending or self.design.rules[name].at == "final"
+            met = self.would_hold(name, reading._replace(ending=ending)) & self._checked(name).any(axis=0)
+            self._found[name, reading] = met | self._already.get(name, False)
+        return self._found[name, reading]
 
-    def checked(self, name: str) -> Array:
-        at = self.design.rules[name].at
-        if isinstance(at, tuple):
-            return np.asarray(self._look + 1 in at)
-        return np.asarray(True) if at is None else self._final == (at == "final")
+    def counts(self, name: str) -> Array:
+        """Whether a `succeed` rule holds without the help of a dropped arm."""
+        dropped = self.situation.after == Status.DROPPED
+        holds = self.holds(name, _Reading(winning=bool(dropped.any())))
+        return holds & ~dropped if len(holds) > 1 else holds
 
-    def condition(self, name: str, only: str | None = None) -> Array:
+    def would_hold(self, name: str, reading: _Reading = _PLAIN) -> Array:
+        """Whether the rule would hold if it were checked at this look."""
+        design, rule, met = self.design, self.design.rules[name], self.condition(name, reading=reading)
+        if rule.closes_arm and (arm := design.closed_by(name)):
+            index = design.all_arms.index(arm)
+            return (met & self._open)[index : index + 1]
+        if len(met) == 1:
+            return met
+        # The control is the yardstick: it is never the arm that succeeds, graduates or is dropped.
+        acts = rule.closes_arm or rule.wins
+        return met & self._open & experimental(design) if acts else met & self._open
+
+    def condition(self, name: str, only: str | None = None, reading: _Reading = _PLAIN) -> Array:
         """Whether the rule's parts hold together, or `only` one of them does."""
         rule = self.design.rules[name]
         parts = (only,) if only else rule.parts
-        each = [self.part(rule, part) for part in parts]
+        each = [self.part(name, part, reading) for part in parts]
         met = reduce(np.logical_or, each) if each else np.ones((1, self._open.shape[1]), dtype=bool)
+        if not each and reading.ending:
+            met = met & self.situation.final
         if rule.when_all:
             for part, holds in zip(parts, each, strict=True):
                 met = met & (holds | self._skipped(part))
         if rule.unless and not only:
-            met = met & ~self.holds(rule.unless)
+            met = met & ~self.holds(rule.unless, _Reading(hopeful=not reading.hopeful))
         return met
 
-    def part(self, rule: Rule, name: str) -> Array:
-        if name in self.design.rules:
-            return self.holds(name)
-        value, limit = self.values[name], threshold(rule, self._look)
-        return value < limit if rule.above is None else value > limit
+    def could_hold(self, name: str, only: str | None = None) -> Array:
+        """As `condition`, had the missing statistics been known."""
+        return self.condition(name, only, _Reading(hopeful=True))
+
+    def part(self, name: str, part: str, reading: _Reading = _PLAIN) -> Array:
+        """Whether one of a rule's parts holds or passes."""
+        if part in self.design.rules:
+            return self.holds(part, reading) | self._graduated_earlier(part)
+        passes = self._passes(name, part)
+        if reading.hopeful:
+            passes = passes | self.missing[part]
+        if self.situation.rejected and name in self._bound_by_rejection.get(part, ()):
+            passes = passes | self.situation.rejected[part]
+        if reading.ending:
+            passes = passes & self._rows(part, self._ending)
+        if reading.winning:
+            kept = self.situation.after != Status.DROPPED
+            passes = passes & self._rows(part, np.vstack([kept, np.ones_like(kept[:1])]))
+        return passes
 
     def by_arm(self, name: str, holds: Array | None = None) -> Array:
         """As `holds`, but a rule that closes one named arm is put in that arm's row."""
@@ -90,20 +151,93 @@ class Verdicts:
         arm = self.design.closed_by(name) if self.design.rules[name].closes_arm else None
         return holds if arm is None else holds & np.array([[each == arm] for each in self.design.all_arms])
 
-    def would_hold(self, name: str) -> Array:
-        """Whether the rule would hold if it were checked at this look."""
-        design, rule, met = self.design, self.design.rules[name], self.condition(name)
-        if rule.closes_arm and (arm := design.closed_by(name)):
-            index = design.all_arms.index(arm)
-            return (met & self._open)[index : index + 1]
-        if len(met) == 1:
-            return met
-        # The control is the yardstick: it is never the arm that succeeds, graduates or is dropped.
-        acts = rule.closes_arm or rule.then == "succeed"
-        return met & self._open & experimental(design) if acts else met & self._open
+    def reads(self, name: str, part: str) -> Array:
+        """Whether the rule looks at this quantity at this look."""
+        return self._rows(part, self._checked(name))
+
+    def unread(self) -> dict[str, Array]:
+        """By quantity, where a rule looked at it and found it missing."""
+        found: dict[str, Array] = {}
+        for name, rule in self.design.rules.items():
+            for part in rule.parts:
+                if part in self.missing and self.missing[part].any():
+                    found[part] = found.get(part, False) | (self.missing[part] & self.reads(name, part))
+        return found
+
+    def rejections(self) -> Rejected:
+        """The hypotheses that have been rejected once this look is over."""
+        testing = testing_rules(self.design) if self.design.multiplicity else {}
+        if not testing or not testing.keys() <= self.values.keys():
+            return {}
+        reached, strictest, found = self._claims_checked(), np.inf, {}
+        for member, names in testing.items():
+            found[member] = np.zeros(self.values[member].shape, dtype=bool)
+            for name in names:
+                found[member] |= self._passes(name, member) & self._rows(member, reached[name])
+                level = self.design.rules[name].threshold(self.situation.look)
+                strictest = np.minimum(strictest, np.where(reached[name].any(axis=0), level, np.inf))
+        for member, names in testing.items():
+            if not names:
+                found[member] = (self.values[member] < strictest) & np.isfinite(strictest)
+        return {member: now | self.situation.rejected.get(member, False) for member, now in found.items()}
+
+    def _passes(self, name: str, part: str) -> Array:
+        rule = self.design.rules[name]
+        value, limit = self.values[part], rule.threshold(self.situation.look)
+        return (value < limit if rule.above is None else value > limit) & ~self.missing[part]
 
     def _skipped(self, name: str) -> Any:
         quantity = self.design.quantities.get(name)
         if isinstance(quantity, Comparison) and quantity.while_open and quantity.comparators:
             return ~self._open[comparators(self.design, quantity)].any(axis=0)
-        return isinstance(quantity, Equivalent) and self._open.sum(axis=0) < 2
+        return isinstance(quantity, Equivalent) and np.isnan(self.values[name]) & ~self.missing[name]
+
+    def _graduated_earlier(self, name: str) -> Any:
+        arm = self.design.closed_by(name) if self.design.rules[name].then == "graduate" else None
+        return arm is not None and self.situation.before[self.design.all_arms.index(arm)] == Status.GRADUATED
+
+    @cached_property
+    def _bound_by_rejection(self) -> dict[str, list[str]]:
+        """Each hypothesis's most lenient rules: a rejection does not show that a stricter one is met."""
+        found = {}
+        for member, names in testing_rules(self.design).items():
+            levels = {name: self.design.rules[name].threshold(self.situation.look) for name in names}
+            found[member] = [name for name in names if levels[name] == max(levels.values())]
+        return found
+
+    # A scope is (arms + 1, trials): the arms that something applies to, and last the trial as a whole.
+
+    @cached_property
+    def _ending(self) -> Array:
+        """The scope for which this look is the last."""
+        filling, treated = self._open & self.situation.filling, experimental(self.design)
+        whole = filling.any(axis=0) & ~(self._open & treated & ~filling).any(axis=0)
+        return np.vstack([np.where(treated, filling, whole), whole]) | self.situation.final
+
+    def _checked(self, name: str) -> Array:
+        """The scope in which a rule is checked at this look."""
+        at = self.design.rules[name].at
+        if at == "final":
+            return self._ending
+        now = (
+            np.logical_not(self.situation.final)
+            if at == "interim"
+            else not at or self.situation.look + 1 in at
+        )
+        return np.broadcast_to(now, (len(self._open) + 1, self._open.shape[1]))
+
+    def _claims_checked(self) -> dict[str, Array]:
+        """For each claiming rule, the scope in which it is checked for the sake of a success."""
+        asked: dict[str, Any] = {name: True for name, rule in self.design.rules.items() if rule.wins}
+        for name in claiming_rules(self.design):
+            asked[name] = asked[name] & self._checked(name)
+            for part in self.design.rules[name].claimed:
+                asked[part] = asked.get(part, False) | asked[name]
+        return asked
+
+    def _rows(self, quantity: str, scope: Array) -> Array:
+        """The part of a scope that goes with a quantity's values."""
+        if len(self.values[quantity]) > 1:
+            return scope[:-1]
+        arm = subject(self.design, quantity)
+        return scope[[self.design.all_arms.index(arm) if arm in self.design.all_arms else -1]]

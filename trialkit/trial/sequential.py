@@ -45,7 +45,9 @@ def assign(state: Any, shares: Tensor, setting: Tensor, participants: Any, *, sc
         (taken, room), (chance, stratum, active) = state, participant
         own = jnp.arange(len(taken))[:, None, None] == stratum
         counts = taken[0] if len(taken) == 1 else total(taken * own)
-        weights, counts = weigh(counts, shares * (room > 0), setting)
+        recruiting = shares * (room > 0)
+        # With the control closed and every arm at its cap, the open arms must still take those who arrive.
+        weights, counts = weigh(counts, jnp.where(total(recruiting) > 0, recruiting, shares), setting)
         arm = jnp.where(active, pick(jnp, chance, weights), -1)
         chosen = jnp.arange(len(room))[:, None] == arm
         return (jnp.where(own & active, counts + chosen, taken), room - chosen), arm

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from trialkit.data.columns import known_columns
-from trialkit.data.participants import read_participants
+from trialkit.data.earlier import Told
+from trialkit.data.participants import find_arms, read_participants
 from trialkit.data.table import read_table
 from trialkit.errors import InputError
-from trialkit.evaluate.analysis.stage import check_looks, find_stage
+from trialkit.evaluate.analysis.stage import check_final_analysis, check_looks, find_stage
 from trialkit.grammar.problems import listing, nearest, show, suggest
 from trialkit.spec.design import Design
 from trialkit.spec.load import load
@@ -30,12 +31,19 @@ def analyse(
     look: int | None = None,
     final_look: int | None = None,
     closed: str | Iterable[str] = (),
+    graduated: str | Iterable[str] = (),
+    dropped: str | Iterable[str] = (),
+    full: str | Iterable[str] = (),
+    rejected: str | Iterable[str] | None = None,
+    final_analysis: bool = False,
     method: Literal["exact", "fast"] = "exact",
 ) -> "Analysis":
     """Apply a design's model, quantities and rules to one data set: a CSV, TSV or xlsx file, or a DataFrame.
 
     `look` is the planned look, counted from 1; by default it is the nearest to the data. `final_look` is the
-    last look of a trial that has been shortened, and `closed` names the arms that closed at earlier looks.
+    last look of a trial that has been shortened. `graduated`, `dropped` and `full` name the arms that closed
+    at earlier looks (`closed`, without saying why), and `rejected` the hypotheses rejected there.
+    `final_analysis=True` checks the design's `final_analysis` rule for a trial that ended at `look`.
     `method="fast"` uses the simulator's fit where `exact` would use NUTS.
     """
     trial = (trial if isinstance(trial, Trial) else load(trial)).select(design)
@@ -43,15 +51,19 @@ def analyse(
     if method not in ("exact", "fast"):
         raise InputError(f"The method is {show(method)}, but it must be 'exact' or 'fast'.")
     check_looks(written, look, final_look)
+    if final_analysis:
+        check_final_analysis(written, look)
     table = read_table(written, data)
-    closed = [closed] if isinstance(closed, str) else list(closed)
-    dataset, data_look, data_final_look = read_participants(written, table, closed)
+    reasons = {"closed": closed, "graduated": graduated, "dropped": dropped, "full": full}
+    arms = {reason: find_arms(written, _listed(names)) for reason, names in reasons.items()}
+    told = Told(arms, None if rejected is None else _listed(rejected), final_analysis)
+    dataset, data_look, data_final_look, earlier = read_participants(written, table, told)
     look, final_look = look or data_look, final_look or data_final_look
     check_looks(written, look, final_look)
 
     # Only now, so that bad data are refused without waiting for JAX.
     from trialkit.evaluate.analysis import tables
-    from trialkit.evaluate.analysis.decision import decide
+    from trialkit.evaluate.analysis.decision import confirm, decide, for_final_analysis
     from trialkit.evaluate.analysis.fitting import fit_look, has_exact_fit
     from trialkit.evaluate.analysis.result import Analysis
     from trialkit.evaluate.settling import plugins_for
@@ -60,9 +72,16 @@ def analyse(
     used = _settled(written, trial.plugins)
     check_looks(used, look, final_look)
     stage = find_stage(used, dataset, look, final_look)
+    settled, rejections = _found(written, used), earlier.rejected
+    if final_analysis:
+        used, dataset, stage = for_final_analysis(used, dataset, stage)
+        rejections = {}
     fit = "exact" if has_exact_fit(used) else "nuts" if method == "exact" else "fast"
-    fitted = fit_look(used, plugins, dataset, stage.look - 1, sample=fit == "nuts")
-    decision, verdicts = decide(fitted.evidence, fitted.review, dataset, stage, plugins)
+    fitted = fit_look(used, plugins, dataset, stage, rejections, sample=fit == "nuts")
+    if final_analysis:
+        decision, verdicts = confirm(used, fitted.review, stage)
+    else:
+        decision, verdicts = decide(fitted.evidence, fitted.review, stage, plugins)
     quantities = tables.quantity_table(used, fitted, verdicts)
     return Analysis(
         used.model_copy(update={"calibrate": None, "sample_size": None}),
@@ -74,13 +93,19 @@ def analyse(
         fit,
         fitted.diagnostics,
         fitted.completions,
-        _found(written, used),
+        settled,
         _stage=stage,
+        _earlier=earlier,
+        _verdicts=verdicts,
         _table=table,
         _dataset=dataset,
         _evidence=fitted.evidence,
         _plugins=plugins,
     )
+
+
+def _listed(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else [str(name) for name in names]
 
 
 def _one_design(trial: Trial) -> tuple[str, Design]:

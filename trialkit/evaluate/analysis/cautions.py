@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from trialkit.evaluate.analysis.gaps import missing_statistics, untold
 from trialkit.evaluate.analysis.stage import planned_endpoints
 from trialkit.grammar.phrases import names, number, quoted
 from trialkit.grammar.problems import listing
 from trialkit.spec.words import display_name
-from trialkit.trial.arms import Status
 
 if TYPE_CHECKING:
     from trialkit.evaluate.analysis.result import Analysis
@@ -37,18 +37,19 @@ def cautions(analysis: "Analysis") -> list[str]:
     if empty := analysis.arms.query("analysed == 0")["arm"].tolist():
         found.append(f"No endpoint is in yet for {names(empty, label)}.")
     due, planned = int((~dataset.pending).sum()), planned_endpoints(design, stage.look)
-    if stage.nearest != stage.look or abs(due - planned) > max(0.1 * planned, 2):
+    if stage.followed_up:
+        if pending := int(dataset.pending.sum()):
+            found.append(f"{pending:,} are still pending, but the final analysis waits for everyone.")
+    elif stage.nearest != stage.look or abs(due - planned) > max(0.1 * planned, 2):
         found.append(
             f"{due:,} endpoints are due, but look {stage.look} was planned at {planned:,}"
             f"{f' and look {stage.nearest} is nearer' * (stage.nearest != stage.look)}. "
             "The simulated error rates are for the planned looks."
         )
-    if stage.look > 1:
-        stated = "arm_closed" in analysis._table.columns or (dataset.status > Status.OPEN).any()
-        if design.arms_can_close and not stated:
-            found.append("Every arm is taken to be open. Name any that closed earlier with --closed.")
-        if stage.final_look == design.n_looks and any(r.then == "resize" for r in design.rules.values()):
-            found.append("The trial is taken to have its full size. If it was shortened, give --final-look.")
+    found += [*missing_statistics(analysis), *untold(analysis)]
+    resizes = any(rule.then == "resize" for rule in design.rules.values())
+    if resizes and stage.look > 1 and stage.final_look == design.n_looks:
+        found.append("The trial is taken to have its full size. If it was shortened, give --final-look.")
     return found
 
 

@@ -6,22 +6,22 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.evaluate.analysis.stage import Stage
+from trialkit.spec.design import Design
+from trialkit.spec.quantities import Predictive
 from trialkit.spec.trial import Plugins
-from trialkit.trial import arms
-from trialkit.trial.arms import Status
+from trialkit.trial.arms import Status, in_final_analysis
 from trialkit.trial.dataset import Dataset
-from trialkit.trial.ending import conclude, reasons, resized
+from trialkit.trial.ending import LAST_LOOK, final_verdicts, judge, reasons
 from trialkit.trial.evidence import Evidence
 from trialkit.trial.review import Review
 from trialkit.trial.rules import Verdicts
-from trialkit.trial.shares import Look, next_shares
 
 
 class Decision(NamedTuple):
     ended: str | None
     """The rule that ends the trial, `no_open_arms` or `last_look`; None if it goes on."""
     success: bool
-    """Whether a `succeed` or `graduate` rule counted at this look."""
+    """Whether a `succeed` or `graduate` rule counted at this look; in a final analysis, whether it holds."""
     fired: dict[str, tuple[str, ...]]
     """Each rule that holds, with its arms; none if it is about the whole trial."""
     status: dict[str, str]
@@ -32,38 +32,56 @@ class Decision(NamedTuple):
     """Each open arm's share of the next participants; empty if there will be none."""
 
 
-def decide(
-    evidence: Evidence, found: Review, dataset: Dataset, stage: Stage, plugins: Plugins
-) -> tuple[Decision, Verdicts]:
-    design, look, final_look = evidence.design, stage.look - 1, np.array([stage.final_look - 1])
-    pending = np.bincount(dataset.arm[dataset.pending], minlength=len(design.all_arms))[:, None]
-    after = arms.close_full(design, found.status, evidence.enrolled, pending)
-    recruiting = np.array([len(dataset.arm) < design.size and look < design.n_looks - 1])
-    onward = arms.open_from_queue(design, after, recruiting)
-
-    verdicts = Verdicts(design, found.values, evidence.open, look, final_look == look, found.closed)
-    final_look = resized(verdicts, look, final_look)
-    (reason,), won = conclude(verdicts, after, arms.exhausted(design, onward), final_look == look)
-
-    def named(holds: Array) -> tuple[str, ...]:
-        return tuple(np.array(design.all_arms)[holds[:, 0]].tolist()) if len(holds) > 1 else ()
+def decide(evidence: Evidence, found: Review, stage: Stage, plugins: Plugins) -> tuple[Decision, Verdicts]:
+    design, now = evidence.design, found.situation
+    verdicts, (reason,), won, final_look = judge(
+        design, found.entry(design), now.look, np.array([stage.final_look - 1]), now.rejected
+    )
 
     allocation = {}
-    if reason < 0 and recruiting:
-        state = Look(look + 1, design.all_arms, onward == Status.OPEN, evidence.enrolled, found.values)
-        shares = next_shares(design, state, plugins.allocation)[:, 0].tolist()
-        allocation = {arm: shares[index] for index, arm in enumerate(design.all_arms) if state.open[index, 0]}
+    if reason < 0 and evidence.enrolled.sum() < design.size:
+        shares = zip(design.all_arms, found.shares(evidence, plugins.allocation), found.onward, strict=True)
+        allocation = {arm: share.item() for arm, share, status in shares if status == Status.OPEN}
     status = {
-        arm: "closed" if before > Status.OPEN else Status(now).name.lower()
-        for arm, before, now in zip(
-            design.all_arms, dataset.status, (onward if reason < 0 else after)[:, 0], strict=True
+        arm: "closed" if before > Status.OPEN else Status(after).name.lower()
+        for arm, (before,), (after,) in zip(
+            design.all_arms, now.before, found.onward if reason < 0 else now.after, strict=True
         )
     }
     return Decision(
         reasons(design)[reason] if reason >= 0 else None,
         any(bool(holds.any()) for holds in won.values()),
-        {name: named(holds) for name in design.rules if (holds := verdicts.by_arm(name)).any()},
+        {name: _named(design, holds) for name in design.rules if (holds := verdicts.by_arm(name)).any()},
         status,
         int(final_look[0]) + 1,
         allocation,
     ), verdicts
+
+
+def for_final_analysis(design: Design, dataset: Dataset, stage: Stage) -> tuple[Design, Dataset, Stage]:
+    """The design with only its `final_analysis` rule and what that needs, and the arms that it judges."""
+    name = design.final_analysis or ""
+    rules = {each: design.rules[each] for each in design.behind(name) if each in design.rules}
+    rules[name] = rules[name].model_copy(update={"at": None})
+    quantities = {key: each for key, each in design.quantities.items() if not isinstance(each, Predictive)}
+    return (
+        design.model_copy(update={"rules": rules, "quantities": quantities}),
+        dataset._replace(status=in_final_analysis(dataset.status, dataset.status)),
+        stage._replace(final_look=stage.look, followed_up=True),
+    )
+
+
+def confirm(design: Design, found: Review, stage: Stage) -> tuple[Decision, Verdicts]:
+    name, status = design.final_analysis or "", found.situation.before
+    verdicts = final_verdicts(design, found.values, found.missing, stage.look - 1, status)
+    holds = verdicts.by_arm(name)
+    fired = {name: _named(design, holds)} if holds.any() else {}
+    words = {
+        arm: "closed" if each > Status.OPEN else Status(each).name.lower()
+        for arm, (each,) in zip(design.all_arms, status, strict=True)
+    }
+    return Decision(LAST_LOOK, bool(fired), fired, words, stage.look, {}), verdicts
+
+
+def _named(design: Design, holds: Array) -> tuple[str, ...]:
+    return tuple(np.array(design.all_arms)[holds[:, 0]].tolist()) if len(holds) > 1 else ()

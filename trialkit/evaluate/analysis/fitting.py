@@ -1,12 +1,13 @@
 """One look at one data set, through the simulator's own `review`, as precisely as a real decision needs."""
 
 from collections.abc import Iterator
-from copy import copy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from trialkit.arrays import Array, Stats, select
+from trialkit.evaluate.analysis.stage import Stage
 from trialkit.inference import nuts
 from trialkit.inference.draws import DrawsPosterior, from_nuts, monte_carlo_error
 from trialkit.inference.posterior import Posterior
@@ -14,9 +15,9 @@ from trialkit.outcomes.base import Model, Test
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Predictive
 from trialkit.spec.trial import Plugins
-from trialkit.trial.arms import Status
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.evidence import Analyst, Evidence
+from trialkit.trial.multiplicity import Rejected
 from trialkit.trial.quantities import Request, measure
 from trialkit.trial.review import Review, review
 from trialkit.trial.rules import threshold
@@ -68,13 +69,17 @@ def analyst_for(design: Design, plugins: Plugins, participants: int) -> Analyst:
     return Analyst(design.model_copy(update={"max_n": max(design.size, participants)}), plugins.model)
 
 
-def fit_look(design: Design, plugins: Plugins, dataset: Dataset, look: int, sample: bool) -> Fitted:
-    """`look` counts from 0. With `sample`, NUTS stands in for the fast fit."""
+def fit_look(
+    design: Design, plugins: Plugins, dataset: Dataset, stage: Stage, rejected: Rejected, sample: bool
+) -> Fitted:
+    """With `sample`, NUTS stands in for the fast fit."""
     predictive = {name: each for name, each in design.quantities.items() if isinstance(each, Predictive)}
     posterior = [name for name, each in design.quantities.items() if not isinstance(each, Predictive | Test)]
     random = Streams(design.seed, "", "analysis", 0, 1).generator
     fast = dataset.evidence(analyst_for(design, plugins, len(dataset.arm)))
-    quick = review(fast, look, (), random)
+    look = stage.look - 1
+    take = partial(review, look=look, random=random, rejected=rejected, closing=not stage.followed_up)
+    quick = take(fast, predicted=())
 
     planned = max((each.draws for each in predictive.values()), default=0)
     room = _NUMBERS_AT_ONCE // sum(values.size for values in fast.stats().values())
@@ -85,7 +90,7 @@ def fit_look(design: Design, plugins: Plugins, dataset: Dataset, look: int, samp
         finer = design.model_copy(update={"quantities": design.quantities | more})
         analyst = analyst_for(finer, plugins, len(dataset.arm))
         evidence = dataset.evidence(analyst, sampler.posterior if sample else None)
-        found = review(evidence, look, predictive, random)
+        found = take(evidence, predicted=predictive)
         errors = {name: _binomial_error(found.values[name], completions) for name in predictive}
         if sample:
             errors |= _sampling_errors(dataset.evidence(analyst, sampler.errors), found, posterior)
@@ -110,8 +115,7 @@ def _binomial_error(share: Array, draws: int) -> Array:
 
 def _sampling_errors(evidence: Evidence, found: Review, names: list[str]) -> dict[str, Array]:
     """Closing an arm can change who is best, so the arms that stay open are measured again without it."""
-    narrowed, errors = copy(evidence), {}
-    narrowed.open = found.status == Status.OPEN
+    narrowed, errors = evidence.among(np.where(found.rounds, found.situation.after, evidence.status)), {}
     for name in names:
         quantity = evidence.design.quantities[name]
         before, after = (

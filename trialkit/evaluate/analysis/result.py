@@ -11,6 +11,7 @@ from trialkit.evaluate.analysis.output import QUANTITIES, analysis_output
 from trialkit.spreadsheet import to_csv
 
 if TYPE_CHECKING:
+    from trialkit.data.earlier import Earlier
     from trialkit.data.table import Table
     from trialkit.evaluate.analysis.decision import Decision
     from trialkit.evaluate.analysis.fitting import Diagnostics
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from trialkit.spec.trial import Plugins
     from trialkit.trial.dataset import Dataset
     from trialkit.trial.evidence import Evidence
+    from trialkit.trial.rules import Verdicts
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,6 +44,8 @@ class Analysis:
     settled: dict[str, Any]
     """What `calibrate` and `sample_size` found, by dotted path."""
     _stage: "Stage" = field(kw_only=True)
+    _earlier: "Earlier" = field(kw_only=True)
+    _verdicts: "Verdicts" = field(kw_only=True)
     _table: "Table" = field(kw_only=True)
     _dataset: "Dataset" = field(kw_only=True)
     _evidence: "Evidence" = field(kw_only=True)

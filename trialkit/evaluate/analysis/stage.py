@@ -21,6 +21,8 @@ class Stage(NamedTuple):
     final_look: int
     nearest: int
     stated: bool
+    followed_up: bool = False
+    """Whether this is the final analysis of a trial that ended at the look."""
 
 
 def check_looks(design: Design, look: int | None, final_look: int | None) -> None:
@@ -29,6 +31,13 @@ def check_looks(design: Design, look: int | None, final_look: int | None) -> Non
             raise InputError(f"The {name} is {show(value)}, but looks count from 1 to {design.n_looks}.")
     if look and final_look and look > final_look:
         raise InputError(f"The look is {look}, which is after the final look, {final_look}.")
+
+
+def check_final_analysis(design: Design, look: int | None) -> None:
+    if design.final_analysis is None:
+        raise InputError("The design has no `final_analysis` rule to check. Leave out --final-analysis.")
+    if look is None and design.n_looks > 1:
+        raise InputError("The final analysis needs the look at which the trial ended. Give it with --look.")
 
 
 def find_stage(design: Design, dataset: "Dataset", look: int | None, final_look: int | None) -> Stage:

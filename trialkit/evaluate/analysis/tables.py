@@ -26,7 +26,7 @@ def quantity_table(design: Design, fitted: Fitted, verdicts: Verdicts) -> pd.Dat
             numbers = {"value": verdicts.values[name][row, 0]}
             if name in fitted.review.effects:
                 numbers |= zip(Effect._fields, fitted.review.effects[name][:, row, 0], strict=True)
-            if np.isnan(list(numbers.values())).all() and arm:
+            if np.isnan(list(numbers.values())).all() and arm and not verdicts.missing[name][row, 0]:
                 continue
             extras = {"mcse": fitted.errors, "fast": fitted.fast}
             extras["unadjusted"] = fitted.review.values if name in family else {}
@@ -42,15 +42,17 @@ def threshold_table(
     rows = []
     for name, rule in design.rules.items():
         read = quantities[quantities["name"].isin(rule.parts) & quantities["value"].notna()]
-        for each in read.itertuples() if verdicts.checked(name).all() else ():
+        for each in read.itertuples():
             if each.arm == design.control and (rule.closes_arm or rule.then == "succeed") and not rule.arm:
                 continue
             limit, row = threshold(rule, look), design.all_arms.index(each.arm) if each.arm else 0
+            if not verdicts.reads(name, each.name)[row, 0]:
+                continue
             doubt = _CLOSE_ERRORS * np.nan_to_num(each.mcse) + _tolerance(design.quantities[each.name], fit)
             # A threshold that no value can pass switches the rule off.
             off = limit == (0 if rule.above is None else 1)
-            side, passed = "below" if rule.above is None else "above", verdicts.part(rule, each.name)[row, 0]
-            close = not off and abs(each.value - limit) < doubt
+            side, passed = "below" if rule.above is None else "above", verdicts.part(name, each.name)[row, 0]
+            close = not (off or verdicts.missing[each.name][row, 0]) and abs(each.value - limit) < doubt
             rows.append((name, each.name, each.arm, each.value, each.mcse, side, limit, passed, close))
     return pd.DataFrame(rows, columns=THRESHOLD_COLUMNS).astype({"passed": bool, "too_close": bool})
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from trialkit.evaluate.analysis.cautions import cautions
+from trialkit.evaluate.analysis.gaps import describe_earlier, for_later_looks
 from trialkit.evaluate.analysis.stage import planned_endpoints
 from trialkit.evaluate.analysis.tables import observed
 from trialkit.grammar.phrases import all_quoted, counted, names, number, quoted, sentences
@@ -55,11 +56,13 @@ def describe_look(analysis: "Analysis") -> str:
     if design.look_weeks:
         planned = f"week {number(design.look_weeks[stage.look - 1])} (about {planned})"
     why = "as stated" if stage.stated else "the nearest to the data"
-    closed = [arm for arm, status in analysis.decision.status.items() if status == "closed"]
+    if stage.followed_up:
+        opening = f"This is the final analysis of a trial that ended at look {stage.look}."
+        return sentences(opening, *describe_earlier(analysis))
     return sentences(
         f"This is look {stage.look} of {stage.final_look}, planned at {planned}: {why}.",
         "It is the final look." * (stage.look == stage.final_look),
-        f"Closed earlier: {names(closed, partial(display_name, design))}." * bool(closed),
+        *describe_earlier(analysis),
     )
 
 
@@ -118,13 +121,20 @@ def recommendation(analysis: "Analysis") -> list[str]:
         whom = f" for {names(decision.fired[rule], label)}" * bool(decision.fired[rule])
         return f"the rule {quoted(rule, label)} holds{whom}"
 
+    if analysis._stage.followed_up:
+        final = design.final_analysis or ""
+        verdict = holds(final) if decision.success else f"the rule {quoted(final, label)} does not hold"
+        return [f"In the final analysis, {verdict}."]
     last = analysis.look == decision.final_look
     if decision.ended is None:
         lines = [f"Continue to look {analysis.look + 1}."]
     elif decision.ended == NO_OPEN_ARMS:
         lines = [f"End the trial: no arm{' but the control' * bool(design.control)} is left open."]
     elif decision.ended == LAST_LOOK:
-        unmet = any(rule.then == "succeed" for rule in design.rules.values()) and not decision.success
+        earlier = (analysis._earlier.status == Status.GRADUATED).any()
+        unmet = any(rule.then == "succeed" for rule in design.rules.values()) and not (
+            decision.success or earlier
+        )
         lines = [f"End the trial{' without success' * unmet}: this is its final look."]
     else:
         result = "with" if design.rules[decision.ended].then == "succeed" else "without"
@@ -160,10 +170,14 @@ def _next_steps(analysis: "Analysis") -> list[str]:
     if decision.allocation and (changed or design.allocation.type in ("adaptive", "custom")):
         shares = [f"{share:.1%} to {label(arm)}" for arm, share in decision.allocation.items()]
         lines.append(f"Allocate {listing(shares)}.")
-    if decision.ended and design.final_analysis and analysis._dataset.pending.any():
+    options = for_later_looks(analysis)
+    if options and not decision.ended:
+        lines.append(f"Analyse the next look with {' '.join(options)}.")
+    if decision.ended and design.final_analysis:
+        options = ["--final-analysis", f"--look {analysis.look}", *options]
         lines.append(
             f"Once everyone has been followed up, check the rule {quoted(design.final_analysis, label)} "
-            f"again, with --look {analysis.look} --final-look {analysis.look}."
+            f"again, with {' '.join(options)}."
         )
     return lines
 

@@ -39,6 +39,9 @@ class ConditionalLogistic(Model):
         numpyro.deterministic("step_risk", jax.nn.sigmoid(logit))
         numpyro.deterministic("mean", -jnp.expm1(jax.nn.log_sigmoid(-logit).sum(axis=-1)))
 
+    def informed(self, stats: Stats) -> Array:
+        return stats["at_risk"][:, 0] > 0
+
     def fit(self, stats: Stats) -> Posterior:
         """A vague step beside a precise one puts a knee in the quantiles, which needs a slower method."""
         sign, prior = self.setting.outcome.sign, self.spec.prior

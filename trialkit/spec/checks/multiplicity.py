@@ -19,6 +19,10 @@ def check_multiplicity(design: Design) -> None:
             message = f"does not go with type {procedure.type}, which uses {listing(uses)}."
             raise Problem(("multiplicity", key), message)
     path = ("multiplicity", uses[0])
+    if not p_values and not procedure.members:
+        raise Problem(
+            ("multiplicity",), "adjusts p-values, but no quantity is a test. Add one, or remove it."
+        )
     if not procedure.members:
         raise Problem(path, f"is missing. Type {procedure.type} needs it, to say which p-values it adjusts.")
     if procedure.order:

@@ -33,6 +33,12 @@ def _check_condition(design: Design, rule: Rule, path: Path) -> None:
         each_one_of(
             (*path, key), getattr(rule, key), [*design.quantities, *design.rules], "a quantity or a rule"
         )
+    if rule.claim is not None:
+        if not rule.when_all:
+            raise Problem(
+                (*path, "claim"), "picks among the parts of `when_all`, which this rule lacks. Remove it."
+            )
+        each_one_of((*path, "claim"), rule.claim, rule.when_all, "in `when_all`")
     if rule.unless is not None:
         one_of((*path, "unless"), rule.unless, design.rules, "a rule")
     if isinstance(rule.at, tuple):

@@ -22,7 +22,8 @@ def describe_rule(design: Design, name: str, label: Label) -> str:
     condition = f"{joint} {_condition(design, name, label)}" if rule.parts else ""
     holds = sentences("holds", whom, when if when or condition else "at every look", condition)
     unless = f", unless the rule {quoted(rule.unless, label)} holds" if rule.unless else ""
-    return f"The rule {quoted(name, label)} {holds}{unless}. {_action(design, name, label)}"
+    claim = f"Its claim is that of {all_quoted(rule.claimed, label)} alone." * bool(rule.claim)
+    return sentences(f"The rule {quoted(name, label)} {holds}{unless}.", claim, _action(design, name, label))
 
 
 def _timing(design: Design, rule: Rule) -> str:
@@ -32,7 +33,7 @@ def _timing(design: Design, rule: Rule) -> str:
         return (
             f"at {'any' if rule.parts else 'every'} interim look"
             if rule.at == "interim"
-            else "at the final look"
+            else "at the final look" + " (or when the arm is full)" * bool(design.cap and rule.parts)
         )
     return "at any look" if design.n_looks > 1 and rule.parts else ""
 
@@ -84,10 +85,12 @@ def describe_multiplicity(design: Design, label: Label) -> str:
     procedure = design.multiplicity
     if procedure is None:
         return ""
+    stands = "A rejection stands at later looks." * (design.n_looks > 1)
     if procedure.type == "fixed_sequence":
-        return (
+        return sentences(
             f"The p-values are adjusted for testing in the order {all_quoted(procedure.order, label)}: "
-            "a hypothesis is rejected only if all before it are."
+            "a hypothesis is rejected only if all before it are.",
+            stands,
         )
     weights = listing(
         [f"{number(weight)} on {quoted(name, label)}" for name, weight in procedure.weights.items()]
@@ -98,7 +101,7 @@ def describe_multiplicity(design: Design, label: Label) -> str:
     for name, row in procedure.transitions.items():
         if passed := [f"{percent(share)} to {quoted(to, label)}" for to, share in row.items() if share]:
             parts.append(f"Once rejected, {quoted(name, label)} passes on its weight: {listing(passed)}.")
-    return sentences(*parts)
+    return sentences(*parts, stands)
 
 
 def describe_final_analysis(design: Design, label: Label) -> str:

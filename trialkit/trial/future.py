@@ -1,0 +1,62 @@
+"""Who is still to be enrolled before the analysis that a prediction is about. Arrays are (arms, trials)."""
+
+import numpy as np
+
+from trialkit.arrays import Array
+from trialkit.spec.design import Design
+from trialkit.trial.arms import experimental
+from trialkit.trial.schedule import draw_schedule
+from trialkit.trial.shares import planned_shares, ratios
+
+
+class Future:
+    """Enrolment by the allocation ratio from this look on, with no arm closed by a rule and none opened."""
+
+    def __init__(self, design: Design, look: int, enrolled: Array, pending: Array, open_arms: Array) -> None:
+        self._design, self._look, self._pending, self._open = design, look, pending, open_arms
+        self._total, self._rate = enrolled.sum(axis=0), ratios(design) * open_arms
+        places = np.where(experimental(design), np.maximum((design.cap or np.inf) - enrolled, 0), np.inf)
+        self._room = np.where(open_arms, places, 0)
+
+    def to(self, horizon: str | int, arm: int | None, concurrent: bool, prevalence: float = 1) -> Array:
+        """The participants to come in each arm, for a prediction about `arm`, or else all the open arms."""
+        design = self._design
+        size = {"max_n": design.size, "cap": design.size, "enrolled": 0}.get(str(horizon), horizon)
+        more = np.maximum(int(size) - self._total, 0)
+        # Rounding the running total keeps the sum right.
+        if design.cap is None:
+            running = np.round((more * planned_shares(design, self._open) * prevalence).cumsum(axis=0))
+        else:
+            arms = np.flatnonzero(experimental(design)) if arm is None else [arm]
+            until = self._until_at_cap if concurrent or horizon == "cap" else self._until_closed
+            more = np.minimum(more, np.max([until(each) for each in arms], axis=0))
+            # Halves go up, since rounding them to even could put an arm over its cap.
+            running = np.floor((self._shared(more) * prevalence).cumsum(axis=0) + 0.5 + 1e-9)
+        return np.diff(running, axis=0, prepend=0).astype(int)
+
+    def _until_at_cap(self, arm: int) -> Array:
+        """(trials,): the participants, in all arms, until this one stops recruiting."""
+        turns = np.minimum(self._room[arm], self._design.size) / ratios(self._design)[arm]
+        return np.minimum(self._room, turns * self._rate).sum(axis=0)
+
+    def _until_closed(self, arm: int) -> Array:
+        """(trials,): the participants, in all arms, until the look that finds this one full."""
+        schedule, recruiting = draw_schedule(self._design, None), self._room[arm] > 0
+        due, enrolled = schedule.due[self._look + 1 :, -1], schedule.enrolled[self._look + 1 :, 0]
+        # If it is at the cap already, its pending participants are the next of its own to fall due.
+        behind = self._pending[arm] * self._rate.sum(axis=0) / ratios(self._design)[arm]
+        passed = self._total - np.maximum(self._pending.sum(axis=0) - behind, 0)
+        last = np.where(recruiting, self._total + self._until_at_cap(arm), passed)
+        size = np.append(enrolled, self._design.size)[(due < np.round(last)).sum(axis=0)]
+        waits = self._open[arm] & (recruiting | (self._pending[arm] > 0))
+        return np.where(waits, np.maximum(size - self._total, 0), 0)
+
+    def _shared(self, more: Array) -> Array:
+        """An arm that would pass its cap stops there, and the others share its places."""
+        full = self._room == 0
+        while True:
+            fixed, rate = np.where(full, self._room, 0), self._rate * ~full
+            found = fixed + (more - fixed.sum(axis=0)) * rate / np.maximum(rate.sum(axis=0), 1e-300)
+            if not (over := ~full & (found > self._room)).any():
+                return found
+            full = full | over

@@ -1,0 +1,58 @@
+"""Where a quantity should have a value that the data do not give. Arrays are shaped as its values."""
+
+from typing import Any
+
+import numpy as np
+
+from trialkit.arrays import Array
+from trialkit.outcomes.base import Test
+from trialkit.outcomes.comparison import EACH, Comparison
+from trialkit.spec.design import Design
+from trialkit.spec.logic import measured_for
+from trialkit.spec.quantities import Best, Equivalent
+from trialkit.trial.evidence import Evidence, view_of
+from trialkit.trial.quantities import comparators, compared_arms
+
+
+def missing(name: str, value: Array, evidence: Evidence) -> Array:
+    """It could not be computed, or it sets an arm with no outcomes against others."""
+    design, lacking = evidence.design, np.isnan(value)
+    if not isinstance(design.quantities[name], Test):
+        for quantity in measured_for(design, name).values():
+            lacking = lacking | _prior_only(quantity, evidence)
+    return lacking & expected(design, name, evidence.open)
+
+
+def expected(design: Design, name: str, open_arms: Array) -> Array:
+    """Where a quantity has something to judge: not for the control, a closed arm, or when it is skipped."""
+    found = np.zeros((len(open_arms) if design.per_arm(name) else 1, open_arms.shape[1]), dtype=bool)
+    for part, quantity in measured_for(design, name).items():
+        if design.per_arm(part) != design.per_arm(name):
+            continue
+        if isinstance(quantity, Best):
+            found |= open_arms
+        elif isinstance(quantity, Equivalent):
+            found |= open_arms.sum(axis=0) > 1
+        elif isinstance(quantity, Comparison):
+            others = comparators(design, quantity)
+            compared = open_arms[others].any(axis=0) if quantity.while_open and others else True
+            for row, arm in compared_arms(design, quantity).items():
+                found[row] |= open_arms[arm] & compared
+    return found
+
+
+def _prior_only(quantity: Any, evidence: Evidence) -> Array:
+    design = evidence.design
+    if not isinstance(quantity, Comparison):
+        return (evidence.open & ~evidence.informed(view_of(design, quantity))).any(axis=0, keepdims=True)
+    found = np.zeros((len(evidence.open) if quantity.arm == EACH else 1, evidence.n_trials), dtype=bool)
+    for row, arm in compared_arms(design, quantity).items():
+        if not evidence.open[arm].any():
+            continue
+        view = view_of(design, quantity, arm)
+        trials, empty = evidence.trials(view), ~evidence.informed(view)
+        found[row, trials] = empty[view.position(arm)]
+        for other in comparators(design, quantity):
+            counted = evidence.open[other, trials] if quantity.while_open else True
+            found[row, trials] |= empty[view.position(other)] & counted
+    return found
