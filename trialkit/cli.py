@@ -68,9 +68,12 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _check(options: argparse.Namespace) -> None:
+    from trialkit.evaluate.cautions import warn_of_searches
     from trialkit.spec.check import check_text
 
-    print(check_text(_trial(options)))
+    trial = _trial(options)
+    warn_of_searches(trial.designs)
+    print(check_text(trial))
 
 
 def _simulate(options: argparse.Namespace) -> None:

@@ -9,6 +9,7 @@ from scipy import stats
 
 import trialkit as tk
 from tests.designs import BINARY, NORMAL, T_TEST, assert_near, one, run, trial
+from trialkit.cli import main
 from trialkit.evaluate.headline import headline
 from trialkit.grammar.phrases import number
 from trialkit.grammar.problems import ParameterWarning
@@ -127,8 +128,11 @@ def test_a_threshold_near_one_keeps_its_digits():
     assert [number(value) for value in (0.975, 0.99991234, 0.9999999)] == ["0.975", "0.99991234", "0.9999999"]
 
 
-def test_calibrating_on_a_true_claim_gets_a_warning():
+def test_calibrating_on_a_true_claim_gets_a_warning_from_check_and_from_simulate(tmp_path, capsys):
     mistaken = trial(TESTED, calibrate={"scenario": "truth"})
+    (file := tmp_path / "trial.yml").write_text(mistaken.to_yaml())
+    main(["check", str(file)])
+    assert "'truth', but no success in it is an error" in capsys.readouterr().err
     with pytest.warns(ParameterWarning, match="Name a scenario with no effect"):
         tk.simulate(mistaken)
 
