@@ -138,3 +138,22 @@ def test_adaptive_allocation_is_equal_at_first_and_then_follows_the_quantity():
     surprise = second["enrolled.new"] - first["enrolled.new"] - 100 * first["value.lead.new"]
     assert abs(surprise.mean()) < 4 * surprise.sem()
     assert surprise.std() < 5  # The largest SD of a binomial with 100 draws.
+
+
+@pytest.mark.parametrize(
+    ("sites", "size", "ratio", "expected"),
+    [(20, 60, 1, [30, 30]), (2, 42, 1, [21, 21]), (30, 30, 2, [10, 20]), (10, 40, 2, [13, 27])],
+)
+def test_fixed_allocation_is_even_in_all_as_well_as_in_each_subgroup(sites, size, ratio, expected):
+    results = run(
+        T_TEST,
+        n_sims=100,
+        looks=[size],
+        subgroups={f"site_{number}": 1 / sites for number in range(sites)},
+        allocation={"type": "fixed", "size": None, "ratio": {"new": ratio}},
+    )
+    (data,) = participants(results, 1, 1)
+    assert np.bincount(data.arm).tolist() == expected
+    for site in range(sites):
+        own = data.arm[data.subgroup == site]
+        assert abs(own.sum() - len(own) * ratio / (1 + ratio)) < 1

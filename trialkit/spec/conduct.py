@@ -48,7 +48,7 @@ class UrnAllocation(_Allocation):
 
 
 class FixedAllocation(_Allocation):
-    """Exact counts in each subgroup and arm, to the nearest participant."""
+    """Exact counts in each arm, in all and in each subgroup, to the nearest participant."""
 
     type: Literal["fixed"]
 
