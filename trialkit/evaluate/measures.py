@@ -91,7 +91,7 @@ def _reversed(design: Design, course: Course, holds: Array) -> Array:
     own = design.closed_by(rule) if design.rules[rule].closes_arm else None
     judged = np.array([[own in (None, arm)] for arm in design.all_arms])
     for wins in course.won.values():
-        early = wins[:-1].any(axis=0)
+        early = np.asarray(wins[:-1].any(axis=0))
         if len(early) > 1 and len(holds) > 1:
             found |= (early & judged & ~holds).any(axis=0)
         else:

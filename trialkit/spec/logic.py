@@ -55,7 +55,7 @@ def closable_arms(design: Design, *actions: str) -> set[str]:
 
 def hypotheses(design: Design) -> dict[str, tuple[str, str]]:
     """Those of `multiplicity`, each with its p-value and its arm. A per-arm one is called `NAME.ARM`."""
-    found = {}
+    found: dict[str, tuple[str, str]] = {}
     for member in design.multiplicity.members if design.multiplicity else ():
         quantity = design.quantities[member]
         assert isinstance(quantity, Comparison)

@@ -1,6 +1,6 @@
 """Apply a design's rules to the record of its trials, to find when and why each one ended."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def judge(design: Design, entry: Record, look: int, final_look: Array, rejected:
         situation = situation._replace(final=final_look == look)
         verdicts = Verdicts(design, values, missing, situation, settled | resizes)
 
-    ways = {
+    ways: dict[str, Any] = {
         name: verdicts.holds(name).any(axis=0) for name, rule in design.rules.items() if rule.then == "stop"
     }
     stopped, won = np.any(list(ways.values()), axis=0), {}

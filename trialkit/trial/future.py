@@ -27,7 +27,7 @@ class Future:
         if design.cap is None:
             running = np.round((more * planned_shares(design, self._open) * prevalence).cumsum(axis=0))
         else:
-            arms = np.flatnonzero(experimental(design)) if arm is None else [arm]
+            arms = np.flatnonzero(experimental(design)).tolist() if arm is None else [arm]
             until = self._until_at_cap if concurrent or horizon == "cap" else self._until_closed
             more = np.minimum(more, np.max([until(each) for each in arms], axis=0))
             # Halves go up, since rounding them to even could put an arm over its cap.

@@ -43,7 +43,7 @@ def expected(design: Design, name: str, open_arms: Array) -> Array:
 
 def _prior_only(quantity: Any, evidence: Evidence) -> Array:
     design = evidence.design
-    if not isinstance(quantity, Comparison):
+    if isinstance(quantity, Best | Equivalent):
         return (evidence.open & ~evidence.informed(view_of(design, quantity))).any(axis=0, keepdims=True)
     found = np.zeros((len(evidence.open) if quantity.arm == EACH else 1, evidence.n_trials), dtype=bool)
     for row, arm in compared_arms(design, quantity).items():

@@ -96,7 +96,8 @@ def review(
     filling = arms.filling(design, status, evidence.enrolled, evidence.pending())
     situation = Situation(look, last, status, status, filling, rejected)
 
-    values, effects = predict(evidence, predicted, random, situation), {}
+    values = predict(evidence, predicted, random, situation)
+    effects: dict[str, Array] = {}
     for name, quantity in design.quantities.items():
         if not isinstance(quantity, Predictive):
             values[name], effect = measure(quantity, evidence, Request())

@@ -169,7 +169,7 @@ class Verdicts:
         testing = testing_rules(self.design) if self.design.multiplicity else {}
         if not testing or not testing.keys() <= self.values.keys():
             return {}
-        reached, strictest, found = self._claims_checked(), np.inf, {}
+        reached, strictest, found = self._claims_checked(), np.full(self._open.shape[1], np.inf), {}
         for member, names in testing.items():
             found[member] = np.zeros(self.values[member].shape, dtype=bool)
             for name in names:
