@@ -39,7 +39,7 @@ def readings(design: Design, truth: Truth, record: Record) -> Measures:
             found["estimate", name, label] = estimate
             if not np.isnan(truths[row]):
                 covered = (lower <= truths[row]) & (truths[row] <= upper)
-                found["bias", name, label] = error = estimate - truths[row]
+                found["bias", name, label] = error = design.scale(quantity).error(estimate, truths[row])
                 found["rmse", name, label] = error**2
                 found["coverage", name, label] = np.where(np.isnan(lower), np.nan, covered)
     found["failed_fits", "", ""], found["refitted", "", ""] = so_far(record["trouble"]).swapaxes(0, 1)

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from trialkit.arrays import Array
 from trialkit.inference.posterior import Effect
 
 ScaleName = Literal["mean", "log_odds", "ratio", "odds_ratio"]
@@ -43,6 +44,11 @@ class Scale(NamedTuple):
         with np.errstate(over="ignore"):
             estimate, *ends = (np.exp(sign * self.power * each) for each in (effect[0], *effect[2:]))
         return Effect(estimate, effect.sd, *ends[:: sign * self.power])
+
+    def error(self, estimate: Array, truth: float) -> Array:
+        """How far an estimate is out. For a ratio that is on the log scale, where errors are symmetric."""
+        with np.errstate(divide="ignore"):
+            return np.log(estimate / truth) if self.power else estimate - truth
 
 
 MEANS = Scale("mean", "difference in means", "mean")
