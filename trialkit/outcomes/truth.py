@@ -1,7 +1,7 @@
 """A scenario, and the truth that it states. Only drawing participants and scoring results may use that."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -12,6 +12,7 @@ from trialkit.errors import InputError
 from trialkit.grammar.fields import Name, Positive, Probability, Section
 from trialkit.grammar.problems import Path, Problem, show
 from trialkit.outcomes.base import Layout
+from trialkit.outcomes.covariates import BinaryCovariate, CategoricalCovariate
 
 # In a scenario, a list in place of a number gives one configuration per value.
 Numbers = float | tuple[float, ...]
@@ -25,8 +26,8 @@ ProbabilitiesByArm = Probabilities | dict[Name, Probabilities | dict[Name, Proba
 class Scenario(Section):
     """A value is one for all arms, or by arm, or by arm and subgroup. An arm left out is like the control."""
 
-    covariate_effects: dict[Name, Numbers] = {}
-    """The shift for one unit of each covariate. An arm's stated value is its average over the covariates."""
+    covariate_effects: dict[Name, Numbers | dict[Name, Numbers]] = {}
+    """The shift for one unit of each covariate, or by level. An arm's stated value averages over them."""
     subgroup_effects: dict[Name, Numbers] = {}
     """The shift in a subgroup, in every arm, on top of the stated values."""
     drift: Numbers = 0
@@ -119,7 +120,7 @@ class People(NamedTuple):
     shift: Array | None
     """What covariates and drift add."""
     covariates: dict[str, Array]
-    """Centred and scaled."""
+    """Centred and scaled; a categorical one is its level's position."""
     generator: Callable[[], np.random.Generator]
     """For an outcome that its luck alone cannot give."""
     function: Callable[..., Any] | None
@@ -142,10 +143,21 @@ class Truth(ABC):
         """The scenario has no lists left in it."""
         given: Any = scenario
         self.design, self.given = design, given
+        self.level_shifts = {
+            name: _centred(covariate.shares, given.covariate_effects.get(name) or {})
+            for name, covariate in design.covariates.items()
+            if isinstance(covariate, CategoricalCovariate)
+        }
+        """For each categorical covariate, the shift at each level."""
         self.slopes = np.array(
-            [given.covariate_effects.get(name, 0.0) * each.unit for name, each in design.covariates.items()]
+            [
+                np.ptp(self.level_shifts[name])
+                if name in self.level_shifts
+                else given.covariate_effects.get(name, 0.0) * each.unit
+                for name, each in design.covariates.items()
+            ]
         )
-        """(covariates,): the shift for one unit of each centred and scaled covariate."""
+        """(covariates,): the shift for one unit of each, centred and scaled, or across its levels."""
         self.drift: float = given.drift
         self.offsets = np.array([given.subgroup_effects.get(name, 0.0) for name in design.subgroups] or [0.0])
         self.dropout = self._dropout(given.dropout)
@@ -166,6 +178,14 @@ class Truth(ABC):
         """(arms,): numbers in the order of the arms' outcomes, for a scale on which they have no values."""
         return self.values("mean", subgroup)
 
+    def covariate_terms(self, covariates: Mapping[str, Array]) -> list[Array]:
+        """The shift that each covariate with an effect adds, from values as `People` holds them."""
+        return [
+            self.level_shifts[name][values] if name in self.level_shifts else slope * values
+            for (name, values), slope in zip(covariates.items(), self.slopes, strict=True)
+            if slope
+        ]
+
     def baseline(self, luck: Array, noise: Array) -> Array:
         """The outcome before treatment, centred and scaled, if the outcome `takes_baseline`."""
         raise NotImplementedError
@@ -180,7 +200,7 @@ class Truth(ABC):
 
     def tables(self) -> list[Any]:
         """All that decides how participants are drawn: truths with equal tables are the same."""
-        return [self.slopes, self.drift, self.dropout]
+        return [self.slopes, *self.level_shifts.values(), self.drift, self.dropout]
 
     def by_arm(self, key: str, given: Any, default: Any = None) -> dict[str, Any]:
         arms, control = self.design.all_arms, self.design.control
@@ -235,12 +255,14 @@ class Truth(ABC):
     def covariate_shifts(self) -> tuple[Array, Array]:
         """Nodes and weights for the distribution of the shift that the covariates add."""
         found, variance = (np.zeros(1), np.ones(1)), 0.0
-        for covariate, slope in zip(self.design.covariates.values(), self.slopes, strict=True):
-            if covariate.type != "binary":
-                variance += slope**2
-            elif slope:
+        for (name, covariate), slope in zip(self.design.covariates.items(), self.slopes, strict=True):
+            if slope and isinstance(covariate, CategoricalCovariate):
+                found = _sum_of(found, (self.level_shifts[name], np.array(list(covariate.shares.values()))))
+            elif slope and isinstance(covariate, BinaryCovariate):
                 share = covariate.centre
                 found = _sum_of(found, (slope * np.array([-share, 1 - share]), np.array([1 - share, share])))
+            else:
+                variance += slope**2
         if not variance:
             return found
         # An even grid, unlike Gauss-Hermite nodes, stays accurate for a steep logistic curve.
@@ -260,6 +282,11 @@ class Truth(ABC):
         if isinstance(given, dict) and self.design.control not in given:
             given = self.by_arm("dropout", self.design.dropout, 0.0) | given
         return self.table("dropout", self.design.dropout if given is None else given, 0.0)
+
+
+def _centred(shares: Mapping[str, float], effects: Mapping[str, float]) -> Array:
+    shifts = np.array([effects.get(level, 0.0) for level in shares])
+    return shifts - shifts @ list(shares.values())
 
 
 def _sum_of(first: tuple[Array, Array], second: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -18,6 +18,7 @@ from trialkit.report.text import escape
 from trialkit.report.theme import GREY, PALETTE
 from trialkit.spec import words
 from trialkit.spec.design import Design
+from trialkit.spec.paths import leaves
 from trialkit.spec.quantities import Best, Equivalent
 from trialkit.spec.rules import Rule
 from trialkit.trial.schedule import draw_schedule
@@ -237,8 +238,10 @@ def _true_values(names: Names, run: Run) -> dict[str, str]:
     other = [f"dropout {text(truth.dropout)}"] if truth.dropout.any() else []
     for key in ("correlation", "drift", "effect_from_week"):
         other += [f"{key.replace('_', ' ')} {text(value)}"] if (value := getattr(given, key, 0)) else []
-    shifts_given = given.covariate_effects | given.subgroup_effects
-    other += [f"effect of {names.label(name)} {text(value)}" for name, value in shifts_given.items() if value]
+    for path, value in leaves(given.covariate_effects | given.subgroup_effects, ()):
+        other += [f"effect of {' '.join(names.label(str(name)) for name in path)} {text(value)}"] * bool(
+            value
+        )
     return row | ({"Also": "; ".join(other)} if other else {})
 
 

@@ -16,6 +16,8 @@ def model(page: Page, found: Findings) -> None:
     lines, meaning = statement
     if design.model.covariates:
         meaning += " The covariates $x_i$ are centred, and continuous ones are scaled to an SD of 1."
+    if any(design.covariates[name].type == "categorical" for name in design.model.covariates):
+        meaning += " A categorical one gives an indicator of each level but its first."
     if sd := design.model.covariate_sd:
         lines.append(rf"\gamma_j &\sim {normal_tex(0, sd)}")
     maths = "\n".join(["$$", r"\begin{aligned}", " \\\\\n".join(lines), r"\end{aligned}", "$$"])

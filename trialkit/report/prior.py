@@ -31,7 +31,7 @@ def prior_draws(design: Design, function: Any = None) -> dict[str, Array]:
     analyst, n_arms = Analyst(design, function), len(design.all_arms)
     # One participant with average covariates; a model of counts is shown nobody.
     zero, seen = np.zeros(1, int), np.full(1, len(design.outcome.visits))
-    centres = {name: np.array([covariate.centre]) for name, covariate in design.covariates.items()}
+    centres = dict.fromkeys(design.covariates, np.full(1, np.nan))
     one = Dataset(zero, zero, seen, zero > 0, zero, centres, np.ones((n_arms, 1), bool), np.ones(n_arms))
     stats = select(one.stats(analyst, EVERYONE), 0)
     if analyst.tally().additive:

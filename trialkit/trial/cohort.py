@@ -28,7 +28,7 @@ class Cohort:
         self._leaving = streams.draw("dropout", design.size) if truth.dropout.any() else None
         self.subgroup = self._draw_subgroups()
         self.covariates = {name: self._draw_covariate(name) for name in design.covariates}
-        """Centred and scaled."""
+        """As `People` holds them."""
 
     def outcomes(self, rows: slice, arm: Array) -> Array:
         """What these participants would show at the endpoint in these arms, coded as in `Rows`."""
@@ -68,6 +68,9 @@ class Cohort:
 
     def _draw_covariate(self, name: str) -> Array:
         covariate, size = self._design.covariates[name], self._design.size
+        if covariate.type == "categorical":
+            edges = np.cumsum(list(covariate.shares.values()))[:-1]
+            return edges.searchsorted(self._streams.draw(f"covariate {name}", size), "right").astype(np.int8)
         if covariate.type == "binary":
             return (self._streams.draw(f"covariate {name}", size) < covariate.centre) - covariate.centre
         own = self._streams.draw(f"covariate {name}", size, "standard_normal")
@@ -76,7 +79,7 @@ class Cohort:
     def _shift(self, rows: slice) -> Array | None:
         """What covariates and drift add to the mean or the log odds."""
         truth, size = self._truth, self._design.size
-        terms = [b * x[rows] for b, x in zip(truth.slopes, self.covariates.values(), strict=True) if b]
+        terms = truth.covariate_terms({name: values[rows] for name, values in self.covariates.items()})
         if truth.drift:
             terms.append(truth.drift * np.linspace(0, 1, size)[rows, None])
         return sum(terms[1:], terms[0]) if terms else None

@@ -8,6 +8,7 @@ import numpy as np
 from trialkit.arrays import Array, Stats, cell_sums
 from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.base import Model, Observed, Rows
+from trialkit.outcomes.covariates import Covariate
 from trialkit.spec.design import Design
 from trialkit.trial.evidence import Analyst, Evidence, View
 from trialkit.trial.ledger import Ledger
@@ -23,7 +24,7 @@ class Dataset(NamedTuple):
     subgroup: Array
     """An index into the design's subgroups; 0 if it has none."""
     covariates: dict[str, Array]
-    """In their own units."""
+    """In their own units, or a level's position; NaN where missing."""
     concurrent: Array
     """(arms, participants): whether the participant was randomised while the arm was recruiting."""
     status: Array
@@ -37,8 +38,9 @@ class Dataset(NamedTuple):
     def stats(self, analyst: Analyst, view: View) -> Stats:
         design = analyst.design
         scaled = [
-            (self.covariates[name] - design.covariates[name].centre) / design.covariates[name].unit
+            term
             for name in design.adjusted_for
+            for term in _filled_terms(design.covariates[name], self.covariates[name])
         ]
         columns = [column[:, None] for column in (self.arm, self.outcome, self.visits, self.pending)]
         exposure = None if self.exposure is None else self.exposure[:, None]
@@ -50,6 +52,13 @@ class Dataset(NamedTuple):
         """A batch of this one trial. `fit` stands in for the model's fast fit."""
         enrolled = cell_sums(self.arm[:, None], len(self.status), 1).astype(int)
         return Evidence(analyst, lambda view: self.stats(analyst, view), self.status[:, None], enrolled, fit)
+
+
+def _filled_terms(covariate: Covariate, values: Array) -> list[Array]:
+    """A missing value takes the mean of the others, whatever their arm; with no others, the population's."""
+    known = ~np.isnan(values)
+    terms = covariate.terms((values - covariate.centre) / covariate.unit)
+    return [np.where(known, term, term[known].mean() if known.any() else 0.0) for term in terms]
 
 
 def from_ledger(design: Design, ledger: Ledger, trial: int) -> Dataset:

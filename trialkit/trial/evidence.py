@@ -9,6 +9,7 @@ import numpy as np
 from trialkit.arrays import Array, Stats, select
 from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.base import Model, Rows, Setting, Tally
+from trialkit.outcomes.covariates import in_terms
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Quantity
 from trialkit.trial.arms import Status
@@ -57,7 +58,9 @@ class Analyst:
         paired = view.pair is not None
         if paired not in self._models:
             assert self.design.model is not None
-            self._models[paired] = self.design.model.build(self._setting(view))
+            self._models[paired] = in_terms(self.design.model, self.design.covariates).build(
+                self._setting(view)
+            )
         return self._models[paired]
 
     def tally(self, view: View = EVERYONE) -> Tally:

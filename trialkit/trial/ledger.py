@@ -61,12 +61,14 @@ class Ledger:
         outcome = self._outcome[first:last]
         if (visits < n_visits).any():
             outcome = self._design.outcome.as_seen(outcome, visits)
-        names = self._design.adjusted_for
-        covariates = np.array([self.cohort.covariates[name][first:last] for name in names])
+        terms = [
+            term
+            for name in self._design.adjusted_for
+            for term in self._design.covariates[name].terms(self.cohort.covariates[name][first:last])
+        ]
+        covariates = np.array(terms).reshape(len(terms), *outcome.shape)
         pending = (due < n_visits) & (visits == due)
-        return Rows(
-            self._arm[first:last], outcome, visits, pending, covariates.reshape(len(names), *outcome.shape)
-        )
+        return Rows(self._arm[first:last], outcome, visits, pending, covariates)
 
     def concurrent(self, arm: int, first: int, last: int) -> Array:
         """Which of these participants were randomised while the arm was recruiting."""

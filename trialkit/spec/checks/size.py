@@ -24,6 +24,8 @@ def check_size(design: Design) -> None:
     within(("queue" if design.queue else "arms",), "brings the arms to", len(design.all_arms), limits.ARMS)
     within(("subgroups",), "has a length of", len(design.subgroups), limits.SUBGROUPS)
     within(("covariates",), "has a length of", len(design.covariates), limits.COVARIATES)
+    terms = sum(covariate.n_terms for covariate in design.covariates.values())
+    within(("covariates",), "brings the terms to", terms, limits.TERMS)
     within(("quantities",), "has a length of", len(design.quantities), limits.QUANTITIES)
     within(("rules",), "has a length of", len(design.rules), limits.RULES)
     if design.allocation.type == "blocks":

@@ -5,6 +5,7 @@ from typing import Any
 
 from trialkit.grammar.checks import keys_of, not_empty
 from trialkit.grammar.problems import Path, Problem, show
+from trialkit.outcomes.covariates import Covariate
 from trialkit.outcomes.truth import Scenario, TruthError, each
 from trialkit.spec.design import Design
 from trialkit.spec.paths import leaves
@@ -23,6 +24,8 @@ def check_truth(design: Design, scenario: Scenario, path: Path, arms: Collection
         if isinstance(value, dict):
             _check_by_arm(design, value, (*path, *inner), arms, scenario.arms_needed(inner[0], design))
     keys_of((*path, "covariate_effects"), scenario.covariate_effects, design.covariates, "a covariate")
+    for name, effect in scenario.covariate_effects.items():
+        _check_effect(design.covariates[name], effect, (*path, "covariate_effects", name))
     keys_of((*path, "subgroup_effects"), scenario.subgroup_effects, design.subgroups, "a subgroup")
     for where, share in leaves(scenario.dropout, (*path, "dropout")):
         if 1 in each(share):
@@ -33,6 +36,19 @@ def check_truth(design: Design, scenario: Scenario, path: Path, arms: Collection
             design.truth(configuration.truth)
         except TruthError as error:
             raise Problem((*path, *error.path), error.message) from None
+
+
+def _check_effect(covariate: Covariate, effect: Any, path: Path) -> None:
+    if covariate.type != "categorical":
+        if isinstance(effect, dict):
+            raise Problem(path, f"is by level, but the covariate is {covariate.type}. Give one number.")
+    elif isinstance(effect, dict):
+        keys_of(path, effect, covariate.levels, "one of its levels")
+    elif effect != 0:
+        example = f"{{{show(list(covariate.levels)[-1])}: {show(effect)}}}"
+        raise Problem(
+            path, f"is {show(effect)}, but the covariate is categorical. Give it by level: {example}."
+        )
 
 
 def _check_by_arm(

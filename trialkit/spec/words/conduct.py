@@ -46,15 +46,7 @@ def describe_participants(design: Design, label: Label) -> str:
     if design.subgroups:
         shares = [f"{label(name)} ({percent(share)})" for name, share in design.subgroups.items()]
         parts.append(f"Participants fall into {counted(len(shares), 'subgroup')}: {listing(shares)}.")
-    measured = []
-    for name, covariate in design.covariates.items():
-        if covariate.type == "binary":
-            measured.append(f"{label(name)} (present in {percent(covariate.prevalence)})")
-        else:
-            what = "the outcome before treatment, with " * (covariate.type == "baseline")
-            measured.append(
-                f"{label(name)} ({what}mean {number(covariate.mean)} and SD {number(covariate.sd)})"
-            )
+    measured = [f"{label(name)} ({each.describe(label)})" for name, each in design.covariates.items()]
     if measured:
         parts.append(f"At enrolment the trial records {listing(measured)}.")
     if isinstance(design.dropout, dict):
