@@ -223,7 +223,7 @@ def _parser() -> argparse.ArgumentParser:
         "--configuration", metavar="N", type=_count, help="of that trial; default: the first"
     )
     simulate.add_argument("--look", metavar="N", type=_count, help="of that trial; default: where it ended")
-    analyse.add_argument("data", metavar="DATA", help="a CSV, TSV or xlsx file")
+    analyse.add_argument("data", metavar="DATA", help="a CSV, xlsx, SAS, Stata, SPSS, R or Parquet file")
     report.add_argument("--data", metavar="DATA", help="write the interim report of this data set")
     for each in (analyse, report):
         each.add_argument("--look", metavar="N", type=_count, help="the planned look; default: the nearest")

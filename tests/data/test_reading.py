@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from tests.designs import BINARY, NORMAL, ORDINAL, ROOT, trial
 from trialkit.data.earlier import Told
 from trialkit.data.participants import find_arms, read_participants
+from trialkit.data.reading import read_table
 from trialkit.data.sheets import FILE_BYTES, UNPACKED_BYTES
-from trialkit.data.table import read_table
 from trialkit.errors import InputError
 from trialkit.evaluate.analysis.tables import endpoints
 

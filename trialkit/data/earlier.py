@@ -7,7 +7,7 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.data import columns
-from trialkit.data.sheets import Cell
+from trialkit.data.cells import Cell
 from trialkit.data.table import Table
 from trialkit.data.values import MISSING, Unreadable, fold
 from trialkit.errors import InputError

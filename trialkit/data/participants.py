@@ -7,14 +7,14 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.data import columns
+from trialkit.data.covariates import read_covariates
 from trialkit.data.earlier import Earlier, Told, read_earlier
-from trialkit.data.sheets import Cell
+from trialkit.data.reader import ColumnReader, choice_names
 from trialkit.data.table import Table
-from trialkit.data.values import FLAGS, MISSING, Names, Numbers, Unreadable, fold, text
+from trialkit.data.values import Unreadable
 from trialkit.errors import InputError
 from trialkit.grammar.problems import show, suggest
 from trialkit.spec.design import Design
-from trialkit.spec.words import display_name
 from trialkit.trial.arms import Status
 
 if TYPE_CHECKING:
@@ -30,19 +30,24 @@ class Participants(NamedTuple):
 
 
 def read_participants(design: Design, table: Table, told: Told | None = None) -> Participants:
-    reader = _Reader(design, table)
-    arm = reader.names("arm", design.all_arms, design.data.arms)
-    reader.check_ids()
+    reader = ColumnReader(design, table)
+    arm = _groups(reader, "arm", design.all_arms, design.data.arms)
     outcome, visits, exposure = design.outcome.read(reader, columns.needed_columns(design))
     seen = visits == len(design.outcome.visits)
     dropout = reader.flags("dropout") == 1
     reader.refuse_any(
-        dropout & seen, "dropout", "says that the endpoint will never be known, but the row has an outcome."
+        dropout & seen,
+        "dropout",
+        "says that the endpoint will never be known, but the row has an outcome. Correct one.",
     )
     subgroup = np.zeros(len(arm), dtype=int)
     if "subgroup" in table.columns:
-        subgroup = reader.names("subgroup", list(design.subgroups), design.data.subgroups)
-    covariates = {name: reader.covariate(name) for name in design.adjusted_for}
+        subgroup = _groups(reader, "subgroup", list(design.subgroups), design.data.subgroups)
+    covariates, incomplete = read_covariates(reader)
+    if incomplete.any():  # They stay among those enrolled, as dropouts do.
+        table.account.incomplete = int((incomplete & ~dropout).sum())
+        outcome, visits, dropout = outcome * ~incomplete, visits * ~incomplete, dropout | incomplete
+        exposure = None if exposure is None else exposure * ~incomplete
     earlier = read_earlier(design, reader, arm, told or Told({}))
     status = earlier.status
     concurrent = _concurrent(design, reader, arm, status)
@@ -57,7 +62,7 @@ def read_participants(design: Design, table: Table, told: Told | None = None) ->
 
 
 def find_arms(design: Design, given: Sequence[str]) -> list[int]:
-    names, found = _names(design, design.all_arms, {}), []
+    names, found = choice_names(design, design.all_arms, {}), []
     for name in map(str, given):
         try:
             index = names.find(name)
@@ -69,115 +74,19 @@ def find_arms(design: Design, given: Sequence[str]) -> list[int]:
     return found
 
 
-def _names(design: Design, choices: Sequence[str], mapped: Mapping[str, str]) -> Names[int]:
-    index = {name: place for place, name in enumerate(choices)}
-    labels = [display_name(design, name) for name in choices]
-    return Names(
-        {label: index[name] for label, name in mapped.items() if name in index},
-        index,
-        {label: place for place, label in enumerate(labels) if labels.count(label) == 1},
-    )
-
-
-class _Reader:
-    """Numbers and flags are NaN where the cell is missing, or the table has no such column."""
-
-    def __init__(self, design: Design, table: Table) -> None:
-        self.design, self.table = design, table
-        self.missing = {*MISSING, *map(fold, design.data.missing)}
-
-    def refuse_any(self, wrong: Array, column: str, cause: str) -> None:
-        if wrong.any():
-            self.table.refuse(int(wrong.argmax()), column, cause)
-
-    def names(self, column: str, choices: Sequence[str], mapped: Mapping[str, str]) -> Array:
-        """An index into `choices`; -1 for a blank that the analysis can do without."""
-        names = _names(self.design, choices, mapped)
-        needed = column == "arm" or column in columns.needed_columns(self.design)
-
-        def meaning(cell: Cell) -> int:
-            if (index := names.find(cell)) is not None:
-                return index
-            if fold(cell) not in self.missing:
-                raise Unreadable(
-                    f"is not one of the design's {column}s. {suggest(text(cell), choices)} "
-                    f"Other labels can be mapped under data.{column}s in the parameter file."
-                )
-            if needed:
-                raise Unreadable(f"leaves this row with no {column}. Every row is a randomised participant.")
-            return -1
-
-        return np.array(self.table.read(column, meaning))
-
-    def check_ids(self) -> None:
-        first: dict[str, int] = {}
-        for index, name in enumerate(self.table.read("id", fold) if "id" in self.table.columns else ()):
-            if name in self.missing:
-                self.table.refuse(index, "id", "leaves this participant with no id.")
-            if first.setdefault(name, index) != index:
-                cause = f"is repeated from row {self.table.rows[first[name]]}. Give each participant one row."
-                self.table.refuse(index, "id", cause)
-
-    def numbers(
-        self, column: str, allowed: range | None = None, labels: Mapping[str, float] | None = None
-    ) -> Array:
-        if column not in self.table.columns:
-            return np.full(len(self.table.rows), np.nan)
-        small = allowed is not None and max(-allowed[0], allowed[-1]) < 1000
-        numbers = Numbers(
-            set(self.table.columns[column]), self.design.data.decimal, self.table.delimiter, small
+def _groups(reader: ColumnReader, column: str, choices: Sequence[str], mapped: Mapping[str, str]) -> Array:
+    """Each one's arm or subgroup; -1 for a blank that the analysis can do without."""
+    found = reader.names(column, choices, mapped)
+    if column == "arm" or column in columns.needed_columns(reader.design):
+        cause = (
+            f"leaves this row with no {column}. Fill it in. If it is not a randomised participant's, "
+            f"leave it out by listing the values of {show(reader.heading(column))} to keep under data.select."
         )
-        named = Names(labels or {})
-        recoded = {level for label, level in (labels or {}).items() if fold(label).lstrip("-").isdecimal()}
-
-        def meaning(cell: Cell) -> float:
-            if (value := named.find(cell)) is not None:
-                return value
-            if (folded := fold(cell)) in self.missing:
-                return np.nan
-            value = FLAGS[folded] if allowed == range(2) and folded in FLAGS else numbers.read(cell)
-            if fold(float(value)) in self.missing:
-                return np.nan
-            if value in recoded:
-                raise Unreadable("is not under data.levels, which gives this level another number. Add it.")
-            if allowed == range(2) and value not in (0, 1):
-                raise Unreadable("is out of range: it must be 0 or 1, no or yes, or false or true.")
-            if allowed is not None and not (value == int(value) and int(value) in allowed):
-                raise Unreadable(
-                    f"is out of range: it must be a whole number from {allowed[0]} to {allowed[-1]}."
-                )
-            return value
-
-        return np.array(self.table.read(column, meaning), dtype=float)
-
-    def flags(self, column: str) -> Array:
-        return self.numbers(column, range(2))
-
-    def covariate(self, name: str) -> Array:
-        values = self.flags(name) if self.design.covariates[name].type == "binary" else self.numbers(name)
-        self.refuse_any(np.isnan(values), name, "is missing, but the model adjusts for this covariate.")
-        return values
-
-    def look(self, column: str) -> int | None:
-        values = self.numbers(column, range(1, self.design.n_looks + 1))
-        stated = values[~np.isnan(values)]
-        if not len(stated):
-            return None
-        cause = f"differs from the {stated[0]:g} above it. This column has one value for the whole data set."
-        self.refuse_any(~np.isnan(values) & (values != stated[0]), column, cause)
-        return int(stated[0])
-
-    def outcomes(self, column: str, allowed: range | None = None) -> Array:
-        return self.numbers(column, allowed, self.design.data.levels)
-
-    def has(self, column: str) -> bool:
-        return column in self.table.columns
-
-    def heading(self, column: str) -> str:
-        return self.table.headings[column]
+        reader.refuse_any(found < 0, column, cause)
+    return found
 
 
-def _concurrent(design: Design, reader: _Reader, arm: Array, status: Array) -> Array:
+def _concurrent(design: Design, reader: ColumnReader, arm: Array, status: Array) -> Array:
     concurrent = np.ones((len(status), len(arm)), dtype=bool)
     for name, column in columns.recruiting_columns(design).items():
         index = design.all_arms.index(name)

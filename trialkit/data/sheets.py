@@ -1,83 +1,70 @@
-"""From a CSV, TSV or xlsx file, or a DataFrame, to numbered rows of cells."""
+"""From a text file, an xlsx workbook or a DataFrame to numbered rows of cells."""
 
 import csv
-import hashlib
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from numbers import Real
-from os import PathLike
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from trialkit.data.cells import UNSAVED, Cell, as_cell
 from trialkit.errors import InputError
 from trialkit.grammar.limits import Limit
 from trialkit.grammar.problems import show
 from trialkit.spec.decoding import _encodings
 
 FILE_BYTES = Limit(50_000_000, "bytes in a data file")
-UNPACKED_BYTES = Limit(100_000_000, "bytes in a workbook, once unpacked")
+UNPACKED_BYTES = Limit(100_000_000, "bytes in a workbook or a table, once unpacked")
 CELLS = Limit(20_000_000, "cells in a table")
 
-UNSAVED = "(a formula with no saved value)"
-Cell = str | float
-"""Text as it was written, or a number that the source stored as one."""
 Row = tuple[int, list[Cell]]
 
 
 class Sheet(NamedTuple):
-    """One way to read the source: a workbook's sheet, or a text file split at one delimiter."""
+    """One way to read the source: one of its tables, or a text file split at one delimiter."""
 
     rows: Callable[[], Iterator[Row]]
     title: str = ""
     delimiter: str = ""
+    note: str = ""
+    """A sentence on anything else that was read for it."""
 
 
-class Source(NamedTuple):
-    name: str
-    checksum: str
-    """SHA-256 of the file, or of a DataFrame written as CSV."""
-    sheets: list[Sheet]
+def _stored_sheet(
+    headings: Iterable[Any], rows: Callable[[], Iterable[Iterable[Any]]], title: str = ""
+) -> Sheet:
+    """A table whose headings are kept apart from its rows, which count from 1."""
+    header: list[Cell] = [str(heading) for heading in headings]
+
+    def numbered() -> Iterator[Row]:
+        yield 0, header
+        for number, values in enumerate(rows(), start=1):
+            yield number, [as_cell(value) for value in values]
+
+    return Sheet(numbered, title)
 
 
-def open_source(data: str | PathLike[str] | pd.DataFrame, encoding: str | None = None) -> Source:
-    if isinstance(data, pd.DataFrame):
-        if data.size > CELLS.most:
-            raise InputError(f"The DataFrame is too large: {CELLS}.")
-        named_index = any(name is not None and name not in data.columns for name in data.index.names)
-        frame = data.reset_index(allow_duplicates=True) if named_index else data
-        checksum = hashlib.sha256(frame.to_csv(index=False).encode(errors="replace")).hexdigest()
-        return Source("The DataFrame", checksum, [Sheet(partial(_frame_rows, frame))])
-    if not isinstance(data, str | PathLike):
-        raise InputError(f"The data must be a file's path or a DataFrame, not {type(data).__name__}.")
-    name, content = str(data), _content(Path(data).expanduser())
-    if content.startswith(b"PK\x03\x04"):
-        sheets = _workbook(name, content)
-    else:
-        text = _decode(name, content, encoding)
-        sheets = [Sheet(partial(_text_rows, name, text, mark), delimiter=mark) for mark in ",;\t|"]
-    return Source(name, hashlib.sha256(content).hexdigest(), sheets)
+def check_size(name: str, cells: float, size: float = 0) -> None:
+    for amount, limit in ((cells, CELLS), (size, UNPACKED_BYTES)):
+        if amount > limit.most:
+            raise InputError(f"{name}: the table is too large: {limit}.")
 
 
-def _content(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(FILE_BYTES.most + 1)
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such data file.") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
-    if len(content) > FILE_BYTES.most:
-        raise InputError(f"{path}: the file is too large: {FILE_BYTES}.")
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: this is an xls file, or has a password. Save it as plain xlsx or CSV.")
-    return content
+def column_sheet(columns: list[list[Any]], headings: Any, title: str = "") -> Sheet:
+    return _stored_sheet(headings, lambda: zip(*columns, strict=False), title)
+
+
+def frame_sheet(frame: pd.DataFrame) -> Sheet:
+    return _stored_sheet(frame.columns, partial(frame.itertuples, index=False, name=None))
+
+
+def text_sheets(name: str, content: bytes, encoding: str | None) -> list[Sheet]:
+    text = _decode(name, content, encoding)
+    return [Sheet(partial(_text_rows, name, text, mark), delimiter=mark) for mark in ",;\t|"]
 
 
 def _decode(name: str, content: bytes, stated: str | None) -> str:
@@ -93,7 +80,10 @@ def _decode(name: str, content: bytes, stated: str | None) -> str:
         if "\0" not in text:
             return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
     expected = stated or "UTF-8, UTF-16 or Windows-1252"
-    raise InputError(f"{name}: this is neither an xlsx file nor text in {expected}. Save it as UTF-8 CSV.")
+    raise InputError(
+        f"{name}: this is neither text in {expected}, nor an xlsx, SAS, Stata, SPSS, R or Parquet file. "
+        f"Save it as UTF-8 CSV{', and remove data.encoding' * bool(stated)}."
+    )
 
 
 def _text_rows(name: str, text: str, delimiter: str) -> Iterator[Row]:
@@ -107,25 +97,7 @@ def _text_rows(name: str, text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f"{name}, row {line}: a cell is too long. Is a quotation mark left open?") from None
 
 
-def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
-    yield 0, [str(name) for name in frame.columns]
-    for number, values in enumerate(frame.itertuples(index=False, name=None), start=1):
-        yield number, [_cell(value) for value in values]
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, bool | np.bool_):
-        return str(value)
-    if isinstance(value, int | np.integer):
-        return str(value)  # A long id would lose digits as a float.
-    if value is None or value is pd.NA or value is pd.NaT:
-        return ""
-    if isinstance(value, Real):
-        return "" if np.isnan(float(value)) else float(value)
-    return str(value)
-
-
-def _workbook(name: str, content: bytes) -> list[Sheet]:
+def workbook_sheets(name: str, content: bytes) -> list[Sheet]:
     from openpyxl import load_workbook
 
     try:
@@ -154,7 +126,7 @@ def _sheet_rows(name: str, saved: Any, typed: Any, uncalculated: bool) -> Iterat
         for cell, formula in zip(values, formulas, strict=True):
             # A program that writes a formula without working it out leaves nothing there, or a zero.
             unsaved = cell.data_type == "n" and (cell.value is None or (uncalculated and cell.value == 0))
-            yield UNSAVED if formula.data_type == "f" and unsaved else _cell(cell.value)
+            yield UNSAVED if formula.data_type == "f" and unsaved else as_cell(cell.value)
 
     # The size that a sheet declares may leave rows out.
     saved.reset_dimensions()

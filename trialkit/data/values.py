@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Generic, TypeVar
 
-from trialkit.data.sheets import Cell
+from trialkit.data.cells import Cell, Labelled
 from trialkit.grammar.limits import MAGNITUDE
 from trialkit.grammar.problems import listing, show
 
@@ -43,6 +43,28 @@ def fold(cell: Cell) -> str:
     return _WHOLE.sub(r"\1\2\3", " ".join(folded.replace("_", " ").split()))
 
 
+def is_number(written: str) -> bool:
+    """As a parameter file or a value label would write one."""
+    return bool(_PLAIN["."].fullmatch(_number_text(written)))
+
+
+def quote(cell: Cell) -> str:
+    """The cell as a message shows it."""
+    if isinstance(cell, Labelled):
+        return f"{text(cell)} (labelled {show(cell.label)})"
+    return show(text(cell)) if text(cell) else "a blank"
+
+
+class Missing:
+    """Tells whether a cell stands for a missing value."""
+
+    def __init__(self, codes: Iterable[str]) -> None:
+        self._codes = {*MISSING, *map(fold, codes)}
+
+    def __contains__(self, cell: Cell) -> bool:
+        return fold(cell) in self._codes or (isinstance(cell, Labelled) and fold(cell.label) in self._codes)
+
+
 class Names(Generic[T]):
     """Finds what a cell names. An earlier mapping wins over a later one, and exact spelling over folded."""
 
@@ -60,6 +82,11 @@ class Names(Generic[T]):
     def find(self, cell: Cell) -> T | None:
         if not self._exact:
             return None
+        if isinstance(cell, Labelled):
+            by_label, by_code = self.find(cell.label), self.find(float(cell))
+            if by_label is not None and by_code is not None and by_label != by_code:
+                raise Unreadable("has a code and a label that name different things. Save it with only one.")
+            return by_code if by_label is None else by_label
         if (written := text(cell)) in self._exact:
             return self._exact[written]
         matches = self._folded.get(fold(cell), {})
@@ -72,8 +99,11 @@ class Names(Generic[T]):
 class Numbers:
     """Reads a column's numbers. Its other cells say whether 1,234 is over a thousand or just over one."""
 
-    def __init__(self, cells: Iterable[Cell], stated: str | None, delimiter: str, small: bool) -> None:
-        """`small` columns cannot hold a thousand."""
+    def __init__(
+        self, cells: Iterable[Cell], stated: str | None, delimiter: str, small: bool, advice: str
+    ) -> None:
+        """`small` columns cannot hold a thousand. `advice` is for a cell that is no number."""
+        self._advice = advice
         self._stated = {"point": ".", "comma": ",", None: None}[stated]
         self._small, self._decimal, self._grouping = small, set[str](), set[str]()
         for written in (_number_text(cell) for cell in cells if isinstance(cell, str)):
@@ -89,7 +119,7 @@ class Numbers:
     def read(self, cell: Cell) -> float:
         value = cell if isinstance(cell, float) else self._parse(_number_text(cell))
         if not abs(value) < MAGNITUDE:
-            raise Unreadable("is too large to be a measurement.")
+            raise Unreadable("is too large to be a measurement. Correct it, or list it under data.missing.")
         return value
 
     def _parse(self, written: str) -> float:
@@ -112,7 +142,7 @@ class Numbers:
                 return float(written.replace(grouped[1], "").replace(mark, "."))
         raise Unreadable(
             f"is not a number{f' with the decimal mark {show(self._stated)}' if self._stated else ''}. "
-            "Correct it, or list it under data.levels or data.missing in the parameter file."
+            + self._advice
         )
 
 

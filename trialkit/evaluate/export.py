@@ -10,6 +10,7 @@ import pandas as pd
 
 from trialkit.arrays import select
 from trialkit.data import columns
+from trialkit.data.writing import laid_out
 from trialkit.errors import InputError
 from trialkit.evaluate.analysis.stage import check_looks, find_stage
 from trialkit.evaluate.runs import Run, Simulator
@@ -88,7 +89,7 @@ def export_trial(
 def as_frame(
     design: Design, dataset: Dataset, look: int, final_look: int, rejected: Rejected | None = None
 ) -> pd.DataFrame:
-    """The participants, under the names and labels that the design's `data` section gives."""
+    """The participants, laid out and labelled as the design's `data` section says."""
 
     def labelled(values: Any, labels: dict[str, Any]) -> list[Any]:
         label = {meaning: text for text, meaning in reversed(labels.items())}
@@ -106,10 +107,12 @@ def as_frame(
     if design.subgroups:
         table["subgroup"] = labelled(np.array(list(design.subgroups))[dataset.subgroup], data.subgroups)
     for name, values in dataset.covariates.items():
-        table[name] = numbers(
-            values.round().astype(int) if design.covariates[name].type == "binary" else values
-        )
-    in_parts = any(part in data.columns for part in outcome.stand_ins)
+        covariate = design.covariates[name]
+        if covariate.type == "categorical":
+            table[name] = np.array(list(covariate.levels))[values.astype(int)]
+        else:
+            table[name] = numbers(values.round().astype(int) if covariate.type == "binary" else values)
+    in_parts = any(part in data.columns or part in data.visits for part in outcome.stand_ins)
     for column, (values, known) in outcome.write(dataset.observed(), in_parts).items():
         table[column] = numbers(values, known, data.levels if column in outcome.labelled_columns else None)
 
@@ -131,7 +134,7 @@ def as_frame(
         if design.n_looks > 1 or column in data.columns:
             own = dataset.arm * design.per_arm(member)
             table[column] = np.where(rejected[member][own, 0] if rejected else own < 0, "yes", "no")
-    return pd.DataFrame(table).rename(columns=data.columns)
+    return laid_out(design, pd.DataFrame(table))
 
 
 def _numbered_from_one(path: Path) -> bool:

@@ -43,6 +43,16 @@ class Reader(Protocol):
     def outcomes(self, column: str, allowed: range | None = None) -> Array:
         """As `numbers`, but a cell may hold a label from `data.levels`, and must be `allowed`."""
 
+    def flags(self, column: str) -> Array:
+        """As `numbers`, for yes (1) or no (0)."""
+
+    def dates(self, column: str) -> Array:
+        """As `datetime64[D]`; NaT where a cell is missing, or there is no such column."""
+
+    @property
+    def cut(self) -> np.datetime64 | None:
+        """The last day that counts, if the data are cut. Those who enrolled later have been left out."""
+
     def refuse_any(self, wrong: Array, column: str, cause: str) -> None: ...
 
 
@@ -114,6 +124,12 @@ class Outcome(Section):
         """Columns that together may take the place of `outcome`."""
         return []
 
+    @property
+    def assessed(self) -> dict[str, float]:
+        """The columns that a data cut blanks until they are known, each with the week in which it is due."""
+        endpoint = [column for column in self.columns if column in (*self.stand_ins, "outcome")]
+        return dict.fromkeys(endpoint, self.visits[-1])
+
     def read(self, reader: Reader, needed: Mapping[str, str]) -> Observed:
         """`needed` has the columns that the analysis cannot do without."""
         parts = ["outcome"] if reader.has("outcome") else self.stand_ins
@@ -174,7 +190,7 @@ class Rows(NamedTuple):
     pending: Array
     """Whether more visits are expected: false once the endpoint is in, and for a dropout."""
     covariates: Array
-    """(covariates, participants, trials): those in `adjust_for`, centred and scaled."""
+    """(covariates, participants, trials): the terms of those in `adjust_for`, centred and scaled."""
     exposure: Array | None = None
     """How long each has been watched, where that differs between them."""
 

@@ -46,7 +46,11 @@ class Interim:
 
     def participants(self) -> None:
         analysis, design, dataset = self.analysis, self.design, self.analysis._dataset
-        self.page.text(f"Participants: {escape(words.describe_data(analysis))}")
+        self.page.text(escape(words.describe_data(analysis)))
+        account = analysis.account
+        shown = account.assign(fate=account["fate"].str.capitalize(), rows=account["rows"].map("{:,}".format))
+        caption = "What became of every row of the data. The first line is the sum of the others."
+        self.page.table(shown.rename(columns=str.title), caption=caption, data=account)
         caption = f"Participants and their endpoints, by arm. {design.outcome.better.title()} is better."
         self.page.table(words.shown_arms(analysis), caption=caption, data=analysis.arms)
         arms = {
@@ -56,9 +60,17 @@ class Interim:
         for index, name in enumerate(design.subgroups if "subgroup" in analysis._table.columns else ()):
             rows[self.names.label(name)] = [_share(dataset.subgroup[own] == index) for own in arms.values()]
         for name, values in dataset.covariates.items():
-            binary = design.covariates[name].type == "binary"
-            label = self.names.label(name) + ", mean (SD)" * (not binary)
-            rows[label] = [(_share if binary else _spread)(values[own]) for own in arms.values()]
+            covariate, label = design.covariates[name], self.names.label(name)
+            known = [values[own & ~np.isnan(values)] for own in arms.values()]
+            if covariate.type == "categorical":
+                for index, level in enumerate(covariate.levels):
+                    rows[f"{label}: {self.names.label(level)}"] = [_share(own == index) for own in known]
+            elif covariate.type == "binary":
+                rows[label] = [_share(own) for own in known]
+            else:
+                rows[f"{label}, mean (SD)"] = [_spread(own) for own in known]
+            if np.isnan(values).any():
+                rows[f"{label}: missing"] = [_share(np.isnan(values[own])) for own in arms.values()]
         if rows:
             frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="At enrolment"), list(arms))
             self.page.table(frame, caption="Everyone enrolled, by arm.")

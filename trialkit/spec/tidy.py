@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from datetime import date
 from numbers import Integral, Real
 from os import PathLike, fspath
 from typing import Any
@@ -53,6 +54,8 @@ def plain(value: Any, path: Path = ()) -> Any:
             return value
         if isinstance(value, str | PathLike):
             return str(fspath(value))
+        if type(value) is date:  # Other YAML readers hand over 2026-06-30 as one.
+            return value.isoformat()
         if isinstance(value, int) and abs(value) > limits.MAGNITUDE:
             raise Problem(path, f"is too large: {_RANGE}")
         if isinstance(value, Real):

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from trialkit.data.columns import known_columns
 from trialkit.data.earlier import Told
+from trialkit.data.layout import all_columns
 from trialkit.data.participants import find_arms, read_participants
-from trialkit.data.table import read_table
+from trialkit.data.reading import read_table
 from trialkit.errors import InputError
 from trialkit.evaluate.analysis.stage import check_final_analysis, check_looks, find_stage
 from trialkit.grammar.problems import listing, nearest, show, suggest
@@ -38,7 +38,7 @@ def analyse(
     final_analysis: bool = False,
     method: Literal["exact", "fast"] = "exact",
 ) -> "Analysis":
-    """Apply a design's model, quantities and rules to one data set: a CSV, TSV or xlsx file, or a DataFrame.
+    """Apply a design's model, quantities and rules to one data set: a file or a DataFrame.
 
     `look` is the planned look, counted from 1; by default it is the nearest to the data. `final_look` is the
     last look of a trial that has been shortened. `graduated`, `dropped` and `full` name the arms that closed
@@ -116,14 +116,15 @@ def _one_design(trial: Trial) -> tuple[str, Design]:
             "Name the one that the trial follows with --design (from Python, design=)."
         )
     ((name, design),) = trial.designs.items()
-    known = known_columns(design)
+    known = all_columns(design)
     # A mapping that designs share may name a column that only some of them have.
     shared = len(trial.parameters.get("designs") or ()) > 1
-    for column in design.data.columns:
-        if column not in known and (not shared or nearest(column, _ALWAYS_KNOWN)):
-            raise InputError(
-                f"{where}: data.columns has the unknown column {show(column)}. {suggest(column, known)}"
-            )
+    for key in ("columns", "visits", "recode"):
+        for column in getattr(design.data, key):
+            if column not in known and (not shared or nearest(column, _ALWAYS_KNOWN)):
+                raise InputError(
+                    f"{where}: data.{key} has the unknown column {show(column)}. {suggest(column, known)}"
+                )
     return name, design
 
 

@@ -22,7 +22,7 @@ _ROWS_NAMED = 5
 
 def cautions(analysis: "Analysis") -> list[str]:
     design, stage, dataset = analysis.design, analysis._stage, analysis._dataset
-    label, found = partial(display_name, design), list(_far_out(analysis))
+    label, found = partial(display_name, design), [*analysis._table.account.warnings, *_far_out(analysis)]
     for row in analysis.thresholds.merge(analysis.quantities[["name", "arm", "fast"]]).itertuples():
         what = quoted(row.name, label) + f" for {label(row.arm)}" * bool(row.arm)
         limit = f"the threshold {number(row.threshold)} of the rule {quoted(row.rule, label)}"
@@ -56,16 +56,20 @@ def cautions(analysis: "Analysis") -> list[str]:
 def _far_out(analysis: "Analysis") -> Iterator[str]:
     """A slip, or a code such as -99, can be any number where the design sets no range."""
     design, dataset = analysis.design, analysis._dataset
-    columns = {f"covariate {name!r}": values for name, values in dataset.covariates.items()}
+    columns = {
+        name: each for name, each in dataset.covariates.items() if design.covariates[name].n_terms == 1
+    }
     if (measured := design.outcome.measured(dataset.observed())) is not None:
         columns["outcome"] = measured
-    for what, values in columns.items():
+    for name, values in columns.items():
         if np.isfinite(values).sum() < 8:
             continue
         lower, upper = np.nanquantile(values, [0.25, 0.75])
         reach = _FAR_OUT * (upper - lower)
         if reach and len(far := np.flatnonzero((values < lower - reach) | (values > upper + reach))):
-            rows = [str(analysis._table.rows[index]) for index in far[:_ROWS_NAMED]]
+            what = name if name == "outcome" else f"covariate {name!r}"
+            origins = analysis._table.origins.get(name, analysis._table.rows)
+            rows = [str(origins[index]) for index in far[:_ROWS_NAMED]]
             rows += [f"{len(far) - _ROWS_NAMED:,} more"] * (len(far) > _ROWS_NAMED)
             yield (
                 f"The {what} is far from all the others in row{'s' * (len(far) > 1)} {listing(rows)}, "

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from trialkit.evaluate.analysis import words
+from trialkit.evaluate.analysis.account import account_table
 from trialkit.evaluate.analysis.output import QUANTITIES, analysis_output
 from trialkit.spreadsheet import to_csv
 
@@ -60,6 +61,11 @@ class Analysis:
     def checksum(self) -> str:
         """SHA-256 of the data file, or of a DataFrame written as CSV."""
         return self._table.checksum
+
+    @property
+    def account(self) -> pd.DataFrame:
+        """How many `rows` had each `fate`, with the `reason`. Those read are the sum of the rest."""
+        return account_table(self._table, self.arms)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `quantities.csv` in the folder, unless it would replace a file that is not trialkit's."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from trialkit.evaluate.analysis.account import describe_rows
 from trialkit.evaluate.analysis.cautions import cautions
 from trialkit.evaluate.analysis.gaps import describe_earlier, for_later_looks
 from trialkit.evaluate.analysis.stage import planned_endpoints
@@ -29,7 +30,8 @@ _WIDTH = 100
 def printout(analysis: "Analysis") -> str:
     blocks = [
         f"{analysis.design.title}, design {analysis.design_name}",
-        _wrapped(f"{analysis._table.name}: {describe_data(analysis)}", describe_look(analysis)),
+        _wrapped(f"{analysis._table.name}: {describe_data(analysis)}", f"SHA-256: {analysis.checksum}"),
+        _wrapped(describe_look(analysis)),
         _aligned(shown_arms(analysis)),
         _aligned(shown_effects(analysis)),
         _aligned(shown_values(analysis)),
@@ -42,12 +44,7 @@ def printout(analysis: "Analysis") -> str:
 
 
 def describe_data(analysis: "Analysis") -> str:
-    total = analysis.arms[["enrolled", "analysed", "pending", "dropouts"]].sum()
-    counts = [f"{total.enrolled:,} read", f"{total.analysed:,} analysed", f"{total.pending:,} pending"]
-    counts += [f"{total.dropouts:,} dropped out"] * bool(total.dropouts)
-    early = int(((analysis._dataset.visits > 0) & analysis._dataset.pending).sum())
-    visited = f"Of those pending, {early:,} have made an early visit." * bool(early)
-    return sentences(f"{', '.join(counts)}.", visited, *analysis._table.passed_over)
+    return describe_rows(analysis._table, analysis.arms, analysis._dataset)
 
 
 def describe_look(analysis: "Analysis") -> str:

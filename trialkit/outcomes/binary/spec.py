@@ -63,6 +63,10 @@ class BinaryOutcome(Outcome):
     def columns(self) -> list[str]:
         return [*(f"week_{week:g}" for week in self.visits[:-1]), "outcome"]
 
+    @property
+    def assessed(self) -> dict[str, float]:
+        return dict(zip(self.columns, self.visits, strict=True))
+
     def read(self, reader: Reader, needed: Mapping[str, str]) -> Observed:
         names = self.columns
         events = np.array([reader.outcomes(name, self.levels) for name in names])

@@ -3,6 +3,7 @@
 from trialkit.spec.checks import (
     conduct,
     data,
+    layout,
     multiplicity,
     predictions,
     quantities,
@@ -26,6 +27,7 @@ _CHECKS = (
     multiplicity.check_multiplicity,
     predictions.check_predictions,
     conduct.check_allocation,
+    layout.check_layout,
 )
 _TRUTH_DEPENDS_ON = {"arms", "queue", "control", "subgroups", "covariates", "outcome", "dropout"}
 

@@ -1,0 +1,43 @@
+"""What became of every row of an analysis's data."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from trialkit.data.table import Table
+from trialkit.grammar.phrases import counted, sentences
+from trialkit.grammar.problems import listing
+
+if TYPE_CHECKING:
+    from trialkit.trial.dataset import Dataset
+
+
+def account_table(table: Table, arms: pd.DataFrame) -> pd.DataFrame:
+    """The first line, `read`, is the sum of the others."""
+    account, total = table.account, arms[["pending", "dropouts", "analysed"]].sum()
+    lines = [("read", "", account.read)]
+    lines += [("left out", reason, rows) for reason, rows in account.left_out.items()]
+    lines += [("joined", "it is another row of the same participant", account.joined)] * bool(account.joined)
+    lines += [("pending", "the endpoint is not in yet", total.pending)]
+    lines += [("lost", "the participant dropped out", total.dropouts - account.incomplete)]
+    lines += [("lost", "a covariate is missing", account.incomplete)] * bool(account.incomplete)
+    lines += [("analysed", "", total.analysed)]
+    return pd.DataFrame(lines, columns=["fate", "reason", "rows"]).astype({"rows": int})
+
+
+def describe_rows(table: Table, arms: pd.DataFrame, dataset: "Dataset") -> str:
+    account, total = table.account, arms[["enrolled", "pending", "dropouts", "analysed"]].sum()
+    counts = [f"{total.analysed:,} analysed", f"{total.pending:,} pending"]
+    counts += [f"{total.dropouts:,} {'lost' if account.incomplete else 'dropped out'}"] * bool(total.dropouts)
+    opening = f"{account.read:,} read, {', '.join(counts)}."
+    if account.read != total.enrolled:
+        gone = [f"{rows:,} as {reason}" for reason, rows in account.left_out.items()]
+        opening = sentences(
+            f"{counted(account.read, 'row')} read.",
+            f"{sum(account.left_out.values()):,} left out: {listing(gone)}." * bool(gone),
+            f"{account.joined:,} joined to another row of the same participant." * bool(account.joined),
+            f"That leaves {counted(total.enrolled, 'participant')}: {', '.join(counts)}.",
+        )
+    early = int(((dataset.visits > 0) & dataset.pending).sum())
+    visited = f"Of those pending, {early:,} have made an early visit." * bool(early)
+    return sentences(opening, visited, *account.notes)
