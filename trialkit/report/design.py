@@ -239,9 +239,8 @@ def _true_values(names: Names, run: Run) -> dict[str, str]:
     for key in ("correlation", "drift", "effect_from_week"):
         other += [f"{key.replace('_', ' ')} {text(value)}"] if (value := getattr(given, key, 0)) else []
     for path, value in leaves(given.covariate_effects | given.subgroup_effects, ()):
-        other += [f"effect of {' '.join(names.label(str(name)) for name in path)} {text(value)}"] * bool(
-            value
-        )
+        if value:
+            other.append(f"effect of {' '.join(names.label(str(name)) for name in path)} {text(value)}")
     return row | ({"Also": "; ".join(other)} if other else {})
 
 
