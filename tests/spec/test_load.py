@@ -29,11 +29,11 @@ def thresholds(trial):
 
 
 def test_an_override_is_read_as_yaml_and_recorded(file):
-    overrides = ("looks=[30, 90]", "n_sims=2e3", "title=Aim: trial #2", "model.prior.effect_sd=25e-3")
+    overrides = ("looks=[30, 90]", "n_sims=2e3", "title=Aim: trial #2", "model.prior.effect_sd=25e-1")
     trial = load(file, overrides)
     design = trial.design()
     assert (design.looks, design.n_sims, trial.title) == ((30, 90), 2000, "Aim: trial #2")
-    assert design.model.prior.effect_sd == 0.025
+    assert design.model.prior.effect_sd == 2.5
     assert (trial.source, trial.overrides) == (file, overrides)
 
 

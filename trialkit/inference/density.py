@@ -22,6 +22,10 @@ HANDLERS = threading.RLock()
 class Target(Protocol):
     """What a method needs of a posterior. Equal targets share compiled code, so one must be hashable."""
 
+    @property
+    def has_units(self) -> bool:
+        """Whether its parameters can be of any size, as the outcome's are."""
+
     def definition(self, stats: Stats) -> None:
         """The NumPyro model of one trial's data."""
 

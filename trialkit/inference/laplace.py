@@ -29,6 +29,8 @@ class Mode(NamedTuple):
     root: Array
     """(trials, parameters, parameters): turns standard normal variables into the Laplace approximation."""
     converged: Array
+    possible: Array
+    """Whether the data had any likelihood at the start."""
 
 
 class Cumulants(NamedTuple):
@@ -99,11 +101,12 @@ def find_mode(target: Target, stats: Stats) -> Mode:
     n_trials, size = position.shape
     height, step = np.full(n_trials, -np.inf), np.zeros_like(position)
     root, converged = np.tile(np.eye(size), (n_trials, 1, 1)), np.zeros(n_trials, bool)
-    active = np.arange(n_trials)
+    active, possible = np.arange(n_trials), np.zeros(n_trials, bool)
     for _ in range(_MOST_STEPS):
         some = stats if len(active) == n_trials else select(stats, active)
         tried, slope, hessian = derivatives("density", some, position[active] + step[active])
         finite = np.isfinite(tried + slope.sum(axis=1) + hessian.sum(axis=(1, 2)))
+        possible[active] |= np.isfinite(tried)
         climbed = finite & (tried >= height[active] - 1e-9)
         moved = active[climbed]
         position[moved] += step[moved]
@@ -113,15 +116,17 @@ def find_mode(target: Target, stats: Stats) -> Mode:
         whitened = np.einsum("tij,ti->tj", root[moved], slope[climbed])
         step[moved] = np.einsum("tij,tj->ti", root[moved], whitened)
         converged[moved] = concave & ((whitened**2).sum(axis=1) < 1e-9)
-        active = active[~converged[active] & (np.abs(step[active]).max(axis=1) > 1e-14)]
+        felt = (np.abs(step[active]) > 1e-14 * np.minimum(np.abs(root[active]).max(axis=2), 1)).any(axis=1)
+        active = active[~converged[active] & felt]
         if not len(active):
             break
-    return Mode(position, root, converged)
+    return Mode(position, root, converged, possible)
 
 
 def inverse_root(matrix: Array) -> tuple[Array, Array]:
     """A square root of each inverse, with eigenvalues made positive, and whether they already were."""
-    unit = 1 / np.sqrt(np.maximum(np.abs(np.einsum("tii->ti", matrix)), 1e-12))
+    diagonal = np.abs(np.einsum("tii->ti", matrix))
+    unit = 1 / np.sqrt(np.where(diagonal > 1e-100, diagonal, 1e-12))
     values, vectors = np.linalg.eigh(matrix * unit[:, None] * unit[..., None])
     symmetric = vectors / np.sqrt(np.maximum(np.abs(values), 1e-12))[:, None] @ vectors.swapaxes(1, 2)
     return unit[..., None] * symmetric, values[:, 0] > 1e-12

@@ -10,6 +10,8 @@ from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from numpyro.infer.hmc import hmc
 
 from trialkit.arrays import Array, Stats
+from trialkit.errors import InputError
+from trialkit.inference import laplace
 from trialkit.inference.chunks import compiled
 from trialkit.inference.density import Target, evaluate, site_values
 
@@ -18,6 +20,7 @@ WARMUP = 500
 TARGET_ACCEPTANCE = 0.95
 _STRETCH = 500  # Iterations in one compiled call, so that the number of draws is not part of any shape.
 _ATTEMPTS = 50
+_SMALL, _LARGE = 0.003, 100  # Posterior SDs between which the warm-up finds its own way.
 
 
 class Sampled(NamedTuple):
@@ -41,7 +44,7 @@ class Sampled(NamedTuple):
 def sample(target: Target, stats: Stats, *, draws: int = 4000, seed: int = 0) -> Sampled:
     """Draws from the posterior of one trial (no trial axis), rounded up to a multiple of the chains."""
     sampler = _sampler(target)
-    data = {name: jnp.asarray(values) for name, values in stats.items()}
+    data = jax.device_put(({name: jnp.asarray(x) for name, x in stats.items()}, _frame(target, stats)))
     length = max(4, -(-draws // CHAINS))
     chains = [sampler.chain(data, length, np.random.default_rng([seed, index])) for index in range(CHAINS)]
     positions, diverged, sites = jax.tree.map(lambda *parts: np.stack(parts), *chains)
@@ -53,14 +56,33 @@ def sample(target: Target, stats: Stats, *, draws: int = 4000, seed: int = 0) ->
     )
 
 
+def _frame(target: Target, stats: Stats) -> tuple[Array, Array, Array] | None:
+    """Where a target has units: the origin and size of each parameter for NUTS, and whether to start there.
+
+    NumPyro's first steps and its mass matrix suppose that a parameter is of about size 1.
+    """
+    if not target.has_units:
+        return None
+    mode = laplace.find_mode(target, {name: np.asarray(x)[..., None] for name, x in stats.items()})
+    sd = np.linalg.norm(mode.root[0], axis=1)
+    moved = mode.converged[0] & ((sd < _SMALL) | (sd > _LARGE)).any()
+    return np.where(moved, mode.position[0], 0), np.where(moved, sd, 1), np.asarray(moved)
+
+
+def _placed(z: Any, frame: Any) -> Any:
+    return z if frame is None else frame[0] + frame[1] * z
+
+
 class _Sampler:
-    """One model's compiled steps. The data are arguments, so only a new shape compiles again."""
+    """One model's compiled steps. `data` is the statistics and frame; only a new shape compiles again."""
 
     def __init__(self, target: Target) -> None:
         self.target = target
         self.begin = compiled(self._begin)
         self.advance = compiled(self._advance)
-        sites = jax.vmap(lambda z, data: site_values(target.definition, data, z), (0, None))
+        sites = jax.vmap(
+            lambda z, data: site_values(target.definition, data[0], _placed(z, data[1])), (0, None)
+        )
         self.sites = compiled(sites)
 
     def chain(self, data: Any, length: int, rng: np.random.Generator) -> Any:
@@ -68,21 +90,33 @@ class _Sampler:
             state = self.begin(data, rng.integers(2**32), 0.8**attempt)
             if np.isfinite(state.potential_energy) and np.isfinite(np.asarray(state.z_grad)).all():
                 break
+        else:
+            raise InputError("The model gives these data no likelihood, wherever NUTS tried to start.")
         parts = []
         for done in range(-WARMUP, length, _STRETCH):
             state, positions, diverged = self.advance(state, data, min(_STRETCH, length - done))
             if done >= 0:
-                parts.append((positions, diverged, self.sites(positions, data)))
+                parts.append(
+                    (
+                        _placed(np.asarray(positions), jax.device_get(data[1])),
+                        diverged,
+                        self.sites(positions, data),
+                    )
+                )
         return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:length], *parts)
 
     def _kernels(self, data: Any, position: Any, key: Any) -> Any:
         """The first state and the transition. NumPyro sets the second up while making the first."""
-        begin, step = hmc(lambda z: -evaluate(self.target.definition, data, z).log_density)
+        begin, step = hmc(
+            lambda z: -evaluate(self.target.definition, data[0], _placed(z, data[1])).log_density
+        )
         options = {"dense_mass": True, "target_accept_prob": TARGET_ACCEPTANCE, "trajectory_length": None}
         return begin(position, WARMUP, rng_key=key, **options), step
 
     def _begin(self, data: Any, seed: Any, spread: Any) -> Any:
-        centre = evaluate(self.target.definition, data, values=self.target.start(data)).position
+        stats, frame = data
+        centre = evaluate(self.target.definition, stats, values=self.target.start(stats)).position
+        centre = centre if frame is None else jnp.where(frame[2], 0, centre)
         place, run = jax.random.split(jax.random.key(seed))
         position = centre + spread * jax.random.uniform(place, centre.shape, minval=-1)
         return jax.tree.map(_strongly_typed, self._kernels(data, position, run)[0])

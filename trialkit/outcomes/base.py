@@ -17,6 +17,7 @@ from trialkit.grammar.fields import Name, NonNegative, Section
 from trialkit.grammar.phrases import Statement
 from trialkit.inference.posterior import Contrast, Effect, Posterior
 from trialkit.outcomes.comparison import Comparison
+from trialkit.outcomes.conflicts import Conflict, Facts, outside
 from trialkit.outcomes.covariates import Covariate
 from trialkit.outcomes.scales import MEANS, Scale
 
@@ -250,6 +251,8 @@ class Model(ABC):
     tally: Tally
     trials_per_block = 5000
     """So that a block's fits at one look take about a tenth of a second at most."""
+    has_units = False
+    """Whether its parameters can be of any size, as the outcome's are, so that NUTS must rescale them."""
 
     def __init__(self, spec: Any, setting: Setting) -> None:
         self.spec = spec
@@ -326,6 +329,18 @@ class ModelSection(Section):
 
     def check(self, design: Layout) -> None:
         """Raise Problem if the keys do not fit the design."""
+
+    def is_flat(self, design: Layout) -> bool:
+        """Whether the prior for some arm's value is flat, so that nothing can be drawn from it."""
+        return False
+
+    def idle_keys(self) -> Iterator[tuple[str, str]]:
+        """Keys of the prior that are given but change nothing, each with a message."""
+        return iter(())
+
+    def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
+        """Where a scenario or a data set has what the prior all but rules out."""
+        return outside(("covariate_sd",), "a covariate's coefficient", facts.slopes, 0, self.covariate_sd)
 
     def needed_columns(self, design: Layout) -> Iterator[tuple[str, str]]:
         """Those of a data set that it cannot do without, and why."""

@@ -11,6 +11,7 @@ from trialkit.grammar.problems import ParameterWarning, Problem
 from trialkit.spec.cautions import backward_rules, idle_settings
 from trialkit.spec.origin import Origin
 from trialkit.spec.overrides import Overrides, apply, drop_nulls, recalibrated, shadows
+from trialkit.spec.priors import doubtful_priors
 from trialkit.spec.reading import Document, read_parameters
 from trialkit.spec.shape import TOP, inside, takes
 from trialkit.spec.tidy import plain, tidy
@@ -42,6 +43,7 @@ def load(source: str | PathLike[str] | Mapping[str, Any], overrides: Overrides =
     designs = validated(parameters, origin)
     cautions += [*recalibrated(designs, origin), *idle_settings(parameters, designs, origin)]
     cautions += backward_rules(parameters, designs, origin)
+    cautions += doubtful_priors(parameters, designs, origin)
     for caution in dict.fromkeys(cautions):
         warnings.warn(caution, ParameterWarning, stacklevel=2)
     return Trial(parameters, designs, source=file, overrides=tuple(one.text for one in origin.overrides))

@@ -16,7 +16,7 @@ from tests.outcomes.exact import (
     make,
     tally,
 )
-from tests.outcomes.normal.test_linear import brute_force
+from tests.outcomes.normal.test_linear import WIDE, brute_force
 from trialkit.arrays import select
 from trialkit.errors import InputError
 from trialkit.inference import importance
@@ -109,7 +109,8 @@ def test_normal_intervals_are_those_of_lm_and_t_test():
 
 @pytest.mark.parametrize("n", [1, 7, 30])
 def test_adjusted_normal_agrees_with_brute_force(n):
-    model, rows = model_of("normal"), rows_of("normal", n)
+    model = make({"type": "normal", "prior": WIDE} | ADJUSTED, "normal", capacity=SIZE)
+    rows = rows_of("normal", n)
     found = errors(model.fit(tally(model, *rows)), brute_force(model, *rows))
     # With three degrees of freedom the SD rests on a tail that brute force hardly samples.
     assert_close(found, probability=0.002, estimate=0.1 if n == 7 else 0.01)
@@ -189,7 +190,11 @@ def test_with_no_covariate_effect_the_ordinal_model_is_the_unadjusted_one(empty_
 
 @pytest.mark.parametrize("kind", ["normal", "logistic"])
 def test_a_trial_does_not_depend_on_its_batch(kind):
-    model = model_of(kind)
+    model = (
+        make({"type": kind, "prior": WIDE} | ADJUSTED, kind, capacity=SIZE)
+        if kind == "normal"
+        else model_of(kind)
+    )
     assert_trials_stand_alone(model, batch_of(model, kind, [400, 20, 0, 150]))
 
 

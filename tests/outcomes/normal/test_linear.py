@@ -25,6 +25,8 @@ INFORMED = {
     "variance_shape": 1.5,
     "variance_scale": 6,
 }
+WIDE = {"control_mean": 0, "control_sd": 1e3, "effect_sd": 1e3, "covariate_sd": 1e3, "variance_scale": 1e-3}
+"""As good as flat for data of about size 1, yet it gives an answer with none."""
 
 
 def data(sizes, means, sd=1.0, seed=0):
@@ -34,7 +36,10 @@ def data(sizes, means, sd=1.0, seed=0):
 
 def brute_force(model, arm, outcome, covariates=None):
     """Dense algebra on the participants' rows, with the variance on a dense grid."""
-    prior, n_arms, control = model.spec.prior, model.setting.n_arms, model.setting.control
+    n_arms, control = model.setting.n_arms, model.setting.control
+    prior = model.spec.prior.model_copy(
+        update=WIDE | {"variance_scale": 1e-15} | model.spec.prior.model_dump(exclude_none=True)
+    )
     covariates = np.zeros((0, len(arm))) if covariates is None else covariates
     root = np.diag(
         [prior.control_sd if control is None else prior.effect_sd] * n_arms
@@ -66,18 +71,17 @@ def brute_force(model, arm, outcome, covariates=None):
         (INFORMED, 0, [3, 0, 1, 0], [0.5, 0, 2, 0], 1, True),
         (INFORMED, None, [9, 5, 7, 3], [0.5, 0, 1, 0], 2, False),
         ({}, 0, [3, 3, 4, 4], [0, 1, 1, 2], 1, False),
-        ({}, 1, [20, 0, 30, 2], [250, 0, 251, 252], 3, False),
+        (WIDE, 1, [20, 0, 30, 2], [250, 0, 251, 252], 3, False),
         ({}, 0, [3, 3], [0, 0.002], 0.001, True),
-        ({}, 0, [0, 0], [0, 0], 1, True),
-        ({"control_sd": 1, "effect_sd": 1}, 0, [10, 10], [12, 13], 1, True),
-        ({"control_sd": 1, "effect_sd": 1}, 0, [40, 40], [500, 500], 1, True),
+        (WIDE, 0, [0, 0], [0, 0], 1, True),
+        ({"control_mean": 0, "control_sd": 1, "effect_sd": 1}, 0, [10, 10], [12, 13], 1, True),
+        ({"control_mean": 0, "control_sd": 1, "effect_sd": 1}, 0, [40, 40], [500, 500], 1, True),
     ],
 )
 def test_agrees_with_brute_force(prior, control, sizes, means, sd, refitted):
     model = make({"type": "normal", "prior": prior}, "normal", len(sizes), control, "lower")
     arm, outcome = data(sizes, means, sd)
-    stats = tally(model, arm, outcome)
-    posterior = model.fit(stats)
+    posterior = model.fit(tally(model, np.append(arm, -1), np.append(outcome, 0)))
     assert_close(errors(posterior, brute_force(model, arm, outcome)), probability=0.002, estimate=0.02)
     assert posterior.refitted == refitted and not posterior.failed
 
@@ -145,14 +149,14 @@ def mixed_rows():
 
 @pytest.mark.parametrize("variance", ["integrate", "mode"])
 def test_a_trial_does_not_depend_on_its_batch(variance):
-    model = make({"type": "normal", "variance": variance}, "normal", 4)
+    model = make({"type": "normal", "prior": WIDE, "variance": variance}, "normal", 4)
     assert_trials_stand_alone(model, tally(model, *mixed_rows()))
 
 
 def test_reversing_the_outcome_and_better_changes_no_probability():
     (arm, outcome), found = mixed_rows(), []
     for better, sign in [("higher", 1), ("lower", -1)]:
-        model = make({"type": "normal"}, "normal", 4, better=better)
+        model = make({"type": "normal", "prior": WIDE}, "normal", 4, better=better)
         found.append(answers(model.fit(tally(model, arm, sign * outcome)), 4))
     np.testing.assert_allclose(found[0][:7], found[1][:7], atol=1e-9)
 

@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from typing import Literal
 
+import numpy as np
+from scipy.special import expit, logit
+
 from trialkit.grammar.fields import Name, Positive, Section
 from trialkit.grammar.phrases import (
     Statement,
@@ -13,6 +16,7 @@ from trialkit.grammar.phrases import (
     tex,
 )
 from trialkit.outcomes.base import Layout, ModelSection
+from trialkit.outcomes.conflicts import Conflict, Facts, Known, outside
 
 
 class LogitPrior(Section):
@@ -24,6 +28,13 @@ class LogitPrior(Section):
     """Prior SD of each logit."""
     covariate_sd: Positive = 2.5
     """Prior SD of the log odds ratio for one SD of a covariate (for a binary one, from 0 to 1)."""
+
+    def conflicts(self, risks: Known, what: str) -> Iterator[Conflict]:
+        """A risk of 0 or 1 has no logit, and is passed over."""
+        risk = np.where((risks.value > 0) & (risks.value < 1), risks.value, np.nan)
+        logits = Known(logit(risk), risks.error / (risk * (1 - risk)))
+        for found in outside(("mean", "sd"), what, logits, self.mean, self.sd):
+            yield found._replace(expected=expit(found.expected), found=expit(found.found))
 
 
 class LogisticModel(ModelSection):
@@ -41,6 +52,10 @@ class LogisticModel(ModelSection):
     @property
     def exact(self) -> bool:
         return not self.covariates
+
+    def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
+        yield from self.prior.conflicts(facts.means, "an arm's risk")
+        yield from super().conflicts(design, facts)
 
     def describe(self, design: Layout) -> tuple[str, list[str]]:
         prior = f"{normal_words(self.prior.mean, self.prior.sd)} for each arm's log odds"
@@ -70,6 +85,12 @@ class ConditionalLogisticModel(ModelSection):
     @property
     def exact(self) -> bool:
         return True
+
+    def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
+        """As if the risk were the same at each visit."""
+        visits = len(design.outcome.visits)
+        steps = Known(1 - (1 - facts.means.value) ** (1 / visits), facts.means.error / visits)
+        return self.prior.conflicts(steps, "an arm's risk at each visit")
 
     def needed_columns(self, design: Layout) -> Iterator[tuple[str, str]]:
         return ((name, "the model uses every visit") for name in design.outcome.columns[:-1])
@@ -111,6 +132,13 @@ class BetaBinomialModel(ModelSection):
     @property
     def exact(self) -> bool:
         return True
+
+    def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
+        size = self.prior.a + self.prior.b
+        mean = self.prior.a / size
+        return outside(
+            ("a", "b"), "an arm's risk", facts.means, mean, (mean * (1 - mean) / (size + 1)) ** 0.5
+        )
 
     def describe(self, design: Layout) -> tuple[str, list[str]]:
         prior = f"beta({number(self.prior.a)}, {number(self.prior.b)}) for each arm's risk"

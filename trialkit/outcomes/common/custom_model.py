@@ -17,6 +17,9 @@ from trialkit.inference.posterior import SCALES
 from trialkit.outcomes.base import Model, Setting
 from trialkit.outcomes.common.rows import RowModel
 
+_PRIOR_DRAWS = 12
+_FAR_OUT = (0.0, 3.0, -3.0, 20.0, -20.0)  # On the unconstrained scale.
+
 
 def build(spec: Any, setting: Setting) -> Model:
     if setting.function is None:
@@ -27,9 +30,45 @@ def build(spec: Any, setting: Setting) -> Model:
 
 
 class Custom(RowModel):
+    has_units = True
+
     def definition(self, stats: Stats) -> None:
         with _OnlySeen(stats["seen"]):
             self.call(stats)
+
+    def start(self, stats: Stats) -> dict[str, Any]:
+        """The likeliest of a few guesses. The origin may be in the wrong units, or rule the data out."""
+        guesses, heights, _ = self._guesses(stats)
+        best = jnp.where(jnp.isfinite(heights), heights, -jnp.inf).argmax()
+        return {name: values[best] for name, values in guesses.items()}
+
+    def impossible(self, stats: Stats) -> str:
+        name = getattr(self.setting.function, "__name__", "function")
+        ruled_out = stats["seen"] & ~np.isfinite(jax.jit(self._guesses)(stats)[2]).any(axis=0)
+        if not ruled_out.any():
+            return f"The custom model `{name}` gives these data no likelihood at any parameters tried."
+        values = stats["outcome"][ruled_out] + self.lowest
+        return (
+            f"The custom model `{name}` cannot have produced these data: it gives no likelihood to "
+            f"{len(values):,} of {stats['seen'].sum():,} outcomes, such as {values[0]:.4g}. Observe them "
+            "with a distribution that allows such values, or correct the data or the scenario that gave them."
+        )
+
+    def _guesses(self, stats: Stats) -> tuple[dict[str, Any], Any, Any]:
+        """Values of the parameters (guesses, ...), their log density, and that of each row's outcome."""
+
+        def drawn(key: Any) -> Any:
+            with HANDLERS:
+                trace = handlers.trace(handlers.seed(self.definition, key)).get_trace(stats)
+            return evaluate(self.definition, stats, values=_latent(trace)).position
+
+        def judged(position: Any) -> Any:
+            height, trace, _ = evaluate(self.definition, stats, position)
+            (site,) = (site for site in trace.values() if site.get("is_observed"))
+            return _latent(trace), height, site["fn"].log_prob(site["value"])
+
+        draws = jax.vmap(drawn)(jax.random.split(jax.random.key(0), _PRIOR_DRAWS))
+        return jax.vmap(judged)(jnp.concatenate([np.outer(_FAR_OUT, np.ones(draws.shape[1])), draws]))
 
     def call(self, stats: Stats) -> None:
         function: Any = self.setting.function
@@ -47,6 +86,10 @@ class Custom(RowModel):
 
     def outcomes(self, stats: Stats, trace: dict[str, Any], key: Any) -> Any:
         return super().outcomes(stats, trace, key) - self.lowest
+
+
+def _latent(trace: dict[str, Any]) -> dict[str, Any]:
+    return {name: x["value"] for name, x in trace.items() if x["type"] == "sample" and not x["is_observed"]}
 
 
 class _OnlySeen(Messenger):

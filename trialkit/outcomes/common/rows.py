@@ -41,6 +41,10 @@ class RowModel(Model):
     def fit(self, stats: Stats) -> Posterior:
         return RowPosterior(self, _uniform(stats))
 
+    def impossible(self, stats: Stats) -> str:
+        """Why one trial's data have no likelihood."""
+        return "The model gives these data no likelihood. Look for an outcome or covariate that is far out."
+
     def suits_expansion(self, stats: Stats, scale: str) -> Array | bool:
         """(trials,): false where the expansion would be wrong in a way that its own checks cannot see."""
         return True
@@ -72,6 +76,8 @@ class RowPosterior(Posterior):
         for start in range(0, n_trials, _AT_ONCE):
             some = select(stats, slice(start, start + _AT_ONCE))
             mode = laplace.find_mode(model, some)
+            if not mode.possible.all():
+                raise InputError(model.impossible(select(some, int(mode.possible.argmin()))))
             parts.append((mode, laplace.expand(model, some, mode)))
         self.mode, self.expansion = jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
         self.usual = "log_odds" if "log_odds" in self.expansion.cumulants else "mean"

@@ -23,9 +23,8 @@ class AdjustedNormal(Normal):
         self.tally = RowTally(setting)
 
     def definition(self, stats: Stats) -> None:
-        mean, variance = self.sample_means(), self.sample_variance(stats)
-        prior = dist.Normal(0, self.spec.prior.covariate_sd).expand([len(self.spec.adjust_for)])
-        expected = mean[stats["arm"]] + numpyro.sample("coefficients", prior) @ stats["covariates"]
+        mean, variance, coefficients = self.sample_parameters(stats)
+        expected = mean[stats["arm"]] + coefficients @ stats["covariates"]
         outcome = dist.Normal(expected, jnp.sqrt(variance)).mask(stats["seen"])
         numpyro.sample("outcome", outcome, obs=stats["outcome"])
 
@@ -39,6 +38,9 @@ class AdjustedNormal(Normal):
         average = xp.einsum("vn...,an...->va...", variables, members) / xp.maximum(count, 1)
         centred = variables - xp.einsum("va...,an...->vn...", average, members)
         return Sums(count, average, xp.einsum("vn...,wn...->vw...", centred, centred))
+
+    def waiting_in(self, stats: Stats, arms: Array) -> Stats:
+        return stats | {"pending": stats["pending"] & np.take_along_axis(arms, stats["arm"], 0)}
 
     def predict(
         self,

@@ -32,13 +32,26 @@ class Sums(NamedTuple):
 
 
 class Prior(NamedTuple):
+    """Each has trials on its last axis."""
+
     centre: Any
     shared_sd: Any
-    """(variables,): of the intercept, then of each coefficient."""
+    """(variables, trials): of the intercept, then of each coefficient."""
     own_variance: Any
-    """(arms,): of each arm's effect."""
+    """(arms, trials): of each arm's effect."""
     shape: Any
     scale: Any
+    limit: Any
+    """A value whose SD given the variance is above this is unknown. It is 0 if the variance is."""
+
+
+class Mixture(NamedTuple):
+    """A posterior: normal given each of the variances (nodes, trials)."""
+
+    sums: Sums
+    prior: Prior
+    variance: Any
+    weight: Any
 
 
 class Normals(NamedTuple):
@@ -70,15 +83,15 @@ def _given(sums: Sums, prior: Prior, variance: Any) -> _Given:
     count, sd = sums.count[:, None], prior.shared_sd
     size = len(sd)
     outcome = sums.average[0, :, None] - prior.centre
-    design = sums.average.at[0].set(1)[:, :, None] * sd[:, None, None, None]
-    own_variance = prior.own_variance[:, None, None]
+    design = sums.average.at[0].set(1)[:, :, None] * sd[:, None, None]
+    own_variance = prior.own_variance[:, None]
     inflated = count * own_variance + variance
     weight, pooled = count / inflated, variance / inflated
     free = own_variance * weight
 
     slopes = sd.at[0].set(0)
-    products = (sums.within * (slopes[:, None] * slopes)[..., None])[:, :, None]
-    cross = (sums.within[0] * slopes[:, None])[:, None]
+    products = (sums.within * (slopes[:, None] * slopes))[:, :, None]
+    cross = (sums.within[0] * slopes)[:, None]
     between = total(jnp.moveaxis(design[:, None] * design * weight, 2, 0))
     factor = cholesky(jnp.eye(size)[..., None, None] + products / variance + between)
     target = cross / variance + total(jnp.moveaxis(design * weight * outcome, 1, 0))
@@ -93,11 +106,12 @@ def _given(sums: Sums, prior: Prior, variance: Any) -> _Given:
         - total(jnp.log(pooled))
         + 2 * sum(jnp.log(factor[i, i]) for i in range(size))
     )
-    coefficients = jnp.broadcast_to(jnp.diag(sd)[:, 1:, None, None], (size, size - 1, *variance.shape))
+    own_sd = jnp.eye(size)[:, 1:, None, None] * sd[1:, None]
+    coefficients = jnp.broadcast_to(own_sd, (size, size - 1, *variance.shape))
     exposure = jnp.concatenate([(-free * design).at[0].set(sd[0] * pooled), coefficients], axis=1)
     means = prior.centre + sd[0] * shared[0] + free * residual
     normals = Normals(
-        jnp.concatenate([means, (sd[:, None, None] * shared)[1:]]),
+        jnp.concatenate([means, (sd[:, None] * shared)[1:]]),
         jnp.concatenate([own_variance * pooled, jnp.zeros_like(shared[1:])]),
         forward(factor, exposure),
     )
@@ -115,13 +129,14 @@ def _normalised(log_weight: Any) -> Any:
 
 
 @compiled
-def normals(batch: tuple[Sums, Any], prior: Prior) -> Normals:
-    return _given(batch[0], prior, batch[1]).normals
+def normals(batch: tuple[Sums, Prior, Any]) -> Normals:
+    return _given(*batch).normals
 
 
 @compiled
-def joint_mode(sums: Sums, prior: Prior) -> Any:
+def joint_mode(batch: tuple[Sums, Prior]) -> Any:
     """(1, trials): the variance at the joint mode, climbing from the least variance that the data allow."""
+    sums, prior = batch
     weight = prior.shape + 1 + total(sums.count) / 2
 
     def step(state: Any) -> Any:
@@ -137,12 +152,13 @@ def joint_mode(sums: Sums, prior: Prior) -> Any:
 
 
 @compiled
-def narrow_rule(sums: Sums, prior: Prior) -> tuple[Any, Any, Any]:
+def narrow_rule(batch: tuple[Sums, Prior]) -> tuple[Any, Any, Any]:
     """Variances and weights (nodes, trials), and whether they can be trusted.
 
     Under flat priors the precision is gamma, so its cube root is nearly normal (Wilson and Hilferty):
     Gauss-Hermite nodes are placed by that, and weighted by the true density.
     """
+    sums, prior = batch
     n_covariates = len(sums.within) - 1
     shape = prior.shape + total(jnp.maximum(sums.count - 1, 0)) / 2 - n_covariates / 2
     enough, shape = shape >= _LEAST_SHAPE, jnp.maximum(shape, _LEAST_SHAPE)
@@ -160,11 +176,12 @@ def narrow_rule(sums: Sums, prior: Prior) -> tuple[Any, Any, Any]:
 
 
 @compiled
-def wide_rule(sums: Sums, prior: Prior) -> tuple[Any, Any]:
+def wide_rule(batch: tuple[Sums, Prior]) -> tuple[Any, Any]:
     """Variances and weights on an even grid of the log variance, narrowed in turn to where the mass is."""
+    sums, prior = batch
     shape = prior.shape + total(sums.count) / 2
     largest = total(sums.count * (sums.average[0] - prior.centre) ** 2) + sums.within[0, 0] + prior.scale
-    largest += (prior.shared_sd**2).sum() + prior.own_variance.sum()
+    largest += total(prior.shared_sd**2) + total(prior.own_variance)
     ends = jnp.log(prior.scale / shape) - 4, jnp.log(largest) + 4 + 12 / jnp.maximum(shape, 0.5)
     places = jnp.linspace(0, 1, _WIDE_NODES)[:, None]
 
@@ -183,9 +200,9 @@ def wide_rule(sums: Sums, prior: Prior) -> tuple[Any, Any]:
     return jnp.exp(grid), _normalised(density)
 
 
-def _difference(batch: Any, prior: Prior, weights: Any) -> tuple[Any, Any]:
+def _difference(mixture: Mixture, weights: Any) -> tuple[Any, Any]:
     """The mean and SD (nodes, trials) of a weighted sum of the arms' means."""
-    given = _given(batch[0], prior, batch[1]).normals
+    given = _given(*mixture[:3]).normals
     weights, arms = weights[:, None, None], slice(len(weights))
     loading = total(jnp.moveaxis(weights * given.loading[:, arms], 1, 0))
     return total(weights * given.mean[arms]), jnp.sqrt(
@@ -193,28 +210,35 @@ def _difference(batch: Any, prior: Prior, weights: Any) -> tuple[Any, Any]:
     )
 
 
+def _if_known(answer: Any, sd: Any, mixture: Mixture) -> Any:
+    """NaN for an answer that only a flat prior gives. `sd` is (..., nodes, trials)."""
+    return jnp.where(sd.min(axis=-2) <= mixture.prior.limit, answer, jnp.nan)
+
+
 def _normal_cdf(z: Any) -> Any:
     return jax.lax.erfc(-z / np.sqrt(2)) / 2
 
 
 @compiled
-def means(batch: tuple[Sums, Any, Any], prior: Prior) -> Any:
-    arms = _given(batch[0], prior, batch[1]).normals.mean[: len(prior.own_variance)]
-    return total(jnp.moveaxis(arms * batch[2], 1, 0))
+def means(mixture: Mixture) -> Any:
+    given, arms = _given(*mixture[:3]).normals, slice(len(mixture.sums.count))
+    sd = jnp.sqrt(given.own[arms] + total(given.loading[:, arms] ** 2))
+    return _if_known(total(jnp.moveaxis(given.mean[arms] * mixture.weight, 1, 0)), sd, mixture)
 
 
 @compiled
-def above(batch: tuple[Sums, Any, Any], prior: Prior, weights: Any, bound: Any) -> Any:
+def above(mixture: Mixture, weights: Any, bound: Any) -> Any:
     """The probability that a weighted sum of the arms' means is above `bound`."""
-    mean, sd = _difference(batch, prior, weights)
-    return jnp.minimum(total(batch[2] * _normal_cdf((mean - bound) / sd)), 1)
+    mean, sd = _difference(mixture, weights)
+    probability = jnp.minimum(total(mixture.weight * _normal_cdf((mean - bound) / sd)), 1)
+    return _if_known(probability, sd, mixture)
 
 
 @compiled
-def summary(batch: tuple[Sums, Any, Any], prior: Prior, weights: Any) -> Any:
+def summary(mixture: Mixture, weights: Any) -> Any:
     """(4, trials): the mean, SD and 95% limits of a weighted sum of the arms' means."""
-    mean, sd = _difference(batch, prior, weights)
-    weight = batch[2]
+    mean, sd = _difference(mixture, weights)
+    weight, known = mixture.weight, _if_known(0.0, sd, mixture)
     estimate = total(weight * mean)
     spread = jnp.sqrt(total(weight * (sd**2 + (mean - estimate) ** 2)))
     tails, z = np.array([[0.025], [0.975]]), np.array([[-1.959963984540054], [1.959963984540054]])
@@ -227,4 +251,4 @@ def summary(batch: tuple[Sums, Any, Any], prior: Prior, weights: Any) -> Any:
 
     each = mean + z * sd
     limits = increasing_root(excess, estimate + z * spread, each.min(axis=0), each.max(axis=0), 5e-4)
-    return jnp.concatenate([estimate[None], spread[None], limits])
+    return jnp.concatenate([estimate[None], spread[None], limits]) + known

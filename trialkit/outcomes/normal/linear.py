@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from inspect import unwrap
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -17,55 +18,49 @@ from trialkit.inference.posterior import Contrast, Effect, Posterior
 from trialkit.inference.tiers import Tiered
 from trialkit.outcomes.base import Model, Setting, Tally
 from trialkit.outcomes.normal import kernel
+from trialkit.outcomes.normal.prior import prior_for
 from trialkit.outcomes.normal.tally import MomentTally
 
 
 class Normal(Model):
+    has_units = True
+
     def __init__(self, spec: Any, setting: Setting) -> None:
         super().__init__(spec, setting)
         self.tally: Tally = MomentTally(setting)
-        given, n_arms = spec.prior, setting.n_arms
-        if setting.control is None:
-            intercept_sd, own_sd = 0.0, np.full(n_arms, given.control_sd)
-        else:
-            intercept_sd, own_sd = given.control_sd, given.effect_sd * (np.arange(n_arms) != setting.control)
-        shared_sd = [intercept_sd] + [given.covariate_sd] * len(spec.adjust_for)
-        parts = given.control_mean, shared_sd, own_sd**2, given.variance_shape, given.variance_scale
-        self.prior = kernel.Prior(*[np.asarray(part, float) for part in parts])
 
     def definition(self, stats: Stats) -> None:
-        mean, variance = self.sample_means(), self.sample_variance(stats)
+        mean, variance, _ = self.sample_parameters(stats)
         count, average, within = self.sums(stats)
         squares = within[0, 0] + (count * (average[0] - mean) ** 2).sum()
         numpyro.factor("outcomes", -(count.sum() * jnp.log(2 * jnp.pi * variance) + squares / variance) / 2)
 
-    def sample_means(self) -> Any:
-        prior, n_arms, control = self.spec.prior, self.setting.n_arms, self.setting.control
-        level = dist.Normal(prior.control_mean, prior.control_sd)
+    def sample_parameters(self, stats: Stats) -> tuple[Any, Any, Any]:
+        """The arms' means, the variance and the covariates' coefficients."""
+        batch, n_arms, control = self._alone(stats), self.setting.n_arms, self.setting.control
+        prior = jax.tree.map(lambda x: x[..., 0], batch[1])
+        own_sd, coefficients = jnp.sqrt(prior.own_variance), jnp.zeros(0)
         if control is None:
-            return numpyro.deterministic("mean", numpyro.sample("level", level.expand([n_arms])))
-        mean = jnp.full(n_arms, numpyro.sample("level", level))
-        if n_arms > 1:
-            effects = numpyro.sample("effects", dist.Normal(0, prior.effect_sd).expand([n_arms - 1]))
-            mean += jnp.insert(effects, control, 0)
-        return numpyro.deterministic("mean", mean)
-
-    def sample_variance(self, stats: Stats) -> Any:
-        if self.spec.variance == "mode":
-            one_trial = jax.tree.map(lambda x: x[..., None], self.sums(stats))
-            variance = unwrap(kernel.joint_mode)(one_trial, self.prior)[0, 0]
+            mean = numpyro.sample("level", dist.Normal(prior.centre, own_sd))
         else:
-            prior = self.spec.prior
-            variance = 1 / numpyro.sample("precision", dist.Gamma(prior.variance_shape, prior.variance_scale))
+            mean = jnp.full(n_arms, numpyro.sample("level", dist.Normal(prior.centre, prior.shared_sd[0])))
+            if n_arms > 1:
+                effects = numpyro.sample("effects", dist.Normal(0, jnp.delete(own_sd, control)))
+                mean += jnp.insert(effects, control, 0)
+        if self.spec.variance == "mode":
+            variance = unwrap(kernel.joint_mode)(batch)[0, 0]
+        else:
+            variance = 1 / numpyro.sample("precision", dist.Gamma(prior.shape, prior.scale))
         numpyro.deterministic("sd", jnp.sqrt(variance))
-        return variance
+        if self.spec.adjust_for:
+            coefficients = numpyro.sample("coefficients", dist.Normal(0, prior.shared_sd[1:]))
+        return numpyro.deterministic("mean", mean), variance, coefficients
 
     def start(self, stats: Stats) -> dict[str, Any]:
-        sums = jax.tree.map(lambda x: x[..., None], self.sums(stats))
-        variance = unwrap(kernel.joint_mode)(sums, self.prior)
-        mean, coefficients = jnp.split(
-            unwrap(kernel.normals)((sums, variance), self.prior).mean.ravel(), [len(sums[0])]
-        )
+        batch = self._alone(stats)
+        variance = unwrap(kernel.joint_mode)(batch)
+        found = unwrap(kernel.normals)((*batch, variance)).mean.ravel()
+        mean, coefficients = jnp.split(found, [self.setting.n_arms])
         values = {"level": mean, "coefficients": coefficients, "precision": 1 / variance[0, 0]}
         if (control := self.setting.control) is not None:
             values |= {"level": mean[control], "effects": jnp.delete(mean, control) - mean[control]}
@@ -78,21 +73,22 @@ class Normal(Model):
         return kernel.Sums(count, average[None], stats["spread"].sum(axis=0)[None, None])
 
     def fit(self, stats: Stats) -> Posterior:
-        sums = self.sums(stats)
+        batch = self._with_prior(self.sums(stats))
         if self.spec.variance == "mode":
-            variance = in_chunks(kernel.joint_mode, sums, self.prior, size=2048)
-            return NormalPosterior(self, stats, sums, variance, np.ones_like(variance))
-        variance, weight, trusted = in_chunks(kernel.narrow_rule, sums, self.prior, size=2048)
-        if trusted.all():
-            return NormalPosterior(self, stats, sums, variance, weight)
+            variance = in_chunks(kernel.joint_mode, batch, size=2048)
+            return NormalPosterior(self, stats, kernel.Mixture(*batch, variance, np.ones_like(variance)))
+        variance, weight, trusted = in_chunks(kernel.narrow_rule, batch, size=2048)
+        mixture = kernel.Mixture(*batch, variance, weight)
+        # With nothing known of the variance there is no answer for a finer rule to improve.
+        if (trusted := trusted | (mixture.prior.limit == 0)).all():
+            return NormalPosterior(self, stats, mixture)
         tiers: list[tuple[Array, Posterior]] = []
         for trials, wide in [(np.flatnonzero(trusted), False), (np.flatnonzero(~trusted), True)]:
             if len(trials):
-                part = kernel.Sums(*[x[..., trials] for x in sums])
-                rule = variance[:, trials], weight[:, trials]
+                part = jax.tree.map(itemgetter((..., trials)), mixture)
                 if wide:
-                    rule = in_chunks(kernel.wide_rule, part, self.prior, size=128)
-                tiers.append((trials, NormalPosterior(self, select(stats, trials), part, *rule, wide=wide)))
+                    part = kernel.Mixture(*part[:2], *in_chunks(kernel.wide_rule, part[:2], size=128))
+                tiers.append((trials, NormalPosterior(self, select(stats, trials), part, wide)))
         return Tiered(tiers)
 
     def predict(
@@ -115,28 +111,34 @@ class Normal(Model):
         completed = {name: x.reshape(len(values), -1) for name, x in joined.items()}
         return completed | {"pending": np.zeros_like(completed["count"])}
 
+    def waiting_in(self, stats: Stats, arms: Array) -> Stats:
+        """With nobody pending outside `arms` (arms, trials)."""
+        return stats | {"pending": stats["pending"] * arms}
+
+    def _with_prior(self, sums: kernel.Sums) -> tuple[kernel.Sums, kernel.Prior]:
+        return sums, prior_for(self.spec.prior, self.setting, sums)
+
+    def _alone(self, stats: Stats) -> tuple[kernel.Sums, kernel.Prior]:
+        """A batch of one trial, from statistics with no trial axis."""
+        return self._with_prior(jax.tree.map(lambda x: jnp.asarray(x)[..., None], self.sums(stats)))
+
 
 class NormalPosterior(Posterior):
-    """A mixture of normal posteriors, one for each of the variances (nodes, trials)."""
+    """An answer is NaN where it would rest on a flat prior: with no variance yet, or for an empty arm."""
 
-    def __init__(
-        self,
-        model: Normal,
-        stats: Stats,
-        sums: kernel.Sums,
-        variance: Array,
-        weight: Array,
-        wide: bool = False,
-    ) -> None:
-        self.model, self.stats, self.sums = model, stats, sums
-        self.variance, self.weight, self.wide = variance, weight, wide
+    def __init__(self, model: Normal, stats: Stats, mixture: kernel.Mixture, wide: bool = False) -> None:
+        self.model, self.stats, self.mixture, self.wide = model, stats, mixture, wide
+        self.variance, self.weight = mixture.variance, mixture.weight
         self.n_arms, self.sign = model.setting.n_arms, model.setting.outcome.sign
-        self.failed = np.zeros(variance.shape[1], bool)
-        self.refitted = np.full(variance.shape[1], wide)
+        self.failed = np.zeros(self.weight.shape[1], bool)
+        self.refitted = np.full(self.weight.shape[1], wide)
 
     def exceeds(self, contrast: Contrast, bound: float) -> Array:
         if isinstance(contrast.than, tuple) and len(contrast.than) > 1:
-            return self._jointly(lambda mean, cov, _: gaussian.exceeds(mean, cov, contrast, self.sign, bound))
+            arms = np.isin(np.arange(self.n_arms), [contrast.arm, *contrast.than])[:, None]
+            return self._jointly(
+                lambda mean, cov, _: gaussian.exceeds(mean, cov, contrast, self.sign, bound), arms
+            )
         weights, offset = self._linear(contrast)
         return self._run(kernel.above, self.sign * weights, bound + self.sign * offset)
 
@@ -164,7 +166,12 @@ class NormalPosterior(Posterior):
         mean, own, loading = (x[..., node, trials] for x in self._normals(self.variance))
         values = mean + np.sqrt(own) * rng.standard_normal(mean.shape)
         values += (loading * rng.standard_normal((len(loading), 1, *node.shape))).sum(axis=0)
-        return self.model.predict(rng, self.stats, values, self.variance[node, trials], future, kept)
+        # An arm of which nothing is known gets no predictions, so that nothing is known of it after them.
+        known = (self.mixture.sums.count > 0) & (self.mixture.prior.limit > 0)
+        if not known.all():
+            known |= np.isfinite(self.means())
+        stats = self.model.waiting_in(self.stats, known)
+        return self.model.predict(rng, stats, values, self.variance[node, trials], future * known, kept)
 
     def _linear(self, contrast: Contrast) -> tuple[Array, float]:
         unit = np.eye(self.n_arms)
@@ -173,24 +180,27 @@ class NormalPosterior(Posterior):
         return unit[contrast.arm], float(contrast.than)
 
     def _run(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        batch = self.sums, self.variance, self.weight
-        return in_chunks(function, batch, self.model.prior, *arguments, size=128 if self.wide else 2048)
+        return in_chunks(function, self.mixture, *arguments, size=128 if self.wide else 2048)
 
     def _normals(self, variance: Array) -> kernel.Normals:
-        return in_chunks(kernel.normals, (self.sums, variance), self.model.prior, size=128)
+        return in_chunks(kernel.normals, (*self.mixture[:2], variance), size=128)
 
-    def _jointly(self, probability: Callable[..., Array], open_arms: Array | None = None) -> Array:
-        """Average `probability(mean, covariance, open_arms)` over the variance."""
+    def _jointly(self, probability: Callable[..., Array], arms: Array) -> Array:
+        """Average `probability(mean, covariance, arms)` over the variance. It compares the `arms`."""
         variance, weight = self.variance, self.weight
         if len(variance) > 1 and not self.wide:
             variance, weight = _two_nodes(variance, weight)
         result: Any = 0
+        known = np.zeros(len(self.failed), bool)
         for node, share in zip(variance, weight, strict=True):
             mean, own, loading = (x[..., : self.n_arms, 0, :] for x in self._normals(node[None]))
             covariance = (loading[:, None] * loading[:, :, None]).sum(axis=0)
             covariance[np.diag_indices(self.n_arms)] += own
-            result = result + share * probability(mean, covariance, open_arms)
-        return np.minimum(result, 1)
+            result = result + share * probability(mean, covariance, arms)
+            each = np.einsum("aat->at", covariance)
+            gaps = (each + each[:, None] - 2 * covariance) * (arms & arms[:, None])
+            known |= gaps.max(axis=(0, 1)) <= self.mixture.prior.limit**2
+        return np.where(known, np.minimum(result, 1), np.nan)
 
 
 def _two_nodes(variance: Array, weight: Array) -> tuple[Array, Array]:

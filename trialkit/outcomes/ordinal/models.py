@@ -1,6 +1,10 @@
 """The keys, words and maths of the models for an ordinal outcome."""
 
+from collections.abc import Iterator
+from itertools import combinations
 from typing import Literal
+
+import numpy as np
 
 from trialkit.grammar import limits
 from trialkit.grammar.checks import increasing, within
@@ -17,6 +21,7 @@ from trialkit.grammar.phrases import (
 )
 from trialkit.grammar.problems import Problem, show
 from trialkit.outcomes.base import Layout, ModelSection
+from trialkit.outcomes.conflicts import Conflict, Facts, outside
 
 
 class ProportionalOddsPrior(Section):
@@ -44,6 +49,16 @@ class ProportionalOddsModel(ModelSection):
 
     fitted_by = "trialkit.outcomes.ordinal.proportional_odds:ProportionalOdds"
     adjusted_by = "trialkit.outcomes.ordinal.adjusted_ordinal:AdjustedOrdinal"
+
+    def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
+        levels, reference = np.array(design.outcome.levels), design.control_index or 0
+        sd = levels.std() / np.sqrt(self.prior.dirichlet * len(levels) + 1)
+        what = "the first arm's mean level" if design.control is None else "the control's mean level"
+        yield from outside(("dirichlet",), what, facts.means.of(reference), levels.mean(), sd)
+        stepwise = self.coding == "stepwise"
+        pairs = [(arm, max(arm - 1, 0) if stepwise else reference) for arm in range(len(design.all_arms))]
+        yield from _shift_conflicts(design, facts, pairs, "effect_sd", self.prior.effect_sd)
+        yield from super().conflicts(design, facts)
 
     def describe(self, design: Layout) -> tuple[str, list[str]]:
         first = "the first arm" if design.control is None else "the control"
@@ -108,6 +123,10 @@ class SmoothOrdinalModel(ModelSection):
     def audit_size(self) -> tuple[int, int]:
         return 3, 4000
 
+    def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
+        pairs = [(arm, other) for other, arm in combinations(range(len(design.all_arms)), 2)]
+        return _shift_conflicts(design, facts, pairs, "difference_sd", self.prior.difference_sd)
+
     def check(self, design: Layout) -> None:
         within(("model",), "has a spline of size", len(self.knots) + self.degree, limits.SPLINE_TERMS)
         if (last := len(design.outcome.levels or ()) - 1) < 2:
@@ -145,6 +164,13 @@ class SmoothOrdinalModel(ModelSection):
             f"The $I_j$ are centred I-splines, the integrals of M-splines of degree {self.degree}{knots}. "
             rf"The $\beta_a$ sum to zero. {_direction(design)}"
         )
+
+
+def _shift_conflicts(
+    design: Layout, facts: Facts, pairs: list[tuple[int, int]], key: str, sd: float
+) -> Iterator[Conflict]:
+    gaps = facts.shifts.gaps(pairs)
+    return outside((key,), "a log odds ratio", gaps._replace(value=design.outcome.sign * gaps.value), 0, sd)
 
 
 def _direction(design: Layout) -> str:
