@@ -193,7 +193,7 @@ def _parser() -> argparse.ArgumentParser:
     init = command(_init, "Make a new book, ready to build. No file is overwritten.")
     init.add_argument("folder", metavar="DIR", type=_folder)
     init.add_argument(
-        "--starter", choices=("binary", "normal", "ordinal"), help="a book of one trial to adapt"
+        "--starter", metavar="NAME", help="a book of one trial to adapt, such as binary or normal"
     )
     check = command(_check, "Validate a parameter file and say what its designs do.")
     simulate = command(_simulate, "Simulate the designs and print their headline results.")
