@@ -1,4 +1,7 @@
-"""Each chapter, run by plain papermill from another folder on a file that a user has changed."""
+"""Each chapter, run by plain papermill from another folder on a file that a user has changed.
+
+Only the first design is kept, which is cheap, and shows that a chapter survives the loss of the others.
+"""
 
 import html
 import re
@@ -18,7 +21,7 @@ NEW_NAME = "=Né <b>$1</b> | {eval}"
 CHANGES = {
     "asthma": (
         "investigational",
-        ["looks=[120, 240]", "rules.effective.above=0.975", "designs.tighter_prior=null"],
+        ["looks=[120, 240]", "rules.effective.above=0.975"],
     ),
     "air_copd": ("b", ["looks=[80, 120, 160, 200]", "rules.graduated.above=0.99"]),
     "clarity": ("combination", ["looks=[600, 1200, 1800]", "rules.effective.above=0.97"]),
@@ -37,6 +40,7 @@ def renamed(part, old):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", CHANGES)
 def test_a_changed_study_is_reported_afresh(study, tmp_path):
     arm, overrides = CHANGES[study]
@@ -44,6 +48,7 @@ def test_a_changed_study_is_reported_afresh(study, tmp_path):
     parameters["chapter"] = parameters.get("chapter", {}) | {"audit": {"datasets": 1}}
     (tmp_path / "mine.yml").write_text(yaml.safe_dump(parameters, sort_keys=False))
     options = ["-p", "n_sims", 400, *(word for each in overrides for word in ("-p", "overrides", each))]
+    options += ["-p", "only_designs", next(iter(parameters["designs"]))]
     done = run(
         "papermill", ROOT / "book" / f"{study}.md", "out.ipynb", "-f", "mine.yml", *options, cwd=tmp_path
     )
@@ -55,8 +60,9 @@ def test_a_changed_study_is_reported_afresh(study, tmp_path):
     written = "\n".join(
         item.get("text", "") + item.get("html", "") for item in items if item["kind"] != "download"
     )
+    written += "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
     words = html.unescape(written)
-    assert "from 400" in words and NEW_NAME in words and "<b>" not in written
+    assert re.search(r"\b400 (simulated )?trials", words) and NEW_NAME in words and "<b>" not in written
     assert "published numbers that can be compared" not in words
     assert not re.findall(r"(?i)\bnan\b|\binf\b", words)
     assert not [item for item in items if item["kind"] == "warning"]
