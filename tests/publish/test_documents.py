@@ -7,7 +7,8 @@ import typst
 from tests.publish.inspection import pdf_pages
 from trialkit.errors import TrialkitError
 from trialkit.publish import pandoc
-from trialkit.publish.documents import Source, missing_tools, write_documents
+from trialkit.publish.documents import missing_tools, write_documents
+from trialkit.publish.materials import Source
 from trialkit.publish.pdf import unprintable
 
 LINKS = '<a data-document="pdf" href="a.pdf">PDF</a><a data-document="docx" href="a.docx">Word</a>'

@@ -87,6 +87,11 @@ def test_a_skipped_statement_leaves_no_stale_or_half_made_value(session, shown):
     assert shown[-1] == session[GAPS].note
 
 
+def test_the_rest_of_an_appendix_block_is_still_shown(session, shown):
+    run_cell("with page.appendix():\n    page.text(power['b'])\n    page.text('The rest')", session)
+    assert shown[1:] == [session[GAPS].note, "The rest"]
+
+
 def test_a_missing_file_or_a_failure_before_the_page_is_still_an_error(session):
     with pytest.raises(FileNotFoundError):
         run_cell("open('absent.csv')", session)

@@ -49,10 +49,13 @@ def test_a_report_stands_alone_and_leaves_the_book_and_other_files_alone(book, t
 
 
 @pytest.mark.slow
-def test_data_go_to_the_interim_notebook_whose_refusal_keeps_the_last_report(book, tmp_path):
+def test_data_go_to_the_interim_notebook_whose_refusal_keeps_the_last_report(book, tmp_path, capsys):
     opening = (book / "book" / "tiny.md").read_text().split("import sys")[0]
     code = """import trialkit as tk
 trial = tk.notebook_trial(globals())
+import os
+with open(os.environ["TRIALKIT_NOTICES"], "a") as notices:
+    print("About an hour", file=notices)
 raise tk.InputError(f"{open(data).read()} at look {analyse_options['look']}")
 ```"""
     declared = opening.replace("overrides = []", "overrides = []\ndata = None\nanalyse_options = {}")
@@ -65,6 +68,7 @@ raise tk.InputError(f"{open(data).read()} at look {analyse_options['look']}")
             book / "params" / "tiny.yml", out, data=tmp_path / "data.csv", analyse_options={"look": 2}
         )
     assert [path.read_text() for path in out.iterdir()] == [FIRST_RELEASE]
+    assert "interim.md: About an hour" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ import yaml
 
 from trialkit.errors import InputError, TrialkitError
 from trialkit.publish.files import FOR_THE_BOOK, PACKAGE
+from trialkit.run.progress import NOTICES
 
 
 class Job(NamedTuple):
@@ -33,6 +34,8 @@ class _Run(NamedTuple):
     process: subprocess.Popen[bytes]
     log: IO[bytes]
     started: float
+    notices: IO[str]
+    """What the simulator says of a long run."""
 
 
 def execute(
@@ -56,6 +59,9 @@ def execute(
                 meanwhile()
                 meanwhile = None
             time.sleep(0.05)
+            for output, run in running.items():
+                for line in run.notices.readlines():
+                    say(f"{jobs[output].notebook.name}: {line.strip()}")
             for output in [output for output, run in running.items() if run.process.poll() is not None]:
                 run = running.pop(output)
                 _check(run, jobs[output])
@@ -77,19 +83,21 @@ def _start(job: Job, output: Path) -> _Run:
     parameters = yaml.safe_dump({"parameters_file": str(job.parameters_file), **job.parameters})
     quiet = ["--no-progress-bar", "--log-level=ERROR", "--no-request-save-on-cell-execute"]
     log = TemporaryFile()  # noqa: SIM115 (closed when the run ends)
+    notices = output.absolute().with_suffix(".notices").open("w+", encoding="utf-8", errors="replace")
+    variables = {FOR_THE_BOOK: "1" if job.for_the_book else "", NOTICES: notices.name}
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", "papermill", *paths, "-y", parameters, *quiet, "--start-timeout=300"],
         cwd=job.folder,
-        env={**os.environ, "PYTHONIOENCODING": "utf-8", FOR_THE_BOOK: "1" if job.for_the_book else ""},
+        env={**os.environ, "PYTHONIOENCODING": "utf-8", **variables},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=log,
     )
-    return _Run(process, log, time.monotonic())
+    return _Run(process, log, time.monotonic(), notices)
 
 
 def _check(run: _Run, job: Job) -> None:
-    with run.log as log:
+    with run.log as log, run.notices:
         log.seek(0)
         message = log.read().decode(errors="replace").strip()
     if run.process.returncode == 2:
@@ -105,6 +113,7 @@ def _stop(run: _Run) -> None:
     except subprocess.TimeoutExpired:
         run.process.kill()
     run.log.close()
+    run.notices.close()
 
 
 def read_executed(path: Path) -> nbformat.NotebookNode | None:

@@ -27,10 +27,11 @@ from trialkit.files import write_failure
 from trialkit.publish.bundle import vega_bundle
 from trialkit.publish.chapters import appendix_pages, run_chapters
 from trialkit.publish.directives import DIRECTIVES, captioned_table, depart_table, slug, visit_table
-from trialkit.publish.documents import Source, missing_tools, write_documents
+from trialkit.publish.documents import missing_tools, write_documents
 from trialkit.publish.execute import read_executed
 from trialkit.publish.files import packaged_book
 from trialkit.publish.flatten import flatten
+from trialkit.publish.materials import Source
 
 logger = logging.getLogger(__name__)
 

@@ -68,18 +68,23 @@ class Gaps(ast.NodeTransformer):
             next(value for value in self._namespace.values() if isinstance(value, Page)).text(self.note)
 
     def visit_Module(self, cell: ast.Module) -> ast.Module:
-        body: list[ast.stmt] = []
         last = cell.body[-1] if cell.body else None
         if isinstance(
             last, ast.Expr
         ):  # IPython shows the value of a cell only if it ends with an expression.
             cell.body[-1] = ast.copy_location(ast.Assign([ast.Name("_shown", ast.Store())], last.value), last)
-        for statement in cell.body:
-            guard = ast.parse(f"{GAPS}.statement({_names_set(statement)})", mode="eval").body
-            body.append(ast.copy_location(ast.With([ast.withitem(guard)], [statement]), statement))
+        body = [_guarded(statement) for statement in cell.body]
         if isinstance(last, ast.Expr):
             body += ast.parse("globals().pop('_shown', None)").body
         return ast.fix_missing_locations(ast.Module(body, []))
+
+
+def _guarded(statement: ast.stmt) -> ast.stmt:
+    sets = _names_set(statement)
+    if isinstance(statement, ast.With):  # One table that is left out must not cost an appendix the rest.
+        statement.body = [_guarded(each) for each in statement.body]
+    guard = ast.parse(f"{GAPS}.statement({sets})", mode="eval").body
+    return ast.copy_location(ast.With([ast.withitem(guard)], [statement]), statement)
 
 
 def _names_set(node: ast.AST) -> list[str]:

@@ -14,7 +14,7 @@ import vl_convert
 
 from trialkit import __version__
 from trialkit.errors import TrialkitError
-from trialkit.publish.documents import Source, Store, font_families
+from trialkit.publish.materials import Source, Store, font_families
 from trialkit.publish.pandoc import find_pandoc, pandoc
 from trialkit.publish.printable import printable_pages, quoted
 

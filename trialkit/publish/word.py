@@ -13,7 +13,7 @@ import vl_convert
 from bs4.element import PreformattedString
 
 from trialkit.publish.articles import Column, inner_links, mark_maths, new_tag, read_articles, table_parts
-from trialkit.publish.documents import Source, Store, font_families
+from trialkit.publish.materials import Source, Store, font_families
 from trialkit.publish.pandoc import find_pandoc, pandoc
 
 _HERE = Path(__file__).parent
@@ -120,7 +120,7 @@ def _styled(element: Any, style: str) -> None:
 def _blocks(article: Any) -> None:
     for element in article.select(".math"):
         number, maths = mark_maths(element), element.find(attrs={"data-tex": True})
-        maths["data-tex"] = _as_arrays(maths["data-tex"]) + (rf"\qquad\text{{ {number}}}" if number else "")
+        maths["data-tex"] = _portable(maths["data-tex"]) + (rf"\qquad\text{{ {number}}}" if number else "")
     for block in article.find_all("pre"):
         block.string = block.get_text().rstrip()
     for title in article.select(".admonition-title"):
@@ -137,8 +137,9 @@ def _blocks(article: Any) -> None:
         _styled(chart, "Captioned Figure")
 
 
-def _as_arrays(tex: str) -> str:
-    """LibreOffice prints the alignment marks of Word's stacked equations, but both draw a matrix alike."""
+def _portable(tex: str) -> str:
+    """Word draws either form, but LibreOffice garbles aligned equations and a sign that stands alone."""
+    tex = re.sub(r"\^(?:([*+-])|\{([*+-])\})", r"^{\\text{\1\2}}", tex)
     tex = re.sub(r"\\begin\{(split|aligned|align\*?)\}", r"\\begin{array}{rlllll}", tex)
     return re.sub(r"\\end\{(split|aligned|align\*?)\}", r"\\end{array}", tex)
 
