@@ -8,7 +8,7 @@ import pytest
 
 import trialkit as tk
 from tests.designs import ROOT
-from trialkit.evaluate.analysis.priors import contradictions
+from trialkit.evaluate.analysis.cautions import cautions
 from trialkit.grammar.problems import ParameterWarning
 
 ORDINAL = {"type": "ordinal", "lowest": 1, "highest": 4}
@@ -38,8 +38,8 @@ def warned(source):
 
 def in_data(loaded, **columns):
     data = pd.DataFrame({"arm": ["control"] * 200 + ["new"] * 200} | columns)
-    analysis = tk.analyse(loaded, data, method="fast")
-    return " ".join(contradictions(analysis.design, analysis._dataset))
+    found = cautions(tk.analyse(loaded, data, method="fast"))
+    return " ".join(each for each in found if "prior" in each)
 
 
 CASES = [

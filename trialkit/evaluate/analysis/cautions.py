@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trialkit.evaluate.analysis.gaps import missing_statistics, untold
+from trialkit.evaluate.analysis.priors import contradictions
 from trialkit.evaluate.analysis.stage import planned_endpoints
 from trialkit.grammar.phrases import names, number, quoted
 from trialkit.grammar.problems import listing
@@ -23,6 +24,7 @@ _ROWS_NAMED = 5
 def cautions(analysis: "Analysis") -> list[str]:
     design, stage, dataset = analysis.design, analysis._stage, analysis._dataset
     label, found = partial(display_name, design), [*analysis._table.account.warnings, *_far_out(analysis)]
+    found += contradictions(design, dataset)
     for row in analysis.thresholds.merge(analysis.quantities[["name", "arm", "fast"]]).itertuples():
         what = quoted(row.name, label) + f" for {label(row.arm)}" * bool(row.arm)
         limit = f"the threshold {number(row.threshold)} of the rule {quoted(row.rule, label)}"

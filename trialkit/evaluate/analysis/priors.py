@@ -20,7 +20,7 @@ def contradictions(design: Design, dataset: Dataset) -> Iterator[str]:
     for name in design.adjusted_for:
         covariate, values = design.covariates[name], dataset.covariates[name]
         held = (values - covariate.centre) / covariate.unit
-        terms += [held] * (covariate.type != "categorical")
+        terms += covariate.terms(held)
         if hasattr(covariate, "sd") and np.isfinite(values).sum() >= _ENOUGH:
             mean, sd = np.nanmean(held), np.nanstd(held, ddof=1)
             if abs(mean) > _FAR or not 1 / _FAR < sd < _FAR:
