@@ -9,7 +9,7 @@ import vl_convert
 
 from trialkit.errors import TrialkitError
 from trialkit.files import replacing
-from trialkit.run.environment import cache_folder
+from trialkit.run.cache import cache_folder
 
 
 @cache

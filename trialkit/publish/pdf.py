@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
+from typing import cast
 
 import typst
 import vl_convert
@@ -79,7 +80,7 @@ def _with_floats(text: str, folder: Path, fonts: typst.Fonts) -> bytes:
             if key not in floating and (found != [wanted] or waiting.get(wanted, key) < key)
         }
         if not more:
-            return compiler.compile() or b""
+            return cast(bytes, compiler.compile())
         floating += more.values()
 
 
