@@ -6,6 +6,7 @@ import sys
 import zipfile
 from datetime import date
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -112,6 +113,17 @@ def test_stored_dates_are_days_of_the_calendar(table_of, written, kind):
     source = OTHERS.get(kind) or written(WRITERS[kind], FRAME.assign(enrolment_date=DAYS))
     table = table_of(source, columns={"enrolment_date": "enrolment_date"})
     assert table.dates("enrolment_date", DataFormat()).tolist() == DAYS
+
+
+def test_sas_value_labels_come_from_a_catalogue_beside_the_file(table_of, written, monkeypatch):
+    path = written(pyreadstat.write_xport, CODED, variable_format={"arm": "ARMF8."})
+    path.with_name("formats.sas7bcat").write_bytes(b"Only SAS can write one.")
+    with pytest.raises(InputError, match="formats.sas7bcat: this SAS file is damaged"):
+        table_of(path)
+    catalogue = SimpleNamespace(value_labels={"ARMF": ARMS["arm"]})
+    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, catalogue))
+    table = table_of(path)
+    assert outcomes(table) == EXPECTED and table.account.notes == ["Value labels are from formats.sas7bcat."]
 
 
 def test_a_time_in_r_falls_on_the_day_of_its_own_zone(table_of):

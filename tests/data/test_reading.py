@@ -115,6 +115,7 @@ def test_numbers_are_read_as_written_or_refused(tmp_path_factory, values, commas
             [4, 1, 2, np.nan],
         ),
         (BINARY, "1;2.0", {"levels": {1: 0, 2: 1}}, [0, 1]),
+        (NORMAL, "\uff14\uff13\uff0e\uff11;\u22122", {}, [43.1, -2]),
         (NORMAL, "1,234;0,5", {}, [1.234, 0.5]),
         (NORMAL, "1,234;2,500.5", {}, [1234, 2500.5]),
         (NORMAL, "1.234", {"decimal": "comma"}, [1234]),

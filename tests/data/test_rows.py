@@ -76,6 +76,16 @@ def test_each_column_of_long_data_comes_from_its_own_visit(table_of):
     assert table.origins["outcome"][:2] == [3, 6] and balances(table)
 
 
+def test_a_visit_under_a_second_name_is_noticed_and_can_be_listed(table_of):
+    two_arms = REDCAP.replace("2,week_12_arm_1", "2,week_12_arm_2")
+    account = table_of(two_arms, WITH_BASELINE, **EVENTS).account
+    assert "'week_12_arm_2' was not read" in account.warnings[0]
+    assert "'week_4_arm_1' (2 rows)" in account.notes[-1]
+    both = EVENTS | {"visits": EVENTS["visits"] | {"outcome": ["week_12_arm_1", "week_12_arm_2"]}}
+    table = table_of(two_arms, WITH_BASELINE, **both)
+    assert (table.columns["outcome"], table.account.warnings) == (["43", "57", "", ""], [])
+
+
 def test_long_data_are_cut_by_the_date_on_each_row(table_of):
     dates = {"enrolment_date": "seen", "outcome_date": "seen"}
     layout = EVENTS | {"columns": EVENTS["columns"] | dates}

@@ -1,6 +1,7 @@
 """Which rows are one participant: a row each, or in long data a row for each visit."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cache
 
@@ -12,6 +13,7 @@ from trialkit.data.selection import absent, matcher
 from trialkit.data.table import Account
 from trialkit.data.values import FLAGS, Missing, fold, quote
 from trialkit.errors import InputError
+from trialkit.grammar.phrases import counted
 from trialkit.grammar.problems import listing, show
 from trialkit.spec.data import listed
 from trialkit.spec.design import Design
@@ -19,6 +21,7 @@ from trialkit.spec.design import Design
 Picked = tuple[dict[str, list[tuple[int, Cell]]], list[int]]
 """By column, each participant's row number and cell; and how many rows each participant has."""
 
+_REDCAP_ARM = re.compile(r" arm \d+$")
 _ONE_ROW = (
     "Keep one row for each participant with data.select. Or, if the rows are visits, name their column as "
     "data.columns.visit and the outcome's visit as data.visits.outcome"
@@ -112,6 +115,7 @@ def joined_visits(design: Design, grid: Grid, account: Account) -> Picked:
     if unseen and len(unseen) == len(every):
         raise InputError(f"{grid.name}: under data.visits, {next(iter(unseen.values()))}")
     account.warnings += [f"Under data.visits, {cause}" for cause in unseen.values()]
+    _note_other_visits(grid, every, account, missing)
 
     people, is_missing = _people(grid, missing), cache(missing.__contains__)
     account.joined = len(grid.rows) - len(people)
@@ -140,6 +144,22 @@ def joined_visits(design: Design, grid: Grid, account: Account) -> Picked:
         for column, indices in chosen.items()
     }
     return picked, [len(rows) for rows in people]
+
+
+def _note_other_visits(grid: Grid, named: Sequence[str], account: Account, missing: Missing) -> None:
+    """A visit under a second name would leave its participants pending, unseen."""
+    is_named, place = matcher(named, missing), grid.places["visit"]
+    others = Counter(row[place] for row in grid.rows if not is_named(row[place]))
+    shown = [f"{quote(cell)} ({counted(rows, 'row')})" for cell, rows in others.most_common(12)]
+    shown += [f"{len(others) - 12:,} more"] * (len(others) > 12)
+    account.notes += [f"Visits that data.visits does not name: {listing(shown)}."] * bool(others)
+    # REDCap names one visit differently in each of a project's arms.
+    stems = {_REDCAP_ARM.sub("", fold(name)) for name in named}
+    account.warnings += [
+        f"The visit {quote(cell)} was not read. If it is a listed one in another arm, add it to data.visits."
+        for cell in others
+        if _REDCAP_ARM.sub("", fold(cell)) in stems
+    ]
 
 
 def _agreed(grid: Grid, column: str, rows: Sequence[int], by_visit: bool) -> int:

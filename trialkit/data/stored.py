@@ -80,14 +80,17 @@ def _readstat(name: str, path: Path, content: bytes, encoding: str | None, kind:
     check_size(name, rows * count, rows * width)
 
     labels, note = about.variable_value_labels, ""
-    if kind in ("xport", "sas7bdat") and (catalogue := _catalogue(path)):
-        with _reading(str(catalogue), "SAS"):
-            formats = pyreadstat.read_sas7bcat(catalogue, encoding=encoding)[1].value_labels
-        used = {
-            column: re.sub(r"[\d.]+$", "", each or "")
-            for column, each in about.original_variable_types.items()
-        }
-        labels = {column: formats[each] for column, each in used.items() if each in formats}
+    formats = {column: (each or "").upper() for column, each in about.original_variable_types.items()}
+    if kind in ("xport", "sas7bdat") and any(formats.values()) and (catalogue := _catalogue(path)):
+        try:
+            known = pyreadstat.read_sas7bcat(catalogue, encoding=encoding)[1].value_labels
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError):
+            raise InputError(
+                f"{catalogue}: this SAS file is damaged or cannot be read. To do without its value labels, "
+                "move it away from the data."
+            ) from None
+        names = {column: each.rstrip("0123456789.") for column, each in formats.items()}
+        labels = {column: known[each] for column, each in names.items() if each in known}
         note = f"Value labels are from {catalogue.name}." * bool(labels)
     columns = []
     for column, values in table.items():

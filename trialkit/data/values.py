@@ -16,6 +16,8 @@ MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", "pending")
 FLAGS = {"yes": 1, "y": 1, "true": 1, "t": 1, "1": 1, "no": 0, "n": 0, "false": 0, "f": 0, "0": 0}
 
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+# Full-width characters and the true minus sign. NFKC would also read 10 squared as 102.
+_NUMERALS = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2212: ord("-")}
 _WHOLE = re.compile(r"^(-?\d+)[.,]0{1,2}$|^(-?\d)[.,]0{4,}$|^(0)[.,]0+$")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)(e[-+]?\d+)?", re.ASCII) for mark in ".,"}
@@ -147,4 +149,4 @@ class Numbers:
 
 
 def _number_text(cell: str) -> str:
-    return text(cell).lower().replace("\u2212", "-")
+    return text(cell).translate(_NUMERALS).lower()

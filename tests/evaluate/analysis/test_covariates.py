@@ -1,5 +1,7 @@
 """Categorical and missing covariates, and the layout of real data, from simulation to analysis."""
 
+import hashlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -125,3 +127,6 @@ def test_an_exported_trial_reads_back_in_any_layout(tmp_path):
     assert found[0].quantities["value"][0] == pytest.approx(least_squares(plain)[1], abs=1e-3)
     pd.testing.assert_frame_equal(found[0].quantities, found[1].quantities)
     assert found[1].account["rows"].tolist()[:2] == [2 * len(plain), len(plain)]
+    printed = " ".join(str(found[1]).split())
+    assert f"{2 * len(plain)} rows read. {len(plain)} joined" in printed
+    assert hashlib.sha256((folder / "trial_1.csv").read_bytes()).hexdigest() in printed

@@ -36,7 +36,7 @@ def describe_rows(table: Table, arms: pd.DataFrame, dataset: "Dataset") -> str:
             f"{counted(account.read, 'row')} read.",
             f"{sum(account.left_out.values()):,} left out: {listing(gone)}." * bool(gone),
             f"{account.joined:,} joined to another row of the same participant." * bool(account.joined),
-            f"That leaves {counted(total.enrolled, 'participant')}: {', '.join(counts)}.",
+            f"That leaves {counted(len(table.rows), 'participant')}: {', '.join(counts)}.",
         )
     early = int(((dataset.visits > 0) & dataset.pending).sum())
     visited = f"Of those pending, {early:,} have made an early visit." * bool(early)
