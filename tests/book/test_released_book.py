@@ -20,7 +20,7 @@ STUDIES = ["air_copd", "asthma", "clarity", "subgroup", "vaccine"]
 
 
 @pytest.fixture
-def execute(monkeypatch):
+def execute(monkeypatch, tmp_path):
     """Runs a released notebook, and returns the words that it showed."""
     shown = []
     monkeypatch.setenv(NOTEBOOK_FOLDER, str(RELEASE / "book"))
@@ -30,7 +30,9 @@ def execute(monkeypatch):
         names = {}
         for number, cell in enumerate(read_notebook(RELEASE / "book" / f"{name}.md").cells):
             if cell.cell_type == "code":
-                exec(compile(cell.source, f"{name}.md, cell {number}", "exec"), names)
+                path = tmp_path / f"{name}_cell_{number}.py"  # One chapter prints a function's source.
+                path.write_text(cell.source, encoding="utf-8")
+                exec(compile(cell.source, path, "exec"), names)
             if "parameters" in cell.metadata.get("tags", ()):
                 names |= {"parameters_file": RELEASE / "params" / parameters_file, **parameters}
         written = [
