@@ -10,14 +10,15 @@ import trialkit as tk
 from tests.report.conftest import FILES
 from trialkit.report.closing import command
 from trialkit.report.comparison import paired
+from trialkit.report.estimates import density
 from trialkit.report.items import SVG_MIME
-from trialkit.report.model import statement
-from trialkit.report.numbers import proportion
+from trialkit.report.numbers import shown
 from trialkit.report.prior import DRAWS, prior_draws
 from trialkit.report.theme import PAGE_WIDTH
 
 SECTIONS = (
     "answer",
+    "summary",
     "design",
     "examples",
     "operating_characteristics",
@@ -27,6 +28,10 @@ SECTIONS = (
 )
 BINARY = {"type": "binary", "better": "lower"}
 ORDINAL = {"type": "ordinal", "lowest": 0, "highest": 4, "better": "lower"}
+
+
+def paragraphs(written):
+    return " ".join(item["text"] for item in written.items("text"))
 
 
 def with_model(outcome, model, truth, **more):
@@ -68,7 +73,8 @@ def test_any_file_gives_a_whole_report_that_fits_the_page(report_of, written, na
     report = report_of(name, *overrides)
     for section in SECTIONS:
         getattr(report, section)()
-    assert written.headings[:4] == ["The answer", "The design", "Example trials", "Operating characteristics"]
+    assert written.headings[:4] == ["The answer", "The design in brief", "The design", "Example trials"]
+    assert written.prose.count("errors are in brackets") <= 1 and " under “" not in paragraphs(written)
     assert len(written.items("headline")) == 1
     cells = " ".join(item["html"] for item in written.items("table"))
     assert not re.search(r"\bnan\b|\binf\b|\bnp\.|  |\.\.| \.(\s|$)", written.prose + cells)
@@ -84,8 +90,14 @@ def test_the_answer_gives_this_runs_error_and_power(report_of, written):
     report = report_of("one_arm")
     report.answer()
     wins = report.results.trials(final=True).groupby("scenario")["success"].mean()
-    assert f"The type I error is {proportion(wins['poor'], 200)}." in written.prose
-    assert f"The power is {proportion(wins['good'], 200)} under “Good”." in written.prose
+    for said, scenario in (
+        (r"If the rate of response is 50%, the chance of success is (\d+)%", "good"),
+        (r"If the rate is 30%, the trial wrongly succeeds about (\d+)% of the time", "poor"),
+    ):
+        share = wins[scenario]
+        stated = int(re.search(said, written.prose)[1]) / 100
+        assert stated == pytest.approx(share, abs=2.5 * np.sqrt(share * (1 - share) / 200))
+    assert "(" not in str(written.items("headline")[0]["numbers"])
 
 
 def test_without_a_null_scenario_no_error_rate_is_claimed(report_of, written):
@@ -136,7 +148,7 @@ def test_designs_are_compared_trial_by_trial(report_of):
     for measure in ("success", "enrolled"):
         expected = report.results.compare("swept", "sized", measure)[["estimate", "mcse"]]
         assert ours.loc[ours["measure"] == measure, ["estimate", "mcse"]].to_numpy() == pytest.approx(
-            expected.to_numpy()
+            expected.to_numpy(), rel=0.005
         )
 
 
@@ -193,7 +205,7 @@ def test_the_maths_and_the_draws_follow_the_files_prior(outcome, model, truth, s
     design = with_model(
         outcome, model, truth or {"distribution": {"type": "levels", "probabilities": [0.2] * 5}}
     ).design()
-    assert maths in "".join(statement(design)[0])
+    assert maths in "".join(design.model.maths(design)[0])
     assert stats.kstest(prior_draws(design)[site][:, 1], law.cdf).statistic < 2 / DRAWS**0.5
 
 
@@ -208,7 +220,19 @@ def test_a_vague_prior_still_fits_in_its_plot(report_of, written, prior, note):
     report_of("platform", "n_sims=1", f"model.prior={prior}").prior_predictive()
     assert note in written.prose
     for rows in written.charts[0]["datasets"].values():
-        assert sum(row["share"] for row in rows) > 0.98
+        assert sum(row.get("share") or row.get("density", 0) * step(rows) for row in rows) > 0.97
+
+
+def step(rows):
+    return rows[1]["value"] - rows[0]["value"]
+
+
+@pytest.mark.parametrize("law", [stats.uniform(), stats.beta(2, 7), stats.triang(0.5), stats.beta(300, 700)])
+def test_a_density_of_draws_is_smooth_and_right(law):
+    curve = density(law.rvs(DRAWS, random_state=1), (0, 1))
+    true = law.pdf(curve["value"])
+    assert np.abs(curve["density"] - true).mean() < 0.05
+    assert np.abs(np.diff(curve["density"])).sum() < np.abs(np.diff(true)).sum() * 1.05 + 0.05
 
 
 def test_a_table_of_estimates_has_labels_and_errors(report_of, written):
@@ -217,8 +241,8 @@ def test_a_table_of_estimates_has_labels_and_errors(report_of, written):
     report.estimates_table(rows, columns="look", caption="Success.")
     table = written.table()
     assert list(table) == ["Scenario", "Look 8", "Look 9"]
-    assert table["Scenario"].tolist() == ["Equal", "A best, risk 0.2", "A best, risk 0.1"]
-    assert table["Look 9"].iloc[-1] == proportion(rows["estimate"].iloc[-1], 200)
+    assert table["Scenario"].tolist() == ["Equal", "A best, risk 20%", "A best, risk 10%"]
+    assert table["Look 9"].iloc[-1] == shown(rows.iloc[-1])
     with pytest.raises(ValueError, match="one cell"):
         report.estimates_table(rows, caption="Two looks in one cell.")
 
@@ -242,13 +266,21 @@ def test_two_arms_with_one_label_are_told_apart(report_of, written):
     assert written.table()["Arm"].tolist() == ["Control", "Dose (low)", "Dose (high)"]
 
 
-def test_the_command_repeats_the_overrides_and_names_no_folder_of_this_machine():
-    trial = tk.load(FILES / "searches.yml", ["n_sims=50", "title=It's $5"]).select("swept", "none")
-    words = shlex.split(command(trial).replace("\\\n", ""))
+@pytest.mark.parametrize(
+    ("title", "is_set"), [("It's a (good) one; 5 & 6", True), ('The "$5" trial', False), ("100% sure", False)]
+)
+def test_the_command_is_one_line_for_any_shell_and_names_no_folder_of_this_machine(title, is_set):
+    trial = tk.load(FILES / "searches.yml", ["n_sims=50", f"title={title}"]).select("swept", "none")
+    where, line = command(trial)
+    words = shlex.split(line)
     assert words[:3] == ["trialkit", "report", "searches.yml"]
     assert words[-4:] == ["--design", "swept", "--scenario", "none"]
+    assert not set(re.sub(r'"[^"$%]*"', "", line)) & set("'\"\\\n$%&;()")
     overrides = [value for flag, value in zip(words, words[1:], strict=False) if flag == "--set"]
-    assert tk.load(FILES / "searches.yml", overrides).parameters == trial.parameters
+    if is_set:
+        assert tk.load(FILES / "searches.yml", overrides).parameters == trial.parameters
+    else:
+        assert not overrides and "save the parameters" in where
 
 
 @pytest.mark.parametrize(

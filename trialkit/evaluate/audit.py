@@ -9,12 +9,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from trialkit.arrays import Array, Stats, select
+from trialkit.evaluate import single
 from trialkit.evaluate.runs import Run, Simulator
-from trialkit.evaluate.single import datasets
 from trialkit.inference import nuts
 from trialkit.inference.draws import DrawsPosterior, from_nuts, monte_carlo_error
 from trialkit.outcomes.base import Model, Test
 from trialkit.outcomes.comparison import Comparison
+from trialkit.run.environment import fingerprint
+from trialkit.run.memo import remembered, source_of
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Predictive
 from trialkit.trial.dataset import Dataset
@@ -98,13 +100,34 @@ def audit(
     size, draws = size or default_size(design)[0], draws or default_size(design)[1]
     spread = np.unique(np.linspace(0, len(runs) - 1, _CONFIGURATIONS).round().astype(int))
     runs = [runs[index] for index in spread]
+    decided_by = [design.model_dump(include={"quantities", "rules"}), design.n_trials, size, draws]
+    places = [(run.plan.key, run.configuration[:2]) for run in runs]
+    key = ["audit", fingerprint(), source_of(__file__, single.__file__), places, decided_by]
+
+    def as_arrays() -> dict[str, Array]:
+        return {
+            f"{table} {column}": np.array(frame[column].tolist())
+            for table, frame in _refit(simulator, runs, size, draws)._asdict().items()
+            for column in frame
+        }
+
+    kept = remembered(None if any(simulator.plugins) else simulator.runner.cache, key, as_arrays)
+    tables: dict[str, dict[str, Array]] = {table: {} for table in Audit._fields}
+    for name, values in kept.items():
+        table, _, column = name.partition(" ")
+        tables[table][column] = values
+    return Audit(pd.DataFrame(tables["values"]).astype({"near": bool}), pd.DataFrame(tables["chains"]))
+
+
+def _refit(simulator: Simulator, runs: Sequence[Run], size: int, draws: int) -> Audit:
+    design = runs[0].design
     recorded = [_recorded(simulator, run) for run in runs]
     picks = _choose(design, recorded, size, np.random.default_rng(design.seed))
     analyst = Analyst(design, simulator.plugins.model)
     values, chains = [], []
     for index, run in enumerate(runs):
         own = [pick for pick in picks if pick.run == index]
-        found = datasets(run, [(pick.trial + 1, pick.look + 1) for pick in own])
+        found = single.datasets(run, [(pick.trial + 1, pick.look + 1) for pick in own])
         for pick in own:
             place = dict(zip(_DATASET, (*run.configuration[:2], pick.trial + 1, pick.look + 1), strict=True))
             fast = {name: each[pick.look, :, pick.trial] for name, each in recorded[index].items()}
@@ -124,7 +147,7 @@ def audit(
         "allowed",
         "near",
     ]
-    return Audit(pd.DataFrame(values, columns=columns).astype({"near": bool}), pd.DataFrame(chains))
+    return Audit(pd.DataFrame(values, columns=columns), pd.DataFrame(chains))
 
 
 def _recorded(simulator: Simulator, run: Run) -> dict[str, Array]:

@@ -178,7 +178,7 @@ def _figure(page: Page, audited: Sequence[Findings], values: pd.DataFrame) -> No
             f"must reach the band of ±{TOLERANCE}."
         )
     chart = alt.hconcat(*(each.properties(width=200, height=200) for each in charts))
-    page.figure(
+    drawn = page.figure(
         chart,
         caption=caption,
         alt=(
@@ -186,6 +186,7 @@ def _figure(page: Page, audited: Sequence[Findings], values: pd.DataFrame) -> No
             f"the largest difference is {values['difference'].abs().max():.2g}."
         ),
     )
+    page.text(f"In {drawn}, a point on the dashed diagonal is a value that the simulation got right.")
 
 
 def _table(audited: Sequence[Findings], audits: Sequence[Audit]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Limitations, and how to reproduce the report."""
 
 import platform
+import re
 import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
@@ -13,6 +14,8 @@ from trialkit.report.page import Page
 from trialkit.spec.quantities import Predictive
 from trialkit.spec.trial import Trial
 
+_UNQUOTABLE = re.compile(r'["$`\\%!\x00-\x1f\u201c-\u201e]')
+"""What some shell would act on inside double quotes."""
 _PACKAGES = {"trialkit": "trialkit", "jax": "JAX", "numpyro": "NumPyro", "numpy": "NumPy", "scipy": "SciPy"}
 
 
@@ -26,9 +29,7 @@ def _of_the_run(designs: Sequence[Findings]) -> Iterator[str]:
     nulls = len(
         {(row.scenario, row.configuration) for found in designs for row in found.errors().itertuples()}
     )
-    scope = (
-        f"The results hold only for the {f'{count} configurations' if count > 1 else 'one truth'} simulated."
-    )
+    scope = f"The results hold only for the {f'{count} truths' if count > 1 else 'one truth'} simulated."
     if nulls:
         where = f"in {nulls} of them" if count > 1 else "there alone"
         yield f"{scope} The type I error was measured {where}, and may be higher under another null."
@@ -36,8 +37,9 @@ def _of_the_run(designs: Sequence[Findings]) -> Iterator[str]:
         yield f"{scope} The type I error was not measured."
     sizes = {found.design.n_trials for found in designs}
     yield (
-        f"With {'as few as ' * (len(sizes) > 1)}{counted(min(sizes), 'trial')} for each configuration, a "
-        f"proportion has a [Monte Carlo error](methods.md) of up to {0.5 / min(sizes) ** 0.5:.2g}."
+        f"With {'as few as ' * (len(sizes) > 1)}{counted(min(sizes), 'trial')} for each truth, a "
+        f"chance has a [Monte Carlo error](methods.md) of up to {50 / min(sizes) ** 0.5:.2g} percentage "
+        f"points, and a type I error of 2.5% has one of {100 * (0.025 * 0.975 / min(sizes)) ** 0.5:.2g}."
         + " That is enough for a draft, but not for a final report."
         * (max(sizes) < 1000)
     )
@@ -82,20 +84,45 @@ def _of_the_analysis(designs: Sequence[Findings]) -> Iterator[str]:
         )
 
 
-def command(trial: Trial) -> str:
-    """The shell command that makes this report. The file's path is given only from `params/` on."""
-    parts = trial.source.parts[-3:] if trial.source else ("parameters.yml",)
-    file = "/".join(
-        parts[max(i for i, part in enumerate(parts) if part == "params") :]
-        if "params" in parts
-        else parts[-1:]
+def command(trial: Trial) -> tuple[str, str]:
+    """Where to run the command that makes this report, as Markdown, and the command.
+
+    It is one line that means the same to bash, PowerShell and cmd, and it names no folder of this machine.
+    """
+    options = [("--design", name) for name in trial.designs] * (
+        len(trial.designs) < len(trial.parameters.get("designs") or ())
     )
-    options = [("--set", override) for override in trial.overrides if trial.source]
-    if len(trial.designs) < len(trial.parameters.get("designs") or ()):
-        options += [("--design", name) for name in trial.designs]
     options += [("--scenario", name) for name in trial.chosen_scenarios]
-    lines = [shlex.join(["trialkit", "report", file, "--out", "report"]), *map(shlex.join, options)]
-    return (" " if sum(map(len, lines)) < 80 else " \\\n    ").join(lines)
+    changes = [("--set", override) for override in trial.overrides]
+    parts = trial.source.parts[-3:] if trial.source else ()
+    if not parts or any(_UNQUOTABLE.search(word) for word in (*parts[-2:], *trial.overrides)):
+        where, file, changes = (
+            "where you save the parameters from this report's web page",
+            _saved_as(trial),
+            [],
+        )
+    elif "params" in parts[:-1]:
+        where, file = "in the folder that holds `params`", "/".join(parts[parts.index("params") :])
+    else:
+        where, file = (
+            "in the folder that holds the parameter file",
+            "./" * parts[-1].startswith("-") + parts[-1],
+        )
+    words = ["trialkit", "report", _quoted(file), "--out", "rerun"]
+    words += [
+        f"{flag}{'=' if value.startswith('-') else ' '}{_quoted(value)}" for flag, value in changes + options
+    ]
+    return where, " ".join(words)
+
+
+def _quoted(word: str) -> str:
+    if re.fullmatch(r"[\w./=+-]+", word):
+        return word
+    return shlex.quote(word) if _UNQUOTABLE.search(word) else f'"{word}"'
+
+
+def _saved_as(trial: Trial) -> str:
+    return re.sub(r"[^\w.-]+", "_", trial.source.name).lstrip(".-") if trial.source else "parameters.yml"
 
 
 def reproduce(page: Page, trial: Trial) -> None:
@@ -112,6 +139,7 @@ def reproduce(page: Page, trial: Trial) -> None:
             "so it is rerun from the script or notebook that gives them."
         )
     else:
-        page.text("This command makes the report again:")
-        page.code(command(trial), "bash")
-    page.download(trial.source.name if trial.source else "parameters.yml", trial.to_yaml())
+        where, line = command(trial)
+        page.text(f"To make the report again, run this {where}, with trialkit's environment active:")
+        page.code(line)
+    page.download(_saved_as(trial), trial.to_yaml())

@@ -3,47 +3,30 @@
 from collections.abc import Sequence
 
 import altair as alt
-import numpy as np
 import pandas as pd
 
-from trialkit.arrays import Array
-from trialkit.evaluate.assurance import mean_with_error
-from trialkit.evaluate.runs import Run
 from trialkit.grammar.phrases import sentences
 from trialkit.grammar.problems import listing
-from trialkit.report.estimates import BARS, ERRORS, beside, dots
-from trialkit.report.findings import Findings, extremes, under
-from trialkit.report.numbers import clear_of_many, shown
+from trialkit.report.estimates import BARS, ERRORS, beside, dots, with_units
+from trialkit.report.findings import Findings, extremes
+from trialkit.report.lookup import Lookup
+from trialkit.report.numbers import clear_of_many, in_prose
 from trialkit.report.page import Page
 
 _HEADINGS = {"success": "Chance of the claim", "enrolled": "Mean enrolled", "weeks": "Mean weeks"}
 
 
 def paired(found: Findings, baseline: Findings) -> pd.DataFrame:
-    """One design less another in `success`, `enrolled` and `weeks`, over the trials that both ran."""
-    theirs, rows = {run.configuration[:2]: run for run in baseline.runs}, []
-    limit = min(found.design.n_trials, baseline.design.n_trials)
-    for run, truth in zip(found.runs, found.truths.to_dict("records"), strict=True):
-        if other := theirs.get(run.configuration[:2]):
-            ours, base = _endings(found, run, limit), _endings(baseline, other, limit)
-            rows += [
-                {"design": found.name, "baseline": baseline.name, **truth, "measure": measure}
-                | mean_with_error(ours[measure] - base[measure])
-                for measure in ours
-                if measure in base
-            ]
-    return pd.DataFrame(rows)
-
-
-def _endings(found: Findings, run: Run, limit: int) -> dict[str, Array]:
-    batches = []
-    for _, record, course in found.simulator.courses(run, limit):
-        claims = [course.fired[found.rule]] if found.rule else list(course.won.values())
-        at_end = course.last, np.arange(len(course.last))
-        batch = {"success": np.any([each.any(axis=(0, 1)) for each in claims], axis=0)} if claims else {}
-        batch["enrolled"] = record["enrolled"].sum(axis=1)[at_end]
-        batches.append(batch | ({"weeks": record["weeks"][at_end]} if found.design.recruitment else {}))
-    return {key: np.concatenate([batch[key] for batch in batches]).astype(float) for key in batches[0]}
+    """One design less another in `success`, `enrolled` and `weeks`, under the truths that both ran."""
+    both = (found, baseline)
+    measures = ["success"] * all(each.has_claim for each in both) + ["enrolled"]
+    measures += ["weeks"] * all(each.design.recruitment for each in both)
+    return pd.concat(
+        (Lookup.of(found).mean(measure) - Lookup.of(baseline).mean(measure)).rows.assign(
+            design=found.name, baseline=baseline.name, measure=measure
+        )
+        for measure in measures
+    )
 
 
 def side_by_side(page: Page, designs: Sequence[Findings]) -> None:
@@ -56,7 +39,8 @@ def side_by_side(page: Page, designs: Sequence[Findings]) -> None:
     }
 
     def gathered(frames: list[pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat(frames).sort_values("truth", key=lambda truths: truths.map(order), kind="stable")
+        rows = with_units(pd.concat(frames))
+        return rows.sort_values("truth", key=lambda truths: truths.map(order), kind="stable")
 
     columns = {
         heading: gathered(
@@ -84,13 +68,17 @@ def side_by_side(page: Page, designs: Sequence[Findings]) -> None:
         rows, left_out = baseline.featured(columns[heading], most)
         charts.append(dots(names, rows, heading, colour="design", width=175, labels=not charts))
     caption = "The designs side by side."
-    page.figure(
+    drawn = page.figure(
         alt.hconcat(*charts),
         caption=f"{caption} {BARS}{left_out}",
         alt="Dot plot of each design's chance of its claim and mean size, by scenario.",
     )
     table, data = beside(names, columns, ["truth", "design"])
-    page.table(table, data=data, caption=f"{caption} {ERRORS}")
+    cited = page.table(table, data=data, caption=f"{caption} {ERRORS}", appendix=True)
+    page.text(
+        f"In {drawn}, the better design lies further right in its chance where there is a benefit, "
+        f"no further right where there is none, and further left in size. {cited} has the numbers."
+    )
     if differences:
         rows = gathered(differences)
         table, data = beside(
@@ -99,10 +87,10 @@ def side_by_side(page: Page, designs: Sequence[Findings]) -> None:
             ["truth", "design"],
         )
         caption = (
-            f"Each design less “{names.label(baseline.name)}”, with the Monte Carlo error of the paired "
-            "difference in brackets. A difference with none was the same in every simulated trial."
+            f"Each design less “{names.label(baseline.name)}”, paired by trial; pp is percentage points. "
+            "A difference with no error was the same in every simulated trial."
         )
-        page.table(table, data=data, caption=caption)
+        page.table(table, data=data, caption=caption, appendix=True)
 
 
 def _summary(baseline: Findings, rows: pd.DataFrame) -> str:
@@ -121,7 +109,8 @@ def _summary(baseline: Findings, rows: pd.DataFrame) -> str:
         changes = [
             (
                 f"{side} by "
-                f"{'up to ' * (len(some) > 1)}{shown(row._replace(estimate=abs(row.estimate)))} {under(row)}"
+                f"{'up to ' * (len(some) > 1)}{in_prose(row._replace(estimate=abs(row.estimate)))} "
+                f"if {baseline.when(row, brief=True)}"
             )
             for side, some in (
                 ("higher", clear[clear["estimate"] > 0]),

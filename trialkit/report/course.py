@@ -9,15 +9,32 @@ import pandas as pd
 from trialkit.arrays import Array
 from trialkit.evaluate.runs import Run
 from trialkit.grammar.phrases import number, sentences
-from trialkit.report.estimates import BARS, ERRORS, beside, dots, for_csv, panels, plotted, truth_axis, wide
-from trialkit.report.findings import PLACE, Findings, extremes, span, under
-from trialkit.report.numbers import shown
+from trialkit.grammar.problems import listing
+from trialkit.report.estimates import (
+    BARS,
+    ERRORS,
+    beside,
+    dots,
+    for_csv,
+    panels,
+    plotted,
+    truth_axis,
+    wide,
+    with_units,
+)
+from trialkit.report.findings import PLACE, Findings, extremes
+from trialkit.report.numbers import about, in_prose, shown
 from trialkit.report.page import Page
 from trialkit.report.theme import PALETTE
 from trialkit.trial.ending import reasons
 
 _COLOURS = {"succeed": [PALETTE[0], PALETTE[4], PALETTE[3]], "stop": [PALETTE[1], PALETTE[6], PALETTE[5]]}
 _OTHER_COLOURS = {"no_open_arms": PALETTE[2], "last_look": "#C4C9D0"}
+_ARM_COUNTS = {
+    "arms_tried": "are tried",
+    "true_graduations": "rightly graduate",
+    "false_graduations": "wrongly graduate",
+}
 _PERCENTILES = (10, 50, 90)
 _MOST_TRIALS = 100_000
 
@@ -27,9 +44,8 @@ def stopping(page: Page, found: Findings) -> None:
     if not found.ends_early:
         page.text("No rule can end this trial early.")
         return
-    ended = found.rows("ended", look=None)
-    early = found.rows("reached").assign(estimate=lambda rows: 1 - rows["estimate"])
-    page.text(f"The chance that the trial ends before its last look is {span(early)}.")
+    ended = with_units(found.rows("ended", look=None))
+    page.text(sentences(*(_endings(found, row, place > 0) for place, row in enumerate(found.main_truths))))
     rows, left_out = found.featured(ended, 9)
     ways = [way for way in reasons(design) if way in design.rules and design.rules[way].then == "succeed"]
     ways += [way for way in reasons(design) if way not in ways]
@@ -43,7 +59,9 @@ def stopping(page: Page, found: Findings) -> None:
         .mark_bar()
         .encode(
             alt.X("look:O", title="Look", axis=alt.Axis(labelOverlap=True)),
-            alt.Y("estimate:Q", title="Share ended", scale=alt.Scale(domain=[0, 1])),
+            alt.Y(
+                "estimate:Q", title="Share ended", scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%")
+            ),
             alt.Color("name:N", title=None, scale=colours, legend=alt.Legend(columns=3)),
             order="order:Q",
             tooltip=["look", alt.Tooltip("name", title="Reason"), alt.Tooltip("text", title="Share")],
@@ -51,7 +69,7 @@ def stopping(page: Page, found: Findings) -> None:
     )
     caption = found.caption("The share of trials that have ended by each look, by reason.")
     note = " “Last look” means that no rule ended the trial."
-    page.figure(
+    drawn = page.figure(
         panels(chart, data["panel"], 120), caption=caption + note + left_out, alt=f"Stacked bars. {caption}"
     )
 
@@ -60,7 +78,7 @@ def stopping(page: Page, found: Findings) -> None:
     )
     at_look["estimate"] = at_look["estimate"].round(12)
     at_look["mcse"] = np.sqrt(at_look["estimate"] * (1 - at_look["estimate"]) / at_look["n_trials"])
-    overall = found.rows("ended")
+    overall = with_units(found.rows("ended"))
     if design.n_looks <= 6 and len(found.runs) <= 12:
         possible = at_look[at_look.groupby(["name", "look"])["estimate"].transform("max") > 0]
         cells = pd.concat(
@@ -71,7 +89,40 @@ def stopping(page: Page, found: Findings) -> None:
         caption = "The share of trials that end at each look, by reason; a dash if none did in any scenario."
     else:
         table, caption = wide(names, overall, ["truth"], ["name"]), "How trials end. The CSV has each look."
-    page.table(table, data=for_csv(at_look), caption=f"{found.caption(caption)} {ERRORS}")
+    cited = page.table(
+        table, data=for_csv(at_look), caption=f"{found.caption(caption)} {ERRORS}", appendix=True
+    )
+    page.text(
+        f"In {drawn}, the sooner a panel fills, the sooner the trial has its answer. Grey is the trials that "
+        f"ran to the end with no rule deciding them. {cited} has the numbers."
+    )
+
+
+def _endings(found: Findings, truth: Any, brief: bool) -> str:
+    design, reached = found.design, found.at(truth, "reached")
+    start = f"If {found.when(truth, brief)}, "
+    if reached.estimate == 1:
+        return f"{start}no simulated trial ended before the last look."
+    early = found.rows("ended", look=design.n_looks - 1)
+    early = early[(early["truth"] == truth.truth) & (early["estimate"] > 0)].nlargest(3, "estimate")
+    ways = [_way(found, name) for name in early["name"]]
+    share = about(reached._replace(estimate=1 - reached.estimate))
+    if len(ways) == 1:
+        return f"{start}{share} of trials end early, {ways[0]}."
+    shares = [f"{in_prose(row)} {way}" for row, way in zip(early.itertuples(), ways, strict=True)]
+    return f"{start}{share} of trials end early: {listing(shares)}."
+
+
+def _way(found: Findings, reason: str) -> str:
+    if reason not in found.design.rules:
+        return (
+            "with no arm left open"
+            if reason == "no_open_arms"
+            else "at a final look that was brought forward"
+        )
+    if found.design.rules[reason].then == "succeed":
+        return "in success" + f" by {found.names.quoted(reason)}" * (len(found.runs[0].claims.winners) > 1)
+    return f"by the rule {found.names.quoted(reason)}"
 
 
 def _reason_colours(found: Findings, ways: list[str]) -> list[str]:
@@ -90,14 +141,17 @@ def size_and_duration(page: Page, found: Findings) -> None:
     means = {measure: found.rows(measure) for measure in titles}
     varying = {measure: title for measure, title in titles.items() if (means[measure]["mcse"] > 0).any()}
     lags = design.recruitment and design.outcome.visits[-1]
+    cases = []
+    for place, truth in enumerate(found.main_truths):
+        takes = [f"enrols {about(found.at(truth, 'enrolled'))} participants"]
+        takes += [f"takes {about(found.at(truth, 'weeks'))} weeks"] if design.recruitment else []
+        cases.append(f"If {found.when(truth, place > 0)}, the average trial {listing(takes)}.")
     page.text(
         sentences(
-            f"The mean number enrolled is {span(means['enrolled'])}.",
+            *cases,
             "People still in follow-up when a trial stops count as enrolled."
             * bool(lags and found.ends_early),
-            f"The mean number of weeks to the last analysis is {span(means['weeks'])}."
-            if design.recruitment
-            else "The file gives no rate of recruitment, so duration is not simulated.",
+            "No rate of recruitment was given, so duration is not simulated." * (not design.recruitment),
         )
     )
     if not varying:
@@ -125,13 +179,22 @@ def size_and_duration(page: Page, found: Findings) -> None:
     caption = found.caption(
         f"The distribution of the trial’s {what}. A circle’s area is its share of the trials."
     )
-    page.figure(alt.hconcat(*charts), caption=caption + left_out, alt=f"Bubble chart. {caption}")
+    drawn = page.figure(alt.hconcat(*charts), caption=caption + left_out, alt=f"Bubble chart. {caption}")
     error = 50 / min(design.n_trials, _MOST_TRIALS) ** 0.5
     caption = (
         f"The trial’s {what}: means, and the 10th, 50th and 90th percentiles. {ERRORS} "
         f"That of a percentile’s rank is at most {error:.1f} points."
     )
-    page.table(table, caption=found.caption(caption))
+    cited = page.table(table, caption=found.caption(caption), appendix=True)
+    longest = extremes(found.rows("reached"))[1]
+    budget = (
+        f"Budget for the full trial: {about(longest)} of trials reach the last look if "
+        f"{found.when(longest, brief=True)}."
+    )
+    page.text(
+        f"A real trial happens once, and {drawn} shows how far from the average it may fall ({cited}). "
+        + budget * found.ends_early
+    )
 
 
 def _finals(found: Findings, run: Run) -> dict[str, Array]:
@@ -176,22 +239,31 @@ def arms(page: Page, found: Findings) -> None:
         return rows[rows["arm"] != ""]
 
     enrolled = by_arm("enrolled")
-    low, high = extremes(enrolled)
-    parts = [
-        f"An arm’s mean size runs from {shown(low)}, for {names.escaped(low.arm)} {under(low)}, "
-        f"to {shown(high)}, for {names.escaped(high.arm)} {under(high)}."
-    ]
-    for measure, what in (
-        ("arms_tried", "arms tried"),
-        ("true_graduations", "arms that rightly graduate"),
-        ("false_graduations", "arms that wrongly graduate"),
-    ):
-        if len(rows := found.rows(measure)):
-            parts.append(f"The mean number of {what} is {span(rows)}.")
-    page.text(sentences(*parts))
+    for place, truth in enumerate(found.main_truths):
+        low, high = extremes(enrolled[enrolled["truth"] == truth.truth])
+        sizes = f"each arm gets {about(high)} participants on average"
+        if high.estimate - low.estimate > 0.05 * high.estimate:
+            sizes = (
+                f"{names.escaped(high.arm)} gets the most participants, {about(high)} on average, and "
+                f"{names.escaped(low.arm)} the fewest, {about(low)}"
+            )
+        counts = [
+            f"{in_prose(found.at(truth, measure))} {what}"
+            for measure, what in _ARM_COUNTS.items()
+            if truth.truth in set(found.rows(measure)["truth"])
+        ]
+        wins = by_arm("success").query("truth == @truth.truth").nlargest(3, "estimate")
+        chances = [f"{in_prose(row)} for {names.escaped(row.arm)}" for row in wins.itertuples()]
+        page.text(
+            sentences(
+                f"If {found.when(truth, place > 0)}, {sizes}.",
+                f"The chance of a claim is {listing(chances)}." if chances else "",
+                f"Counting arms, an average of {listing(counts)}." if counts else "",
+            )
+        )
     rows, left_out = found.featured(enrolled, max(2, 40 // len(design.all_arms)))
     caption = found.caption("The mean number enrolled in each arm.")
-    page.figure(
+    drawn = page.figure(
         dots(names, rows, "Mean number enrolled", colour="arm"),
         caption=f"{caption} {BARS}{left_out}",
         alt=f"Dot plot. {caption}",
@@ -201,4 +273,8 @@ def arms(page: Page, found: Findings) -> None:
     }
     table, data = beside(names, columns, ["truth", "arm"])
     caption = "Each arm’s mean size, and the chance that each rule is met for it at some look."
-    page.table(table, data=data, caption=f"{found.caption(caption)} {ERRORS}")
+    cited = page.table(table, data=data, caption=f"{found.caption(caption)} {ERRORS}", appendix=True)
+    page.text(
+        f"{drawn} shows where the participants go. Dots that lie apart mean that the design favours "
+        f"some arms, and then says less about the others. {cited} has each rule for each arm."
+    )

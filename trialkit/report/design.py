@@ -16,6 +16,7 @@ from trialkit.report.names import Names
 from trialkit.report.page import Page
 from trialkit.report.text import escape
 from trialkit.report.theme import GREY, PALETTE
+from trialkit.report.truths import arm_average, in_sentence, is_proportion
 from trialkit.spec import words
 from trialkit.spec.design import Design
 from trialkit.spec.paths import leaves
@@ -32,11 +33,12 @@ _ACTIONS = {
     "record": ("Only counted", GREY, "diamond"),
 }
 _PURPOSES = {
-    "false": "the claim is false, so it measures the type I error",
-    "true": "the claim is true, so it measures power",
-    "mixed": "some claims are true and others false, so it measures both power and the familywise error",
-    "unknown": "it does not settle whether a claim is true, so it only shows how the design behaves",
+    "false": "The claim is false, so this measures the type I error.",
+    "true": "The claim is true, so this measures power.",
+    "mixed": "Some claims are true and others false, so this measures both power and the familywise error.",
+    "unknown": "That does not settle whether a claim is true, so this only shows how the design behaves.",
 }
+_MOST_ROWS = 12
 _GIVES = {"false": "Type I error", "true": "Power", "mixed": "Both", "unknown": "–"}
 
 
@@ -45,9 +47,13 @@ def question(found: Findings) -> str:
     rules = [found.rule] if found.rule else found.runs[0].claims.winners
     behind = [name for name in design.behind(*rules) if name in design.quantities] or design.quantities
     asked = dict.fromkeys(filter(None, (_asks(design, design.quantities[name], label) for name in behind)))
-    outcome = f", judged by “{escape(design.outcome.label)}”" * (design.outcome.label != "Outcome")
+    outcome = f", judged by {escape(in_sentence(design.outcome.label))}" * (design.outcome.label != "Outcome")
+    return f"The trial asks {listing(list(asked))}{outcome}." if asked else ""
+
+
+def purpose(found: Findings) -> str:
     return sentences(
-        f"The trial asks {listing(list(asked))}{outcome}." if asked else "",
+        question(found),
         "This report asks how the design behaves when the truth is known: how often it reaches each "
         "conclusion, how many participants that takes, and how far its estimates can be trusted.",
     )
@@ -67,12 +73,16 @@ def _asks(design: Design, quantity: Any, label: words.Label) -> str:
         if isinstance(quantity.than, float)
         else listing(list(map(label, quantity.comparators)))
     )
-    verb = "does no worse than" if quantity.bound < 0 else "does better than"
-    by = f" by more than {number(abs(quantity.bound))}" * (quantity.bound != 0)
+    bound, scale, amount = design.bound(quantity), design.scale(quantity), number(abs(quantity.bound))
+    verb = "does no worse than" if bound < 0 else "does better than"
+    by = (
+        f", with {amount} as the limit for the {scale.effect}" if scale.power else f" by more than {amount}"
+    ) * (bound != 0)
     return f"whether {arm} {verb} {than}{by}{among}"
 
 
-def conduct(found: Findings) -> str:
+def conduct(page: Page, found: Findings) -> None:
+    """The design in words, with the diagram of its looks."""
     design, label = found.design, found.names.escaped
     parts = (
         words.describe_arms,
@@ -82,12 +92,12 @@ def conduct(found: Findings) -> str:
         words.describe_recruitment,
         words.describe_looks,
     )
-    return sentences(
-        escape(design.descriptions.get(found.name, "")), *(part(design, label) for part in parts)
-    )
+    why = escape(design.descriptions.get(found.name, ""))
+    page.text(sentences(why, *(part(design, label) for part in parts)))
+    _diagram(page, found)
 
 
-def diagram(page: Page, found: Findings) -> None:
+def _diagram(page: Page, found: Findings) -> None:
     """Who is in the trial at each look, above the rules that are checked there."""
     design, schedule = found.design, draw_schedule(found.design, None)
     looks = np.arange(1, design.n_looks + 1)
@@ -122,10 +132,18 @@ def diagram(page: Page, found: Findings) -> None:
         charts.append(_checks(found, along, few).properties(width=width, height=alt.Step(36 if few else 22)))
     caption = "The participants at each look" + ", and the rules that are checked there" * bool(design.rules)
     random = design.recruitment is not None and design.recruitment.type == "poisson"
-    page.figure(
+    drawn = page.figure(
         alt.vconcat(*charts, spacing=8).resolve_scale(color="independent", shape="independent"),
         caption=found.caption(f"{caption}.") + " Recruitment is drawn at its average rate." * random,
         alt=f"Diagram of the looks. {words.describe_looks(design, found.names.label)}",
+    )
+    page.text(
+        sentences(
+            f"{drawn} is the trial's timetable.",
+            "Those in follow-up at a look have no endpoint yet, and a stop comes too late to spare them."
+            * bool((enrolled > due).any()),
+            "A mark shows where a rule is checked, and what it does if it holds." * bool(design.rules),
+        )
     )
 
 
@@ -191,32 +209,35 @@ def scenarios(page: Page, found: Findings) -> None:
     design, names = found.design, found.names
     reasons = []
     for scenario, own in found.truths.groupby("scenario", sort=False):
-        kinds = list(own["kind"].unique())
+        rows, kinds = list(own.itertuples()), list(own["kind"].unique())
+        if len(rows) == 1:
+            what = f"Here {found.when(rows[0])}."
+        else:
+            what = (
+                f"It has {len(rows)} truths. In the first, {found.when(rows[0])}; "
+                f"in the {'second' if len(rows) == 2 else 'last'}, {found.when(rows[-1], brief=True)}."
+            )
         if str(scenario) in design.descriptions:
             why = escape(design.descriptions[str(scenario)])
-        elif not found.has_claim:
-            why = "It shows how the design behaves, and how well it estimates."
-        elif len(kinds) == 1:
-            why = f"Here {_PURPOSES[kinds[0]]}."
+        elif found.has_claim and len(kinds) == 1:
+            why = _PURPOSES[kinds[0]]
         else:
-            why = sentences(
-                *(f"In {(own['kind'] == kind).sum()} of them {_PURPOSES[kind]}." for kind in kinds)
-            )
-        count = f" ({len(own)} configurations)" * (len(own) > 1)
-        reasons.append(f"- **{names.escaped(str(scenario))}**{count}. {why}")
+            why = ""
+        reasons.append(sentences(f"- **{names.escaped(str(scenario))}.**", what, why))
     table = pd.DataFrame([_true_values(names, run) for run in found.runs])
     table.insert(0, "Scenario", found.truths["truth"].to_numpy(), allow_duplicates=True)
     if found.has_claim:
         table.insert(table.shape[1], "Measures", found.truths["kind"].map(_GIVES), allow_duplicates=True)
-    what = design.outcome.noun
+    what = arm_average(design)
     reference = names.label(design.control or design.all_arms[0])
     odds = f" Odds ratios are against {reference}; one above 1 is good for the participant."
     odds *= any(heading.startswith("Odds ratio") for heading in table)
     page.text("Each scenario is a truth under which trials are simulated; the analysis never sees it.")
     page.text("\n".join(reasons))
-    page.table(
-        table, caption=found.caption(f"The true {what} in each arm, and what else each scenario sets.") + odds
-    )
+    caption = found.caption(f"The true {what} in each arm, and what else each scenario sets.") + odds
+    cited = page.table(table, caption=caption, appendix=len(table) > _MOST_ROWS)
+    if len(table) > _MOST_ROWS:
+        page.text(f"{cited} lists every truth.")
 
 
 def _true_values(names: Names, run: Run) -> dict[str, str]:
@@ -226,7 +247,9 @@ def _true_values(names: Names, run: Run) -> dict[str, str]:
         shown = [f"{value:z.4g}".replace("-", "−") for value in np.round(np.ravel(values), 10)]
         return "–" if "nan" in shown else shown[0] if len(set(shown)) == 1 else ", ".join(shown)
 
-    row = {names.label(arm): text(value) for arm, value in zip(design.all_arms, truth.values(), strict=True)}
+    scale, unit = (100, "%") if is_proportion(design) else (1, "")
+    averages = zip(design.all_arms, truth.values(), strict=True)
+    row = {names.label(arm): text(scale * value) + unit for arm, value in averages}
     row |= {heading: text(values.round(3)) for heading, values in truth.details().items()}
     for quantity in design.quantities.values():
         if isinstance(quantity, Comparison) and quantity.subgroup:

@@ -6,6 +6,7 @@ from typing import Any
 import altair as alt
 import numpy as np
 import pandas as pd
+from scipy.fft import dct, idct
 
 from trialkit.report.names import NAMED, Names, look_title
 from trialkit.report.numbers import CLEAR, IN_HUNDREDTHS, is_share, shown
@@ -13,6 +14,7 @@ from trialkit.report.theme import DASHES, GREY, PALETTE, SHAPES
 
 ERRORS = "Monte Carlo errors are in brackets."
 BARS = "Bars are 95% Monte Carlo intervals."
+_POINTS = 160
 _TITLES = {"truth": "Scenario", "name": "Rule", "varied": "True value", "what": "Measure"}
 
 
@@ -41,12 +43,20 @@ def wide(names: Names, rows: pd.DataFrame, index: Sequence[str], columns: Sequen
 
 def beside(names: Names, parts: Mapping[str, pd.DataFrame], index: Sequence[str] = ("truth",)) -> Any:
     """A table with a column for each set of rows, and the rows themselves for its CSV."""
-    rows = pd.concat([part.assign(column=heading) for heading, part in parts.items() if len(part)])
+    rows = pd.concat(
+        [with_units(part).assign(column=heading) for heading, part in parts.items() if len(part)]
+    )
     return wide(names, rows, index, ["column"]), for_csv(rows)
 
 
+def with_units(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows, with their chances marked to be shown as percentages."""
+    units = ["chance" if is_share(row) else "number" for row in rows.to_dict("records")]
+    return rows if "unit" in rows else rows.assign(unit=units)
+
+
 def for_csv(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.drop(columns=["truth", "kind", "unit"], errors="ignore").reset_index(drop=True)
+    return rows.drop(columns=["truth", "kind", "unit", "when"], errors="ignore").reset_index(drop=True)
 
 
 def plotted(names: Names, rows: pd.DataFrame) -> pd.DataFrame:
@@ -95,7 +105,7 @@ def lines(
     base = alt.Chart().encode(x=along, tooltip=tips, **{key: style[key] for key in style if key == "color"})
     height = alt.Y("estimate:Q", title=y_title, scale=alt.Scale(zero=zero), axis=_estimate_axis(rows))
     layers = [
-        base.mark_line().encode(y=height),
+        base.mark_line().encode(y=height, **dashes(names, style, rows["arm"] if colour == "arm" else None)),
         base.mark_rule().encode(y="lower:Q", y2="upper:Q"),
         base.mark_point().encode(y=height, **{key: style[key] for key in style if key == "shape"}),
     ]
@@ -185,9 +195,7 @@ def curves(
     if colour:
         data["series"] = seen[colour].map(_text)
         style["color"] = series(names, data["series"], table["arm"] if colour == "arm" else None)["color"]
-        drawn = style["color"].to_dict()
-        dashes = alt.Scale(domain=drawn["scale"]["domain"], range=[list(dash) for dash in DASHES])
-        style["strokeDash"] = alt.StrokeDash("series:N", scale=dashes, title=None, legend=drawn["legend"])
+        style |= dashes(names, style, table["arm"] if colour == "arm" else None, in_legend=True)
     if facet:
         data["panel"] = seen[facet].map(_text)
     tips = [alt.Tooltip(key, title=text, format=".4~g") for key, text in (("x", x_title), ("y", y_title))]
@@ -198,13 +206,25 @@ def curves(
     return panels(alt.layer(*layers, data=data), data["panel"] if facet else None, 120)
 
 
-def density(draws: Any, points: int = 120) -> pd.DataFrame:
-    """A smooth curve, as `value` and `density`, over all but the most extreme draws."""
-    from scipy.stats import gaussian_kde  # It takes half a second to import.
+def density(draws: Any, limits: Sequence[float] | None = None) -> pd.DataFrame:
+    """A smooth curve, as `value` and `density`, between limits that by default leave out the extreme draws.
 
+    The histogram is blurred, with reflection at the limits, by as much as its noise calls for. So a flat
+    density comes out flat, and a sharp one stays sharp.
+    """
     draws = np.ravel(draws)
-    grid = np.linspace(*np.quantile(draws, [0.001, 0.999]), points)
-    return pd.DataFrame({"value": grid, "density": gaussian_kde(draws)(grid)})
+    low, high = limits or np.quantile(draws, [0.0005, 0.9995])
+    counts, edges = np.histogram(draws, _POINTS, (low, high))
+    waves = dct(counts, norm="ortho")
+    kept = np.exp(
+        -0.5 * (np.geomspace(0.5, 4 * _POINTS, 60)[:, None] * np.pi * np.arange(_POINTS) / _POINTS) ** 2
+    )
+    # Mallows's estimate of the squared error, with noise counted thrice so that no wiggle is chance.
+    risk = ((1 - kept) ** 2 * waves**2).sum(axis=1) + 6 * counts.mean() * kept.sum(axis=1)
+    smooth = idct(kept[risk.argmin()] * waves, norm="ortho").clip(0)
+    return pd.DataFrame(
+        {"value": (edges[1:] + edges[:-1]) / 2, "density": smooth / len(draws) / np.diff(edges)}
+    )
 
 
 def _estimate_axis(rows: pd.DataFrame) -> Any:
@@ -220,8 +240,9 @@ def truth_axis(truths: pd.Series, labels: bool = True) -> alt.Y:
 def series(names: Names, labels: pd.Series, arms: pd.Series | None = None) -> dict[str, Any]:
     """Colour and shape for the field `series`, so that grey print tells the lines apart too."""
     domain = list(labels.unique())
+    shapes = alt.Scale(domain=domain, range=list(SHAPES))
     if arms is not None and all(arms):
-        colours = names.colours(arms)
+        colours, shapes = names.colours(arms), names.marks(arms)[0]
         domain = colours.to_dict()["domain"]
     elif len(domain) > len(PALETTE):
         colours = alt.Scale(domain=domain, scheme="viridis")
@@ -232,10 +253,19 @@ def series(names: Names, labels: pd.Series, arms: pd.Series | None = None) -> di
     legend = alt.Legend(columns=across) if len(domain) > 1 else None
     return {
         "color": alt.Color("series:N", scale=colours, title=None, legend=legend),
-        "shape": alt.Shape(
-            "series:N", scale=alt.Scale(domain=domain, range=list(SHAPES)), title=None, legend=legend
-        ),
+        "shape": alt.Shape("series:N", scale=shapes, title=None, legend=legend),
     }
+
+
+def dashes(names: Names, style: dict[str, Any], arms: pd.Series | None, in_legend: bool = False) -> Any:
+    """The dash for the colour from `series`. Where the legend has shapes, only arms get one."""
+    by_arm = arms is not None and all(arms)
+    if not by_arm and not in_legend:
+        return {}
+    colour = style["color"].to_dict()
+    own = alt.Scale(domain=colour["scale"]["domain"], range=[list(dash) for dash in DASHES])
+    scale, legend = names.marks(arms)[1] if by_arm else own, colour["legend"] if in_legend else None
+    return {"strokeDash": alt.StrokeDash("series:N", scale=scale, title=None, legend=legend)}
 
 
 def level(value: float, axis: str) -> Any:

@@ -8,13 +8,15 @@ from trialkit.evaluate.claims import true_effect
 from trialkit.grammar.phrases import sentences
 from trialkit.outcomes.comparison import Comparison
 from trialkit.report.estimates import ERRORS, beside
-from trialkit.report.findings import PLACE, Findings, extremes, under
-from trialkit.report.numbers import clear_of_many, shown
+from trialkit.report.findings import PLACE, Findings, extremes
+from trialkit.report.numbers import about, clear_of_many, in_prose
 from trialkit.report.page import Page
 from trialkit.spec.design import Design
 from trialkit.trial.quantities import compared_arms
 
 _NOMINAL = 0.95
+_SMALL_BIAS = 0.25
+"""Of the root mean squared error."""
 _COLUMNS = {"estimate": "Mean estimate", "bias": "Bias", "rmse": "RMSE", "coverage": "Coverage"}
 
 
@@ -32,24 +34,22 @@ def estimation(page: Page, found: Findings) -> None:
     quantities = list(estimates["name"].unique())
     what = " or ".join(dict.fromkeys(effect_name(design, name) for name in quantities))
     how = "posterior mean and 95% credible" if design.model else "observed value and 95% confidence"
-    page.text(
-        sentences(
-            (
-                f"The effect is the {what}. "
-                f"It is estimated by its {how} interval at the look where the trial ends"
-            )
-            + (", with no correction for stopping." if found.ends_early else "."),
-            _bias(found, columns["Bias"], columns["RMSE"]),
-            _coverage(found, columns["Coverage"]),
-        )
-    )
     index = ["truth", *["name"] * (len(quantities) > 1), *["arm"] * bool((estimates["arm"] != "").any())]
     table, data = beside(found.names, {"True effect": _true_effects(found, estimates)} | columns, index)
     caption = found.caption(
         f"The estimated {what} at the end of the trial, with its root mean squared error (RMSE) "
         f"and the coverage of its 95% interval. {ERRORS}"
     )
-    page.table(table.rename(columns={"Rule": "Quantity"}), data=data, caption=caption)
+    cited = page.table(table.rename(columns={"Rule": "Quantity"}), data=data, caption=caption, appendix=True)
+    page.text(
+        sentences(
+            f"The trial will report the {what}, as its {how} interval at the look where it ends ({cited}).",
+            "That makes no correction for stopping, and a trial tends to stop on a random high or low."
+            * found.ends_early,
+            _bias(found, columns["Bias"], columns["RMSE"]),
+            _coverage(found, columns["Coverage"]),
+        )
+    )
 
 
 def _arm_means(page: Page, found: Findings) -> None:
@@ -65,11 +65,12 @@ def _arm_means(page: Page, found: Findings) -> None:
         truths[row.scenario, row.configuration][design.all_arms.index(row.arm)] for row in fitted.itertuples()
     ]
     bias = fitted.assign(measure="bias", estimate=fitted["estimate"] - true).dropna(subset="estimate")
-    page.text(sentences(text, f"Each arm’s {what} is estimated by its posterior mean.", _bias(found, bias)))
     columns = {f"True {what}": fitted.assign(measure="true_mean", estimate=true, mcse=0.0)}
     table, data = beside(found.names, columns | {"Mean estimate": fitted, "Bias": bias}, ["truth", "arm"])
     caption = found.caption(f"Each arm’s estimated {what} at the end of the trial. {ERRORS}")
-    page.table(table, data=data, caption=caption)
+    cited = page.table(table, data=data, caption=caption, appendix=True)
+    how = f"Each arm’s {what} is estimated by its posterior mean ({cited})."
+    page.text(sentences(text, how, _bias(found, bias)))
 
 
 def _true_effects(found: Findings, estimates: pd.DataFrame) -> pd.DataFrame:
@@ -87,7 +88,7 @@ def _true_effects(found: Findings, estimates: pd.DataFrame) -> pd.DataFrame:
 def _which(found: Findings, row: Any, rows: pd.DataFrame) -> str:
     parts = [found.names.escaped(row.arm)] if row.arm else []
     parts += [found.names.quoted(row.name)] if rows["name"].nunique() > 1 else []
-    return f"for {' in '.join(parts)} {under(row)}" if parts else under(row)
+    return sentences(f"for {' in '.join(parts)}" * bool(parts), f"if {found.when(row, brief=True)}")
 
 
 def _bias(found: Findings, bias: pd.DataFrame, rmse: pd.DataFrame | None = None) -> str:
@@ -97,12 +98,17 @@ def _bias(found: Findings, bias: pd.DataFrame, rmse: pd.DataFrame | None = None)
     if clear.empty:
         return "No bias stands out from Monte Carlo error."
     worst = extremes(clear, clear["estimate"].abs())[1]
-    text = f"The largest clear bias is {shown(worst)}, {_which(found, worst, bias)}"
+    text = (
+        f"The estimate is most biased {_which(found, worst, bias)}, when on average it is too "
+        f"{'high' if worst.estimate > 0 else 'low'} by {about(worst._replace(estimate=abs(worst.estimate)))}"
+    )
     if rmse is None:
         return f"{text}."
     keys = [*PLACE, "name", "arm"]
     spread = rmse.set_index(keys)["estimate"][tuple(getattr(worst, key) for key in keys)]
-    return f"{text}, which is {abs(worst.estimate) / spread:.0%} of the root mean squared error there."
+    share = abs(worst.estimate) / spread
+    weight = "small beside" if share < _SMALL_BIAS else "a real part of"
+    return f"{text}. That is {weight} the typical error of one trial's estimate, which is {spread:.2g}."
 
 
 def _coverage(found: Findings, coverage: pd.DataFrame) -> str:
@@ -111,9 +117,9 @@ def _coverage(found: Findings, coverage: pd.DataFrame) -> str:
     error = (_NOMINAL * (1 - _NOMINAL) / coverage["n_trials"]) ** 0.5
     short = coverage[coverage["estimate"] < _NOMINAL - clear_of_many(len(coverage)) * error]
     if short.empty:
-        return f"Coverage is nowhere clearly below {_NOMINAL}."
+        return "The interval holds the true effect as often as it should, as far as this run can tell."
     worst = extremes(short)[0]
     return (
-        f"Coverage falls short of {_NOMINAL}, to as little as {shown(worst)}, "
-        f"{_which(found, worst, coverage)}."
+        f"The interval holds the true effect less often than it should, and least "
+        f"{_which(found, worst, coverage)}: in {in_prose(worst)} of trials."
     )

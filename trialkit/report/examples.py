@@ -1,6 +1,8 @@
 """Single trials, look by look."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import altair as alt
@@ -14,13 +16,15 @@ from trialkit.grammar.phrases import counted, number
 from trialkit.grammar.problems import listing
 from trialkit.inference import nuts
 from trialkit.report.design import is_checked
-from trialkit.report.estimates import series
+from trialkit.report.estimates import dashes, series
 from trialkit.report.estimation import effect_name
 from trialkit.report.findings import Findings
 from trialkit.report.numbers import probability
 from trialkit.report.page import Page
-from trialkit.report.text import escape
+from trialkit.report.text import Reference, escape
 from trialkit.report.theme import GREY
+from trialkit.run.environment import fingerprint
+from trialkit.run.memo import remembered, source_of
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.ending import Course, reasons, replay
 from trialkit.trial.evidence import EVERYONE, Analyst
@@ -28,6 +32,9 @@ from trialkit.trial.loop import Record
 from trialkit.trial.rules import threshold
 from trialkit.trial.streams import TRIALS_PER_STREAM
 
+EFFECTIVE_DRAWS = 1000
+
+_MOST_DRAWS = 200_000
 _MOST_EXAMPLES = 4
 _MOST_ROWS = 16
 
@@ -41,6 +48,7 @@ class Example(NamedTuple):
     """From 0: its place on the last axis of `record` and `course`."""
     record: Record
     course: Course
+    cache: Path | None = None
 
     @property
     def n_looks(self) -> int:
@@ -52,23 +60,37 @@ class Example(NamedTuple):
         return datasets(self.run, [(self.trial + 1, look)])[self.trial + 1, look]
 
     def nuts(self, look: int, draws: int = 4000) -> nuts.Sampled:
-        """Draws from its posterior at a look, counted from 1."""
-        analyst = Analyst(self.run.design, self.run.plan.plugins.model)
-        return nuts.sample(
-            analyst.model(), select(self.dataset(look).stats(analyst, EVERYONE), 0), draws=draws
-        )
+        """Draws from its posterior at a look, counted from 1: as many as make 1,000 effective ones."""
+        design, function = self.run.design, self.run.plan.plugins.model
+        analyst = Analyst(design, function)
+        model, stats = analyst.model(), select(self.dataset(look).stats(analyst, EVERYONE), 0)
+
+        def sample() -> dict[str, Any]:
+            fit = nuts.sample(model, stats, draws=draws)
+            while fit.ess < EFFECTIVE_DRAWS and (made := len(fit.positions)) < _MOST_DRAWS:
+                more = made * min(1.4 * EFFECTIVE_DRAWS / max(fit.ess, 1), 8)
+                fit = nuts.sample(model, stats, draws=min(round(more), _MOST_DRAWS))
+            fields = fit._asdict()
+            return {f"site {name}": values for name, values in fields.pop("sites").items()} | fields
+
+        data = {name: np.asarray(values).tolist() for name, values in stats.items()}
+        key = ["nuts", fingerprint(), source_of(__file__), self.run.plan.key, design.model, data, draws]
+        kept = remembered(None if function else self.cache, key, sample)
+        sites = {name[5:]: kept.pop(name) for name in list(kept) if name.startswith("site ")}
+        fields: Any = {name: values if values.ndim else values.item() for name, values in kept.items()}
+        return nuts.Sampled(sites, **fields)
 
 
 def example_trials(found: Findings) -> list[Example]:
     """A trial for each of the file's `examples`; or else typical ones with and without an effect."""
-    design, chosen = found.design, []
+    design, cache, chosen = found.design, found.simulator.runner.cache, []
     if design.examples:
         for run in found.simulator.plan([design.model_copy(update={"scenarios": design.examples})]):
             run = run._replace(plan=replace(run.plan, block_size=TRIALS_PER_STREAM))
             record = run.needs.own(run.plan.run(0))
             label = found.names.label(run.configuration.scenario)
             label += f" {run.configuration.number}" * bool(run.configuration.varied)
-            chosen.append(Example(label, run, 0, record, replay(design, record)))
+            chosen.append(Example(label, run, 0, record, replay(design, record), cache))
         return chosen
     labels = found.names.truths(found.name)
     for runs in (found.runs_where("true", "mixed", "unknown"), found.runs_where("false")):
@@ -77,7 +99,7 @@ def example_trials(found: Findings) -> list[Example]:
             _, record, course = next(found.simulator.courses(run, TRIALS_PER_STREAM))
             commonest = course.reason == np.bincount(course.reason).argmax()
             typical = int(np.argmax(commonest * (1 + (course.last > 0))))
-            chosen.append(Example(labels[run.configuration[:2]][1], run, typical, record, course))
+            chosen.append(Example(labels[run.configuration[:2]][1], run, typical, record, course, cache))
     return chosen
 
 
@@ -89,18 +111,38 @@ def examples(page: Page, found: Findings) -> None:
         else "Each is one of this run's trials, chosen to end for the commonest reason in its scenario."
     )
     page.text(f"Single trials show how the rules work; they are not evidence about the design. {how}")
-    if found.design.n_looks > 1:
-        _paths(page, found, chosen)
+    if found.design.n_looks > 1 and (drawn := _paths(page, found, chosen)):
+        page.text(
+            f"{drawn} follows the evidence from look to look, as a monitoring committee would see it. "
+            "A rule acts when a line passes its grey mark."
+        )
     for example in chosen:
-        page.text(_story(found, example))
         table = _table(found, example)
         busy = table["Rules met"].ne("") | table["Look"].isin([1, example.n_looks])
         short = len(table) > _MOST_ROWS
-        caption = f"An example trial under “{example.label}”." + " Intervals are 95%." * any(
+        caption = f"An example trial: {example.label}." + " Intervals are 95%." * any(
             key.startswith("effect ") for key in example.record
         )
         caption += " Looks at which no rule was met are left to the CSV." * short
-        page.table(table[busy] if short else table, data=table, caption=found.caption(caption))
+        data = pd.DataFrame([_split(row) for row in table.to_dict("records")])
+        cited = page.table(
+            table[busy] if short else table, data=data, caption=found.caption(caption), appendix=True
+        )
+        page.text(f"{_story(found, example)} {cited} has each look.")
+
+
+def _split(row: dict[str, Any]) -> dict[str, Any]:
+    """For the CSV, with an interval's three numbers in a column each."""
+    cells: dict[str, Any] = {}
+    for heading, cell in row.items():
+        parts = (
+            re.fullmatch(r"(\S+) \((\S+) to (\S+)\)", str(cell))
+            if heading not in ("Arm", "Rules met")
+            else None
+        )
+        headings = (heading, f"{heading}, lower", f"{heading}, upper")
+        cells |= dict(zip(headings, parts.groups(), strict=True)) if parts else {heading: cell}
+    return cells
 
 
 def _story(found: Findings, example: Example) -> str:
@@ -114,7 +156,10 @@ def _story(found: Findings, example: Example) -> str:
         why = f"ended {how} {when}, by the rule {names.quoted(reason)}"
     else:
         why = f"ended {when}" + ", when no arm was left open" * (reason == "no_open_arms")
-    return f"Under “{escape(example.label)}” the trial {why}, with {enrolled} enrolled."
+    if design.examples:
+        return f"The trial “{escape(example.label)}” {why}, with {enrolled} enrolled."
+    truth = escape(found.clauses[0][example.run.configuration[:2]])
+    return f"One trial was drawn from a truth in which {truth}. It {why}, with {enrolled} enrolled."
 
 
 def _table(found: Findings, example: Example) -> pd.DataFrame:
@@ -160,7 +205,7 @@ def _interval(effect: Any) -> str:
     return f"{estimate} ({lower} to {upper})"
 
 
-def _paths(page: Page, found: Findings, chosen: list[Example]) -> None:
+def _paths(page: Page, found: Findings, chosen: list[Example]) -> Reference | None:
     design, label, rows = found.design, found.names.label, []
     by_arm = [name for name in design.quantities if design.per_arm(name)][:1]
     drawn = by_arm or list(design.quantities)
@@ -177,7 +222,7 @@ def _paths(page: Page, found: Findings, chosen: list[Example]) -> None:
     data = pd.DataFrame(rows, columns=["panel", "look", "limit", "key", "value"])
     keys = data["key"].dropna()
     if keys.empty:
-        return
+        return None
     data["series"] = keys.map(label)
     style = series(found.names, data["series"].dropna(), keys if by_arm else None)
     what = label(drawn[0]) if len(drawn) == 1 else "Probability"
@@ -190,7 +235,7 @@ def _paths(page: Page, found: Findings, chosen: list[Example]) -> None:
     limits = base.transform_filter("isValid(datum.limit)").mark_tick(color=GREY, thickness=2)
     layers = alt.layer(
         limits.encode(y="limit:Q"),
-        path.mark_line(),
+        path.mark_line().encode(**dashes(found.names, style, keys if by_arm else None)),
         path.mark_point().encode(shape=style["shape"]),
         data=data,
     )
@@ -198,7 +243,7 @@ def _paths(page: Page, found: Findings, chosen: list[Example]) -> None:
         "panel:N", title=None, sort=[each.label for each in chosen], header=alt.Header(labelLimit=230)
     )
     caption = found.caption("The example trials, look by look. Grey marks are the thresholds of the rules.")
-    page.figure(
+    return page.figure(
         layers.properties(width=220, height=170).facet(facet, columns=2),
         caption=caption,
         alt=f"Line chart. {caption}",

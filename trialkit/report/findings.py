@@ -12,13 +12,16 @@ from trialkit.evaluate.fixed import rejudge
 from trialkit.evaluate.results import Results
 from trialkit.evaluate.runs import Run
 from trialkit.evaluate.trials import SimulatedTrials
+from trialkit.grammar.phrases import percent
 from trialkit.grammar.problems import show, suggest
 from trialkit.report.names import Names
-from trialkit.report.numbers import shown, verdict
+from trialkit.report.numbers import clear_of_many, shown
 from trialkit.report.text import escape
+from trialkit.report.truths import clauses
 from trialkit.spec.design import Design
 
 PLACE = ["scenario", "configuration"]
+_USUAL_POWER = 0.8
 Scenarios = str | Iterable[str] | None
 
 
@@ -45,6 +48,7 @@ class Findings:
             for each in set(given) - set(choices):
                 hint = suggest(str(each), [choice for choice in choices if choice])
                 raise InputError(f"The design {show(name)} has no {kind} {show(each)} in this run. {hint}")
+        self._all_runs = own
         self.runs = [run for run in own if run.configuration.scenario in wanted]
         self.rule = rule or (None if own[0].claims.winners else _last_rule(self.design))
         self.has_claim = bool(self.rule or own[0].claims.winners)
@@ -102,6 +106,49 @@ class Findings:
         rows = self.rows("success", among=among)
         return rows[(rows["kind"] != "false") & self.has_claim]
 
+    @cached_property
+    def hoped(self) -> Any:
+        """The row of power that prose leads with: the lowest that reaches the goal, or else the highest."""
+        rows = self.powers()
+        sized = self.design.sample_size
+        for preferred in (rows["scenario"] == (sized and sized.scenario), rows["kind"] == "true"):
+            if preferred.any():
+                rows = rows[preferred]
+                break
+        enough = rows[rows["estimate"] + 2 * rows["mcse"] >= self.goal]
+        return extremes(enough)[0] if len(enough) else extremes(rows)[1] if len(rows) else None
+
+    @cached_property
+    def worst(self) -> Any:
+        """The row with the highest type I error, if there is one."""
+        return extremes(errors)[1] if len(errors := self.errors()) else None
+
+    @cached_property
+    def main_truths(self) -> list[Any]:
+        """Rows for the two truths that prose speaks of: as a rule, a benefit and its absence."""
+        nulls = self.errors().query("kind == 'false'")
+        rows = [self.hoped, extremes(nulls)[1] if len(nulls) else self.worst]
+        rows = list(filter(None, rows)) or list(self.truths.iloc[[0, -1]].itertuples())
+        return list({row.truth: row for row in rows}.values())
+
+    def at(self, truth: Any, measure: str, name: str | None = None, **where: Any) -> Any:
+        """One estimate, for the same truth as another row. `where` is as for `rows`."""
+        rows = self.rows(measure, name, **where)
+        return next(rows[rows["truth"] == truth.truth].itertuples())
+
+    def when(self, row: Any, brief: bool = False) -> str:
+        """Markdown that follows "if", for a row's truth. A `brief` one does not name the outcome."""
+        return escape(self.clauses[brief][row.scenario, row.configuration])
+
+    @cached_property
+    def clauses(self) -> list[dict[tuple[str, int], str]]:
+        """What is true in each configuration, as plain text: in full, then in brief."""
+        places = [run.configuration[:2] for run in self._all_runs]
+        return [
+            dict(zip(places, clauses(self.names, self.name, self._all_runs, brief), strict=True))
+            for brief in (False, True)
+        ]
+
     def table(self, name: str) -> pd.DataFrame:
         """This design's rows of another table of the results, such as `calibration`."""
         rows = getattr(self.results, name)
@@ -111,12 +158,14 @@ class Findings:
         return [run for run, kind in zip(self.runs, self.truths["kind"], strict=True) if kind in kinds]
 
     def featured(self, rows: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
-        """The rows of at most so many truths, evenly spread, and a caption's note if any are left out."""
+        """The rows of at most so many truths, with the main ones, and a note if any are left out."""
         truths = rows["truth"].unique()
         if len(truths) <= most:
             return rows, ""
-        kept = truths[np.linspace(0, len(truths) - 1, most).round().astype(int)]
-        return rows[rows["truth"].isin(kept)], f" It shows {most} of the {len(truths)} configurations."
+        main = [row.truth for row in self.main_truths if row.truth in truths][:most]
+        rest = np.array([truth for truth in truths if truth not in main])
+        kept = [*main, *rest[np.linspace(0, len(rest) - 1, most - len(main)).round().astype(int)]]
+        return rows[rows["truth"].isin(kept)], f" It shows {most} of the {len(truths)} truths."
 
     @property
     def claim(self) -> str:
@@ -135,12 +184,22 @@ class Findings:
         """The type I error to which the claim was calibrated."""
         return self.design.calibrate.success if self.design.calibrate and not self.rule else None
 
+    @property
+    def goal(self) -> float:
+        """The power that the design was sized for, or else the usual one."""
+        return self.design.sample_size.power if self.design.sample_size else _USUAL_POWER
+
+    def exceeds(self, row: Any, limit: float) -> bool:
+        """Whether the highest of the design's error rates is clearly above a limit."""
+        # A search for the threshold has the error of a rate at the limit, as the estimate does.
+        error = ((2 if self.target else 1) * limit * (1 - limit) / row.n_trials) ** 0.5
+        return bool(row.estimate - limit > clear_of_many(len(self.errors())) * error)
+
     def on_target(self, row: Any) -> str:
         """Words that follow "is", for an error rate of a calibrated design."""
         assert self.target
-        # The search for the threshold and the estimate each have the error of a rate at the target.
-        error = (2 * self.target * (1 - self.target) / row.n_trials) ** 0.5
-        return f"{verdict(row.estimate - self.target, error)} the target of {self.target:g}"
+        side = "within" if row.estimate <= self.target else "within Monte Carlo error of"
+        return f"{'above' if self.exceeds(row, self.target) else side} the {percent(self.target)} allowed"
 
     @property
     def ends_early(self) -> bool:

@@ -36,6 +36,14 @@ class Lookup:
     def __init__(self, entries: Iterable[Entry] = ()) -> None:
         self._entries = list(entries)
 
+    @staticmethod
+    def of(found: Findings) -> "Lookup":
+        """For one design, which may then be set against any other."""
+        scenarios = list(found.truths["scenario"])
+        return Lookup(
+            [Entry(partial(Findings, found.results, found.names, found.name, scenarios, rule=found.rule), {})]
+        )
+
     def chance(self, what: Some | Criterion = "success", name: str | None = None, **which: Any) -> Estimates:
         """The chance of `success`, of `false_success`, that a rule has been met, or of another measure.
 
@@ -164,6 +172,7 @@ def _described(
     places = list(zip(rows["scenario"], rows["configuration"], strict=True))
     return rows.assign(
         varied=[truths[place][2] for place in places],
+        when=[found.clauses[0][place] for place in places],
         unit=np.where(rows["measure"].isin(SHARES), "chance", "number"),
         terms=terms,
     )

@@ -2,7 +2,7 @@
 
 import html
 import re
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import altair as alt
@@ -13,9 +13,14 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from trialkit.report import theme as _registers_the_theme  # noqa: F401
 from trialkit.report.text import Markdown, one_line
+from trialkit.report.wrapping import wrap_labels
+from trialkit.run.cache import cache_folder
+from trialkit.run.memo import remembered_text
 from trialkit.spreadsheet import for_excel
 
 _LOOKS_NUMERIC = re.compile(r"[<>≤≥≈~±(\[ ]*[-+−]?\.?\d(?:[-+−–±\d.,%()\[\]<>*†/×;:e\s]|to|pp)*")
+_AMOUNT = r"[-−]?\d{1,3}(?:,\d{3})+(?:\.\d+)?|[-−]?\d+(?:\.\d+)?"
+_ESTIMATE = re.compile(rf"(?P<value>{_AMOUNT})(?P<unit>%| pp)?(?: \((?P<error>{_AMOUNT})\))?")
 _BLANK = {"", "-", "–", "—"}
 
 
@@ -25,11 +30,13 @@ def chart_spec(chart: alt.TopLevelMixin) -> dict[str, Any]:
         spec = chart.to_dict(validate=False)
     if "datasets" in spec:
         spec["datasets"] = _rounded(spec["datasets"])
+    wrap_labels(spec)
     return spec
 
 
 def chart_svg(spec: dict[str, Any]) -> str:
-    return vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
+    draw = partial(vl_convert.vegalite_to_svg, spec, allowed_base_urls=[])
+    return remembered_text(cache_folder(), ["figure", vl_convert.__version__, spec], draw)
 
 
 def _rounded(value: Any) -> Any:
@@ -63,8 +70,38 @@ def table_html(frame: pd.DataFrame) -> str:
 
 def table_csv(frame: pd.DataFrame) -> str:
     """CSV at full precision, which Excel opens rightly."""
-    plain = frame.map(lambda cell: one_line(cell) if isinstance(cell, str | Markdown) else cell)
-    return for_excel(plain.set_axis([one_line(_heading(column)) for column in frame.columns], axis=1))
+    columns = []
+    for place, column in enumerate(frame.columns):
+        columns += _for_csv(frame.iloc[:, place].reset_index(drop=True), one_line(_heading(column)))
+    return for_excel(pd.concat(columns, axis=1) if columns else frame)
+
+
+def _for_csv(cells: pd.Series, heading: str) -> list[pd.Series]:
+    """A column of estimates that were written for readers, such as "1,200 (3)", goes back to numbers."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return [cells.rename(heading)]
+    plain = cells.astype(object).map(_plain).rename(heading)
+    filled = [cell for cell in plain if isinstance(cell, str) and cell not in _BLANK]
+    if not filled or not all(_ESTIMATE.fullmatch(cell.lstrip("<>")) for cell in filled):
+        return [plain]
+    values, errors = plain.where(~plain.isin(_BLANK)), pd.Series(None, plain.index, object)
+    for row, cell in plain.items():
+        if isinstance(cell, str) and (found := _ESTIMATE.fullmatch(cell)):
+            values[row], errors[row] = (_number(found[part], found["unit"]) for part in ("value", "error"))
+    return [values, errors.rename(f"{heading}, Monte Carlo error")] if errors.notna().any() else [values]
+
+
+def _plain(cell: object) -> object:
+    if isinstance(cell, Markdown):
+        return one_line(html.unescape(cell.text))
+    return one_line(cell) if isinstance(cell, str) else cell
+
+
+def _number(text: str | None, in_hundredths: str | None) -> str | None:
+    if text is None:
+        return None
+    plain = text.replace(",", "").replace("−", "-")
+    return f"{float(plain) / 100:.12g}" if in_hundredths else plain
 
 
 def _heading(column: object) -> object:

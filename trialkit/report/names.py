@@ -1,16 +1,16 @@
 """What readers see in place of the names in a parameter file."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import altair as alt
 import pandas as pd
 
-from trialkit.grammar.phrases import number
+from trialkit.grammar.phrases import number, percent
 from trialkit.report.text import escape
-from trialkit.report.theme import PALETTE
+from trialkit.report.theme import ARM_COLOURS, DASHES, INK, SHAPES
 from trialkit.spec.design import Design
 from trialkit.spec.scenarios import Configuration
 from trialkit.spec.words import display_name
@@ -21,6 +21,7 @@ _KEYS = {
     "covariate_effects": "effect of",
     "subgroup_effects": "shift in",
 }
+_SHARES = ("risk", "dropout")
 _WORDS = {"last_look": "Last look", "no_open_arms": "No arm left open", "rmse": "RMSE"}
 NAMED = ("design", "baseline", "scenario", "arm", "name", "measure", "quantity")
 """Columns whose values are names."""
@@ -64,14 +65,21 @@ class Names:
         return f"“{self.escaped(name)}”"
 
     def colours(self, arms: Any = None) -> alt.Scale:
-        """The scale for these arms (by default, all), by their labels. The control is black."""
-        every = dict.fromkeys(arm for design in self.designs.values() for arm in design.all_arms)
-        control = next(iter(self.designs.values())).control
-        free = [colour for colour in PALETTE if colour != PALETTE[2] or control is None]
-        others = [arm for arm in every if arm != control]
-        colour = {arm: free[index % len(free)] for index, arm in enumerate(others)} | {control: PALETTE[2]}
+        """The scale for these arms, or all, by their labels. The control, or else the first, is black."""
+        return self._arm_scale(arms, ARM_COLOURS, INK)
+
+    def marks(self, arms: Any = None) -> tuple[alt.Scale, alt.Scale]:
+        """Each arm's shape and dash, which tell it apart in grey."""
+        dashes = [list(dash) for dash in DASHES]
+        return self._arm_scale(arms, SHAPES[1:], SHAPES[0]), self._arm_scale(arms, dashes[1:], dashes[0])
+
+    def _arm_scale(self, arms: Any, styles: Sequence[Any], of_control: Any) -> alt.Scale:
+        every = list(dict.fromkeys(arm for design in self.designs.values() for arm in design.all_arms))
+        plain = next(iter(self.designs.values())).control or every[0]
+        others = [arm for arm in every if arm != plain]
+        style = {arm: styles[index % len(styles)] for index, arm in enumerate(others)} | {plain: of_control}
         wanted = [arm for arm in every if arms is None or arm in set(arms)]
-        return alt.Scale(domain=[self.label(arm) for arm in wanted], range=[colour[arm] for arm in wanted])
+        return alt.Scale(domain=[self.label(arm) for arm in wanted], range=[style[arm] for arm in wanted])
 
     def truths(self, design: str) -> dict[tuple[str, int], tuple[str, str, float]]:
         """By scenario and configuration: what it varies, its full label, and its first varied number."""
@@ -133,17 +141,22 @@ class Names:
         parts = []
         for path, value in configuration.varied.items():
             key, _, rest = path.partition(".")
-            what, where = _KEYS.get(key, key.replace("_", " ")), ""
+            what, where = key_in_words(key), ""
             if key in ("parameters", "distribution"):
                 what, _, rest = rest.partition(".")
-                what = _KEYS.get(what, what.replace("_", " "))
+                what = key_in_words(what)
             if key.endswith("_effects"):
                 what = f"{what} {self.label(rest)}"
             elif rest and (rest not in design.all_arms or rest == design.control or keys[key] > 1):
                 names = [rest] if rest in design.all_arms else rest.split(".")
                 where = " in " + ", ".join(map(self.label, names))
-            parts.append(f"{what} {number(value).replace('-', '−')}{where}")
+            shown = percent(value) if key in _SHARES else number(value).replace("-", "−")
+            parts.append(f"{what} {shown}{where}")
         return ", ".join(parts)
+
+
+def key_in_words(key: str) -> str:
+    return _KEYS.get(key, key.replace("_", " "))
 
 
 def look_title(design: Design) -> str:

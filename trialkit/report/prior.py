@@ -1,5 +1,6 @@
 """What the priors imply before any data, drawn from the model's NumPyro definition."""
 
+from functools import partial
 from typing import Any
 
 import altair as alt
@@ -12,16 +13,19 @@ from trialkit.arrays import Array, select
 from trialkit.grammar.phrases import sentences
 from trialkit.inference.chunks import quick_to_compile
 from trialkit.inference.density import HANDLERS
+from trialkit.report.estimates import density
 from trialkit.report.findings import Findings
-from trialkit.report.numbers import proportion
+from trialkit.report.numbers import in_prose
 from trialkit.report.page import Page
 from trialkit.report.theme import GREY
+from trialkit.report.truths import arm_average, is_proportion
+from trialkit.run.environment import fingerprint
+from trialkit.run.memo import remembered, source_of
 from trialkit.spec.design import Design
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.evidence import EVERYONE, Analyst
 
 DRAWS = 10_000
-_BINS = 30
 
 
 def prior_draws(design: Design, function: Any = None) -> dict[str, Array]:
@@ -57,27 +61,31 @@ def prior_predictive(page: Page, found: Findings) -> None:
     design, label = found.design, found.names.label
     if design.model is None:
         return
-    draws, reference = prior_draws(design, found.simulator.plugins.model), design.control_index or 0
+    function, reference = found.simulator.plugins.model, design.control_index or 0
+    key = ["prior", fingerprint(), source_of(__file__), found.runs[0].needs.conduct]
+    cache = None if function else found.simulator.runner.cache
+    draws = remembered(cache, key, partial(prior_draws, design, function))
     arm, means = label(design.all_arms[reference]), draws["mean"]
     notes: list[str] = []
+    noun = arm_average(design, brief=True)
     vast = draws["sd"] > 1000 * np.std(means[:, reference]) if "sd" in draws else np.zeros(DRAWS)
     if "probabilities" in draws and design.outcome.levels:
         charts = [_levels(design, draws["probabilities"][:, reference])]
         shows = [f"the prior predictive distribution of an outcome in {arm}"]
-    elif design.outcome.limits == (0, 1):
-        charts = [_histogram(means[:, reference], f"Risk in {arm}", (0, 1))]
-        shows = [f"the share of participants in {arm} that the prior expects to have the event"]
+    elif is_proportion(design):
+        charts = [_curve(means[:, reference], f"{noun.capitalize()} in {arm}", (0, 1))]
+        shows = [f"the prior for the {arm_average(design)} in {arm}"]
     elif "sd" in draws and np.mean(vast) < 0.5:
         noise = draws["sd"] * np.random.default_rng(design.seed).standard_normal(DRAWS)
         charts = [_any_spread(means[:, reference] + noise, design.outcome.label, notes)]
         shows = [f"the prior predictive distribution of an outcome in {arm}"]
     else:
-        charts = [_any_spread(means[:, reference], f"Mean in {arm}", notes)]
-        shows = [f"the prior for the mean outcome in {arm}"]
+        charts = [_any_spread(means[:, reference], f"{noun.capitalize()} in {arm}", notes)]
+        shows = [f"the prior for the {arm_average(design)} in {arm}"]
         if "sd" in draws:
             notes.append(
                 "A single outcome cannot usefully be drawn: the prior for the variance is so vague that in "
-                f"{proportion(float(np.mean(vast)), DRAWS)} of the draws the SD is over 1,000 times "
+                f"{_share(vast)} of the draws the SD is over 1,000 times "
                 "that of the mean."
             )
     text = ""
@@ -88,20 +96,29 @@ def prior_predictive(page: Page, found: Findings) -> None:
         )
         values = design.outcome.sign * draws["log_odds"] if odds else means
         effect = values[:, other] - values[:, reference]
-        what = "log odds ratio" if odds else f"difference in {design.outcome.noun}"
+        what = "log odds ratio" if odds else f"difference in {noun}"
         charts.append(_any_spread(effect, what.capitalize(), notes))
         shows.append(f"the prior for the {what}, {label(design.all_arms[other])} against {arm}")
         low, high = (
             f"{float(f'{value:.2g}'):,g}".replace("-", "−")
             for value in np.nanquantile(effect, [0.025, 0.975])
         )
-        text = f"A priori, the {what} lies between about {low} and {high} with probability 0.95."
+        text = (
+            f"They allow the {what} to lie anywhere from about {low} to {high}, with a probability of 95%. "
+            "The prior would hold back the estimate of an effect outside that range."
+        )
     caption = f"From {DRAWS:,} draws of the NumPyro model with no data: {'; and '.join(shows)}."
-    page.text(sentences("The figure below shows what the priors imply before any data.", text))
     chart = alt.hconcat(
         *(each.properties(width=190 if len(charts) > 1 else 400, height=160) for each in charts)
     )
-    page.figure(chart, caption=sentences(found.caption(caption), *notes), alt=f"Histograms. {caption}")
+    drawn = page.figure(chart, caption=sentences(found.caption(caption), *notes), alt=f"Densities. {caption}")
+    page.text(sentences(f"{drawn} shows what the priors imply before any data.", text))
+
+
+def _share(draws: Array) -> str:
+    share = draws.mean()
+    mcse = (share * (1 - share) / DRAWS) ** 0.5
+    return in_prose({"estimate": share, "mcse": mcse, "n_trials": DRAWS, "unit": "chance"})
 
 
 def _levels(design: Design, probabilities: Array) -> Any:
@@ -124,16 +141,16 @@ def _levels(design: Design, probabilities: Array) -> Any:
 
 
 def _any_spread(values: Array, title: str, notes: list[str]) -> Any:
-    """A histogram; or, if the tails are too heavy for one, the chance of each order of magnitude."""
+    """A density; or, if the tails are too heavy for one, the chance of each order of magnitude."""
     values = np.nan_to_num(values, nan=1e300, posinf=1e300, neginf=-1e300)
     low, left, right, high = np.quantile(values, [0.005, 0.25, 0.75, 0.995])
     if right - left < 1e12 and np.ptp(np.quantile(values, [0.05, 0.95])) <= 20 * (right - left):
         limits = max(low, left - 4 * (right - left)), min(high, right + 4 * (right - left))
-        if (outside := np.mean((values < limits[0]) | (values > limits[1]))) > 0.015:
-            notes.append(f"For “{title}”, {proportion(outside, DRAWS)} of the draws lie beyond the axis.")
-        return _histogram(values, title, limits)
+        if (outside := (values < limits[0]) | (values > limits[1])).mean() > 0.015:
+            notes.append(f"For “{title}”, {_share(outside)} of the draws lie beyond the axis.")
+        return _curve(values, title, limits)
     if np.abs(values).max() <= 1000:
-        return _histogram(values, title, (low, high))
+        return _curve(values, title, (low, high))
     notes.append(f"The prior for “{title}” is so vague that only its order of magnitude can be drawn.")
     sizes = ["<1", "1+", "10+", "100+", "1,000+", "10,000+", "100,000+", "1,000,000+"]
     counts = np.bincount(np.digitize(np.abs(values), 10.0 ** np.arange(7)), minlength=len(sizes))
@@ -151,17 +168,16 @@ def _any_spread(values: Array, title: str, notes: list[str]) -> Any:
     )
 
 
-def _histogram(values: Array, title: str, limits: tuple[float, float]) -> Any:
-    counts, edges = np.histogram(values, _BINS, limits)
-    data = pd.DataFrame({"from": edges[:-1], "to": edges[1:], "share": counts / len(values)})
+def _curve(values: Array, title: str, limits: tuple[float, float]) -> Any:
+    scale = alt.Scale(domain=[float(limit) for limit in limits], nice=False, zero=False)
     return (
-        alt.Chart(data)
-        .mark_rect(color=GREY)
+        alt.Chart(density(values, limits))
+        .mark_area(color=GREY, opacity=0.35, line={"color": GREY})
         .encode(
-            alt.X("from:Q", title=title, scale=alt.Scale(nice=False, zero=False), axis=alt.Axis(grid=False)),
-            alt.X2("to:Q"),
-            alt.Y("share:Q", title="Prior probability"),
-            alt.Y2(datum=0),
-            tooltip=[alt.Tooltip(f"{key}:Q", title=key.title(), format=".3~g") for key in data],
+            alt.X("value:Q", title=title, scale=scale, axis=alt.Axis(grid=False)),
+            alt.Y("density:Q", title="Prior density"),
+            tooltip=[
+                alt.Tooltip(f"{key}:Q", title=key.title(), format=".3~g") for key in ("value", "density")
+            ],
         )
     )

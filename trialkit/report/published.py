@@ -22,7 +22,7 @@ from trialkit.spec.load import load
 _ERRORS_ALLOWED = 4
 _GAPS_SHOWN = 5
 _NO_BEARING = {"title", "report", "labels", "descriptions", "chapter", "seed", "n_sims", "share_of_sims"}
-_NO_BEARING |= {"scenarios", "examples", "sweep", "assurance", "data"}
+_NO_BEARING |= {"scenarios", "examples", "sweep", "assurance", "data", "paragraphs"}
 
 
 def matching(results: Results, reference: str | PathLike[str], ignore: Iterable[str] = ()) -> pd.DataFrame:

@@ -7,10 +7,10 @@ import altair as alt
 import pandas as pd
 
 from trialkit.errors import InputError
-from trialkit.grammar.phrases import counted, number, numbers, sentences
+from trialkit.grammar.phrases import counted, number, numbers, percent, sentences
 from trialkit.report.estimates import BARS, ERRORS, beside, for_csv, lines, series
-from trialkit.report.findings import PLACE, Findings, extremes, under
-from trialkit.report.numbers import CLEAR, mean, proportion, shown, verdict
+from trialkit.report.findings import PLACE, Findings, extremes
+from trialkit.report.numbers import CLEAR, in_prose, mean, shown, verdict
 from trialkit.report.page import Page
 from trialkit.report.text import escape
 from trialkit.report.theme import GREY
@@ -24,7 +24,7 @@ def calibration(page: Page, found: Findings) -> None:
     rows, design = found.table("calibration"), found.design
     if rows.empty or design.calibrate is None:
         return
-    rows = rows.assign(measure="success", truth=found.names.labelled(rows)["truth"])
+    rows = rows.assign(measure="success", unit="chance", truth=found.names.labelled(rows)["truth"])
     worst, by_look = (
         extremes(rows)[1],
         getattr(design.rules[design.calibrate.rule], design.calibrate.threshold.rsplit(".")[-1]),
@@ -44,6 +44,14 @@ def calibration(page: Page, found: Findings) -> None:
         ),
         same="That agrees with the target, given the Monte Carlo error of both the search and the check.",
     )
+    table = pd.DataFrame(
+        [(row.truth, percent(row.target), shown(row), _interval(row)) for row in rows.itertuples()],
+        columns=["Scenario", "Target", "Rate in fresh trials", "95% interval"],
+    )
+    caption = f"The check of the calibrated threshold, with Clopper-Pearson intervals. {ERRORS}"
+    cited = page.table(
+        table, data=for_csv(rows.drop(columns="measure")), caption=found.caption(caption), appendix=True
+    )
     page.text(
         sentences(
             words.describe_calibration(design, found.names.escaped),
@@ -57,31 +65,25 @@ def calibration(page: Page, found: Findings) -> None:
                 else "."
             ),
             f"In {counted(worst.n_trials, 'fresh trial')}, which played no part in the search, the rate is "
-            f"{shown(worst)}{f' at worst, {under(worst)}' * (len(rows) > 1)}, "
-            f"with a 95% interval of {_interval(worst)}.",
+            f"{in_prose(worst)}{' at worst' * (len(rows) > 1)}, "
+            f"with a 95% interval of {_interval(worst)} ({cited}).",
             judged,
         )
     )
-    table = pd.DataFrame(
-        [(row.truth, number(row.target), shown(row), _interval(row)) for row in rows.itertuples()],
-        columns=["Scenario", "Target", "Rate in fresh trials", "95% interval"],
-    )
-    caption = f"The check of the calibrated threshold, with Clopper-Pearson intervals. {ERRORS}"
-    page.table(table, data=for_csv(rows.drop(columns="measure")), caption=found.caption(caption))
 
 
 def _interval(row: Any) -> str:
     error = (row.upper - row.lower) / (2 * CLEAR)
-    return " to ".join(mean(limit, error, error=False) for limit in (row.lower, row.upper))
+    return " to ".join(mean(100 * limit, 100 * error, error=False) + "%" for limit in (row.lower, row.upper))
 
 
 def sample_size(page: Page, found: Findings) -> None:
     for row in found.table("sample_size").itertuples():
-        curve = found.table("power_curve").assign(measure="success")
+        curve = found.table("power_curve").assign(measure="success", unit="chance")
         if not row.reached:
             result = (
                 f"No size in that range is enough: at {number(row.max_n)}, the size reported here, "
-                f"the power is {shown(curve.tail(1))}."
+                f"the power is {in_prose(curve.iloc[-1])}."
             )
         elif math.isnan(row.mcse):
             smallest = row.max_n == curve["max_n"].min()
@@ -99,7 +101,7 @@ def sample_size(page: Page, found: Findings) -> None:
             )
         fresh = found.rows("success").query("scenario == @row.scenario")
         check = (
-            f"Fresh trials of that size have a power of {shown(extremes(fresh)[0])}."
+            f"Fresh trials of that size have a power of {in_prose(extremes(fresh)[0])}."
             if len(fresh) and not found.rule
             else ""
         )
@@ -115,14 +117,18 @@ def sample_size(page: Page, found: Findings) -> None:
             zero=False,
         )
         caption = found.caption("Power at each size that the search tried. The dashed line is the target.")
-        page.figure(chart, caption=f"{caption} {BARS}", alt=f"Line chart. {caption}")
+        drawn = page.figure(chart, caption=f"{caption} {BARS}", alt=f"Line chart. {caption}")
+        page.text(
+            f"{drawn} shows what more or fewer participants would buy. Where the curve is steep, "
+            "a shortfall in recruitment costs much power."
+        )
 
 
 def assurance(page: Page, found: Findings) -> None:
-    for row in found.table("assurance").itertuples():
-        curve = found.table("assurance_curve").assign(measure="success")
+    for row in found.table("assurance").assign(unit="chance").itertuples():
+        curve = found.table("assurance_curve").assign(measure="success", unit="chance")
         page.text(
-            f"{words.describe_assurance(found.design, found.names.escaped)} It is {shown(row)}. "
+            f"{words.describe_assurance(found.design, found.names.escaped)} It is {in_prose(row)}. "
             "It counts every success, including those where the prior allows no benefit."
         )
         curve = curve[curve["weight"].cumsum().between(0.005, 0.999)]
@@ -137,7 +143,11 @@ def assurance(page: Page, found: Findings) -> None:
         caption = found.caption(
             "The chance of success across the range of the prior. The dashed line is the assurance."
         )
-        page.figure(chart, caption=f"{caption} {BARS}", alt=f"Line chart. {caption}")
+        drawn = page.figure(chart, caption=f"{caption} {BARS}", alt=f"Line chart. {caption}")
+        page.text(
+            f"{drawn} shows the chances that are averaged. Power supposes one effect; assurance allows for "
+            "not knowing it, and so is the better guide to whether the trial will succeed."
+        )
 
 
 def sweep(page: Page, found: Findings, error: float | None = None) -> None:
@@ -164,12 +174,12 @@ def sweep(page: Page, found: Findings, error: float | None = None) -> None:
             "Chance": found.rows(*claim, look=None, among=rows).head(None if found.has_claim else 0),
             "Mean enrolled": found.rows("enrolled", look=None, among=rows),
         }
-        page.text(f"{varies} A frontier needs a rule for success, and scenarios with and without an effect.")
         table, data = beside(found.names, columns, [*paths, "truth"])
-        page.table(
-            table,
-            data=data,
-            caption=found.caption(f"The chance of {found.claim} and the mean size in each variant. {ERRORS}"),
+        caption = found.caption(f"The chance of {found.claim} and the mean size in each variant. {ERRORS}")
+        cited = page.table(table, data=data, caption=caption, appendix=True)
+        page.text(
+            f"{varies} {cited} has the results. To rank them takes a rule for success, and scenarios with "
+            "and without an effect."
         )
     else:
         _frontier(page, found, points, paths, varies, middle, error or found.target or 0.05, for_csv(rows))
@@ -195,8 +205,8 @@ def _frontier(
         lambda row: ", ".join(f"{title[0].lower()}{title[1:]} {value}" for title, value in row.items()),
         axis=1,
     )
-    table["Type I error"] = [proportion(value, n_trials) for value in points["error"]]
-    table["Power"] = [proportion(value, n_trials) for value in points["power"]]
+    chances = {key: _chances(points, key, n_trials) for key in ("error", "power")}
+    table["Type I error"], table["Power"] = (own.apply(shown, axis=1) for own in chances.values())
     table["Mean enrolled"] = list(map(mean, points["enrolled"], points["enrolled_mcse"]))
     table["Standing"] = "Error too high"
     table.loc[points["keeps_error"], "Standing"] = "Keeps the error"
@@ -205,38 +215,42 @@ def _frontier(
     kept = "all" if points["keeps_error"].all() else points["keeps_error"].sum() or "none"
     parts = [
         start,
-        f"In {kept} of them the estimated type I error keeps to {number(limit)}.",
+        f"In {kept} of them the estimated type I error keeps to {percent(limit)}.",
     ]
     if len(best):
         parts.append(
-            f"The frontier holds those that no other beats on both power and mean size {under(truth)}."
+            f"The frontier holds those that no other beats on power and mean size if {found.when(truth)}."
         )
         for index, what in {
             best[0]: "smallest",
             best[-1]: "most powerful" if len(best) > 1 else "only one",
         }.items():
+            size = {"estimate": points["enrolled"][index], "mcse": points["enrolled_mcse"][index]}
             parts.append(
-                f"The {what} has {escape(variant[index])}: a power of {table['Power'][index]} "
-                f"with {table['Mean enrolled'][index]} participants on average."
+                f"The {what} has {escape(variant[index])}: "
+                f"a power of {in_prose(chances['power'].loc[index])} "
+                f"with {in_prose(size)} participants on average."
             )
         parts.append("A variant picked for looking best tends to flatter, so confirm it with another seed.")
     page.text(sentences(*parts))
-    drawn = points[["enrolled", "power"]].assign(
+    plotted = points[["enrolled", "power"]].assign(
         series=table["Standing"],
         Variant=variant,
         Error=table["Type I error"],
         Power=table["Power"],
         Enrolled=table["Mean enrolled"],
     )
-    base = alt.Chart(drawn).encode(
+    base = alt.Chart(plotted).encode(
         alt.X("enrolled:Q", title="Mean number enrolled", scale=alt.Scale(zero=False, padding=12)),
-        alt.Y("power:Q", title="Power", scale=alt.Scale(zero=False, padding=12)),
+        alt.Y("power:Q", title="Power", scale=alt.Scale(zero=False, padding=12), axis=alt.Axis(format="~%")),
         tooltip=["Variant", "Error", "Power", "Enrolled"],
     )
     line = base.transform_filter(alt.datum.series == "On the frontier").mark_line(color=GREY, strokeWidth=1)
     style = series(found.names, pd.Series(["On the frontier", "Keeps the error", "Error too high"]))
     caption = found.caption(f"Power against mean size under “{truth.truth}”, for each variant in the sweep.")
-    page.figure(line + base.mark_point().encode(**style), caption=caption, alt=f"Scatter plot. {caption}")
+    drawn = page.figure(
+        line + base.mark_point().encode(**style), caption=caption, alt=f"Scatter plot. {caption}"
+    )
     long = len(table) > _MOST_POINTS
     shown_rows = (
         (table.loc[best] if len(best) else table.loc[points["error"].nsmallest(10).index]) if long else table
@@ -250,8 +264,18 @@ def _frontier(
         f"{which}, with the worst type I error, and power and size under “{truth.truth}”. "
         f"{ERRORS} The CSV has every variant."
     )
-    page.table(
+    cited = page.table(
         shown_rows,
         data=data[data["measure"].isin(["success", "false_success", "enrolled", "weeks"])],
         caption=found.caption(caption),
+        appendix=True,
     )
+    page.text(
+        f"In {drawn}, up and to the left is better: more power from fewer participants. Moving along the "
+        f"frontier trades one for the other. {cited} has the numbers."
+    )
+
+
+def _chances(points: pd.DataFrame, column: str, n_trials: int) -> pd.DataFrame:
+    rows = pd.DataFrame({"estimate": points[column], "mcse": points[f"{column}_mcse"]})
+    return rows.assign(n_trials=n_trials, unit="chance")

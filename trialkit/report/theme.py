@@ -7,6 +7,8 @@ import altair as alt
 # From Okabe and Ito's and Paul Tol's sets for colour-blind readers, in an order that keeps
 # the first four apart in lightness, for grey print. Beyond four, vary the shape or dash too.
 PALETTE = ("#0072B2", "#E69F00", "#222222", "#A6DBF5", "#009E73", "#CC79A7", "#882255", "#DDCC77")
+ARM_COLOURS = ("#0072B2", "#E69F00", "#7CC6EE", "#882255", "#009E73", "#CC79A7", "#B5A642")
+"""For the arms after the control, which is black. The first three differ from it and each other in grey."""
 SHAPES = ("circle", "square", "triangle-up", "diamond", "cross", "triangle-down")
 DASHES = ((1, 0), (6, 3), (2, 2), (8, 3, 2, 3))
 INK = "#222222"

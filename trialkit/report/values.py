@@ -13,7 +13,7 @@ from trialkit.report.pairing import Source, Terms, combined, error_of
 
 NOT_RUN = "(not simulated)"
 _MEASURED = ["estimate", "mcse", "n_trials", "unit", "terms", "out_of"]
-_DESCRIBING = ("truth", "kind", "varied")
+_DESCRIBING = ("truth", "when", "kind", "varied")
 """These follow from the scenario and configuration."""
 
 

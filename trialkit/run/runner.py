@@ -51,7 +51,7 @@ class Runner:
         self._scheduler = scheduler or os.environ.get("TRIALKIT_SCHEDULER") or None
         self._progress = _is_watched() if progress is None else progress
         self._forecast = None if progress is False else Forecast()
-        folder = cache_folder(cache)
+        self.cache = folder = cache_folder(cache)
         self._store = Store(folder)
         self._libraries = ThreadpoolController()
         self._cluster: Cluster | None = None

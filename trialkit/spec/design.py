@@ -15,6 +15,7 @@ from trialkit.outcomes.truth import Scenario, Truth
 from trialkit.spec.conduct import Allocation, Recruitment, SimpleAllocation
 from trialkit.spec.data import DataFormat
 from trialkit.spec.kinds import ModelSpec, OutcomeSpec, ScenarioSpec, scenarios_of
+from trialkit.spec.paragraphs import Paragraphs
 from trialkit.spec.quantities import Best, Predictive, Quantity
 from trialkit.spec.rules import Multiplicity, Rule
 from trialkit.spec.scenarios import Configuration, configurations
@@ -32,6 +33,8 @@ class Design(Section):
     """What readers see for an arm, subgroup, quantity, rule, scenario or design."""
     descriptions: dict[Name, str] = {}
     """A sentence on why a scenario or a design is there."""
+    paragraphs: Paragraphs = Paragraphs()
+    """Your own text for the report."""
     chapter: dict[str, Any] = {}
     """Settings that only the notebook reads."""
     seed: Annotated[int, Field(ge=0)] = 1

@@ -19,7 +19,8 @@ from trialkit.spec.tidy import names_in
 from trialkit.spec.variants import path_in, sweep_values, with_values, written
 
 T = TypeVar("T")
-_NOT_SWEPT = ("title", "report", "labels", "descriptions", "chapter", "examples", "sweep", "data", "designs")
+_WORDING = ("title", "report", "labels", "descriptions", "paragraphs", "chapter")
+_NOT_SWEPT = (*_WORDING, "examples", "sweep", "data", "designs")
 
 
 def validated(
