@@ -3,6 +3,8 @@
 title: A two-arm trial with a binary outcome
 seed: 1
 n_sims: 4000  # trials per configuration; raise it for a final report
+# Your own text can open any section of the report:
+# paragraphs: {scenarios: The control's risk comes from last year's audit.}
 
 arms: [control, treatment]
 control: control

@@ -25,8 +25,8 @@ def rule(level):
             {"rules": rule(0.025)},
             [
                 "The design does its job",
-                "large enough if New raises the mean from 0 to 0.7",
-                "short of a power of 80% if New raises the mean from 0 to 0.4",
+                "large enough if New raises the mean to 0.7",
+                "short of a power of 80% if New raises the mean to 0.4",
             ],
         ),
         ({"rules": rule(0.1)}, ["would need confirming", "above 5%"]),

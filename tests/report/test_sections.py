@@ -91,11 +91,11 @@ def test_the_answer_gives_this_runs_error_and_power(report_of, written):
     report.answer()
     wins = report.results.trials(final=True).groupby("scenario")["success"].mean()
     for said, scenario in (
-        (r"If the rate of response is 50%, the chance of success is (\d+)%", "good"),
-        (r"If the rate is 30%, the trial wrongly succeeds about (\d+)% of the time", "poor"),
+        (r"If the rate of response is 50%, the chance of success is ([\d.]+)%", "good"),
+        (r"If the rate is 30%, the trial wrongly succeeds about ([\d.]+)% of the time", "poor"),
     ):
         share = wins[scenario]
-        stated = int(re.search(said, written.prose)[1]) / 100
+        stated = float(re.search(said, written.prose)[1]) / 100
         assert stated == pytest.approx(share, abs=2.5 * np.sqrt(share * (1 - share) / 200))
     assert "(" not in str(written.items("headline")[0]["numbers"])
 

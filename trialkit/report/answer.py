@@ -17,8 +17,8 @@ from trialkit.report.text import Reference, escape
 from trialkit.spec.words.searches import describe_sawtooth
 
 _KINDS = {
-    "false": "A success would be wrong",
     "true": "A success would be right",
+    "false": "A success would be wrong",
     "mixed": "It depends on the claim",
     "unknown": "Not known",
 }
@@ -67,9 +67,8 @@ def _size(found: Findings) -> str:
     subject = found.subject[0].upper() + found.subject[1:] if found.several else "It"
     looks = "analyses them once"
     if design.n_looks > 1:
-        looks = (
-            f"looks at their results {design.n_looks} times" + ", so that it can end early" * found.ends_early
-        )
+        times = "twice" if design.n_looks == 2 else f"{design.n_looks} times"
+        looks = f"looks at their results {times}" + ", so that it can end early" * found.ends_early
     parts = [
         f"{subject} enrols {'up to ' * found.ends_early}{counted(design.size, 'participant')}, and {looks}."
     ]
@@ -179,16 +178,15 @@ def _choice(first: Findings, others: Sequence[Findings]) -> str:
         and not each.exceeds(each.worst, limit)
         and hoped.truth in set(each.powers()["truth"])
     ]
-    start = f"Of the other {counted(len(others), 'design')}" if len(others) > 1 else "As for the other design"
     if not fair:
-        return f"{start}, none is shown to keep the error to {percent(limit)} under the same truths."
+        return f"No other design is shown to keep the error to {percent(limit)} under the same truths."
     best = max(fair, key=lambda each: each.at(hoped, "success").estimate)
     gain, extra = (
         (Lookup.of(best).mean(measure) - Lookup.of(first).mean(measure)).where(truth=hoped.truth)
         for measure in ("success", "enrolled")
     )
     if not gain.value > clear_of_many(len(fair)) * gain.mcse:
-        return f"{start}, none has clearly more power there while keeping the error to {percent(limit)}."
+        return f"No other design has clearly more power there while keeping the error to {percent(limit)}."
     cost = "and is not clearly larger"
     if extra.clearly_above(0):
         cost = f"at a cost of {extra} more participants on average"
@@ -209,7 +207,7 @@ def _precision(found: Findings) -> str:
 def figure(page: Page, found: Findings) -> Reference:
     def drawn(measure: str) -> tuple[pd.DataFrame, str]:
         rows, left_out = found.featured(with_units(found.rows(measure)), 8)
-        return rows.assign(claim=rows["kind"].map(_KINDS)), left_out
+        return rows.assign(claim=pd.Categorical(rows["kind"].map(_KINDS), list(_KINDS.values()))), left_out
 
     sizes, left_out = drawn("enrolled")
     charts: list[Any] = []

@@ -36,7 +36,7 @@ class Chapter(Page, Lookup):
         self.results, self._rule = results, rule
         self._names = Names({})
         self._owners: dict[str, Results] = {}
-        self._said: set[str] = set()
+        self._said: set[tuple[str, bool]] = set()
         self.add(results)
         super().__init__(results.trial)
 
@@ -189,14 +189,15 @@ class Chapter(Page, Lookup):
         wins = any(each.then in ("succeed", "graduate") for each in rules.values())
         return self._rule if self._rule in rules and not wins else None
 
-    def _label(self, kind: str, caption: str | Markdown, *rest: Any) -> Item:
-        """Brackets and bars are explained once on a page, however many captions would do it."""
-        text = str(caption)
+    def _label(self, kind: str, caption: str | Markdown, name: str | None, appendix: bool) -> Item:
+        """Brackets and bars are explained once in the text and once in its appendix, however many ask."""
+        text, part = str(caption), appendix or self._in_appendix
         for note in (estimates.ERRORS, estimates.BARS):
-            if note in self._said:
+            if (note, part) in self._said:
                 text = text.replace(f" {note}", "")
-            self._said |= {note} if note in text else set()
-        return super()._label(kind, Markdown(text) if isinstance(caption, Markdown) else text, *rest)
+            elif note in text:
+                self._said.add((note, part))
+        return super()._label(kind, Markdown(text) if isinstance(caption, Markdown) else text, name, appendix)
 
     def _nothing(self, caption: str | Markdown) -> Reference:
         self.text(f"*This run has no results for: {inline(caption)}*")

@@ -183,7 +183,7 @@ def size_and_duration(page: Page, found: Findings) -> None:
     error = 50 / min(design.n_trials, _MOST_TRIALS) ** 0.5
     caption = (
         f"The trial’s {what}: means, and the 10th, 50th and 90th percentiles. {ERRORS} "
-        f"That of a percentile’s rank is at most {error:.1f} points."
+        f"A percentile’s rank has a Monte Carlo error of at most {error:.1f} points."
     )
     cited = page.table(table, caption=found.caption(caption), appendix=True)
     longest = extremes(found.rows("reached"))[1]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from trialkit.evaluate.claims import true_effect
 from trialkit.evaluate.runs import Run
-from trialkit.grammar.phrases import number, sentences
+from trialkit.grammar.phrases import number, percent, sentences
 from trialkit.grammar.problems import listing
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.report.findings import Findings
@@ -69,7 +69,7 @@ def _asks(design: Design, quantity: Any, label: words.Label) -> str:
         return ""
     arm = "each treatment" if quantity.arm == EACH else label(quantity.arm)
     than = (
-        number(quantity.than)
+        (percent if is_proportion(design) else number)(quantity.than)
         if isinstance(quantity.than, float)
         else listing(list(map(label, quantity.comparators)))
     )

@@ -239,7 +239,8 @@ def truth_axis(truths: pd.Series, labels: bool = True) -> alt.Y:
 
 def series(names: Names, labels: pd.Series, arms: pd.Series | None = None) -> dict[str, Any]:
     """Colour and shape for the field `series`, so that grey print tells the lines apart too."""
-    domain = list(labels.unique())
+    in_order = labels.sort_values() if isinstance(labels.dtype, pd.CategoricalDtype) else labels
+    domain = list(in_order.unique())
     shapes = alt.Scale(domain=domain, range=list(SHAPES))
     if arms is not None and all(arms):
         colours, shapes = names.colours(arms), names.marks(arms)[0]

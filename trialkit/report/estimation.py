@@ -104,11 +104,19 @@ def _bias(found: Findings, bias: pd.DataFrame, rmse: pd.DataFrame | None = None)
     )
     if rmse is None:
         return f"{text}."
+    text += ", which exaggerates the effect" * _exaggerates(found, worst)
     keys = [*PLACE, "name", "arm"]
     spread = rmse.set_index(keys)["estimate"][tuple(getattr(worst, key) for key in keys)]
     share = abs(worst.estimate) / spread
     weight = "small beside" if share < _SMALL_BIAS else "a real part of"
     return f"{text}. That is {weight} the typical error of one trial's estimate, which is {spread:.2g}."
+
+
+def _exaggerates(found: Findings, bias: Any) -> bool:
+    if found.design.scale(found.design.quantities[bias.name]).power:
+        return False
+    true = found.at(bias, "estimate", bias.name, arm=bias.arm).estimate - bias.estimate
+    return bool(abs(true) > 1e-6 and true * bias.estimate > 0)
 
 
 def _coverage(found: Findings, coverage: pd.DataFrame) -> str:

@@ -198,7 +198,7 @@ class Findings:
     def on_target(self, row: Any) -> str:
         """Words that follow "is", for an error rate of a calibrated design."""
         assert self.target
-        side = "within" if row.estimate <= self.target else "within Monte Carlo error of"
+        side = "within" if row.estimate <= self.target else "not clearly above"
         return f"{'above' if self.exceeds(row, self.target) else side} the {percent(self.target)} allowed"
 
     @property

@@ -84,12 +84,12 @@ def in_prose(row: Any) -> str:
         return _rounded(estimate, max(_step(mcse), finest if mcse > 0 else min(finest, 0)))
     if unit == "chance":
         tail = min(estimate, 1 - estimate)
-        if tail < 1e-12 or _step(mcse) > _leading(tail):
-            limit = max(_limit(fields["n_trials"]), tail + CLEAR * mcse)
-            if limit < 0.2:
-                return _beyond(estimate, limit, "less than ", "more than ")
-        step = max(_step(100 * mcse), _leading(100 * tail) - 1)
-        return f"{_rounded(100 * estimate, min(step, _leading(100 * tail)))}%"
+        limit = max(_limit(fields["n_trials"]), tail + CLEAR * mcse)
+        if tail < 1e-12 or (tail < CLEAR * mcse and limit < 0.1):
+            return _beyond(estimate, limit, "less than ", "more than ")
+        step = min(max(_step(100 * mcse), _leading(100 * tail) - 1), _leading(100 * tail))
+        # To the nearest ten, 75% would pass for the usual goal of 80%.
+        return f"{5 * round(20 * estimate)}%" if step > 0 else f"{_rounded(100 * estimate, step)}%"
     text = _rounded(100 * estimate, max(_step(100 * mcse), min(_leading(100 * estimate) - 1, 0)))
     return f"{text}%" if unit == "percent" else f"{text} percentage point{'s' * (text.lstrip('−') != '1')}"
 

@@ -143,7 +143,7 @@ def _levels(design: Design, probabilities: Array) -> Any:
 def _any_spread(values: Array, title: str, notes: list[str]) -> Any:
     """A density; or, if the tails are too heavy for one, the chance of each order of magnitude."""
     values = np.nan_to_num(values, nan=1e300, posinf=1e300, neginf=-1e300)
-    low, left, right, high = np.quantile(values, [0.005, 0.25, 0.75, 0.995])
+    low, left, right, high = np.quantile(values, [0.001, 0.25, 0.75, 0.999])
     if right - left < 1e12 and np.ptp(np.quantile(values, [0.05, 0.95])) <= 20 * (right - left):
         limits = max(low, left - 4 * (right - left)), min(high, right + 4 * (right - left))
         if (outside := (values < limits[0]) | (values > limits[1])).mean() > 0.015:

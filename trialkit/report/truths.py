@@ -19,11 +19,17 @@ _MOST_NAMED = 3
 def clauses(names: Names, name: str, runs: Sequence[Run], brief: bool = False) -> list[str]:
     """For each of a design's runs, plain text that follows "if" and tells it from the others.
 
-    A `brief` one leaves out what the outcome is, for a reader who has just been told.
+    A `brief` one leaves out what the outcome is, and what it always is on the control.
     """
     design, labels = runs[0].design, names.truths(name)
     show = _formatter(design, [run.truth.values() for run in runs])
+    usual = {show(run.truth.values()[design.control_index or 0]) for run in runs}
     told = [_clause(names, run, show, brief) for run in runs]
+    if brief and len(usual) == 1 and not design.subgroups:
+        told = [
+            text.replace(f" from {min(usual)} to ", " to ") if " runs from " not in text else text
+            for text in told
+        ]
     settings = [_settings(run) for run in runs]
     details = [{key: _values(own) for key, own in run.truth.details().items()} for run in runs]
     for extras, only_if_alike in ((settings, False), (details, True)):
@@ -66,7 +72,12 @@ def _formatter(design: Design, values: Sequence[Array]) -> Callable[[float], str
     scale, unit = (100, "%") if is_proportion(design) else (1, "")
     distinct = np.unique(scale * np.round(np.nan_to_num(values), 7))
     digits = next((n for n in range(3, 8) if len({f"{v:.{n}g}" for v in distinct}) == len(distinct)), 8)
-    return lambda value: number(float(f"{scale * round(value, 7):.{digits}g}")).replace("-", "−") + unit
+
+    def show(value: float) -> str:
+        rounded = float(f"{scale * round(np.nan_to_num(value), 7):.{digits}g}")
+        return number(rounded).replace("-", "−") + unit
+
+    return show
 
 
 def _clause(names: Names, run: Run, show: Callable[[float], str], brief: bool) -> str:
