@@ -96,7 +96,7 @@ def _by_look(page: Page, found: Findings) -> None:
     every, hoped = with_units(found.rows("success", look=None)), found.hoped
     rows, left_out = found.featured(every, 7)
     caption = found.caption(f"The chance of {found.claim} by each look.")
-    titles = {"x_title": look_title(found.design), "y_title": "Chance so far"}
+    titles: Any = {"x_title": look_title(found.design), "y_title": "Chance so far"}
     chart = lines(found.names, rows, "size", colour="truth", **titles).properties(height=190)
     cited = page.figure(chart, caption=f"{caption} {BARS}{left_out}", alt=f"Line chart. {caption}")
     own = every[every["truth"] == hoped.truth]

@@ -173,7 +173,7 @@ def chart(names: Names, rows: pd.DataFrame, x: str | None, **options: Any) -> An
         size = {"width": 460 // min(len(parts), 3) - 30, "height": 150}
         drawn = [lines(names, own, x, **options).properties(**size) for _, own in parts]
     else:
-        options = {"x_title": "Estimate", "width": 340 // len(parts) + 20} | options
+        options = {"x_title": "Estimate", "width": 340 // len(parts) + 20, **options}
         drawn = [dots(names, own, labels=not place, **options) for place, (_, own) in enumerate(parts)]
     if not facet:
         return drawn[0]

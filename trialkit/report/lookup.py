@@ -167,7 +167,8 @@ def _described(
         scores = partial(
             _scores, found.results, place, criterion or _reader(row), None if at_end else row.look
         )
-        search = partial(_search, found.results, place, criterion or getattr(row, "threshold_shift", 0.0))
+        shift: Any = getattr(row, "threshold_shift", 0.0)
+        search = partial(_search, found.results, place, criterion or shift)
         terms.append({Source(row.mcse, scores if paired else None, cache(search)): 1.0})
     places = list(zip(rows["scenario"], rows["configuration"], strict=True))
     return rows.assign(

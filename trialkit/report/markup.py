@@ -3,6 +3,7 @@
 import html
 import re
 from functools import cache, partial
+from importlib.metadata import version
 from typing import Any
 
 import altair as alt
@@ -36,7 +37,7 @@ def chart_spec(chart: alt.TopLevelMixin) -> dict[str, Any]:
 
 def chart_svg(spec: dict[str, Any]) -> str:
     draw = partial(vl_convert.vegalite_to_svg, spec, allowed_base_urls=[])
-    return remembered_text(cache_folder(), ["figure", vl_convert.__version__, spec], draw)
+    return remembered_text(cache_folder(), ["figure", version("vl-convert-python"), spec], draw)
 
 
 def _rounded(value: Any) -> Any:
