@@ -61,6 +61,9 @@ def prior_predictive(page: Page, found: Findings) -> None:
     design, label = found.design, found.names.label
     if design.model is None:
         return
+    if design.model.is_flat(design):
+        page.text("The priors that the file leaves out are flat, so there is nothing to draw from them.")
+        return
     function, reference = found.simulator.plugins.model, design.control_index or 0
     key = ["prior", fingerprint(), source_of(__file__), found.runs[0].needs.conduct]
     cache = None if function else found.simulator.runner.cache

@@ -26,6 +26,7 @@ _KINDS = {
         "Blocks of trials", ("[0-9a-f]{16}", "[0-9a-f]{32}", r"\d+\.parquet|\..*[0-9a-f]{12}\.part")
     ),
     "compiled": _Kind("Compiled code", (r".+-[0-9a-f]{64}-cache",)),
+    "scripts": _Kind("Scripts for charts", (r"vega-[\w.]+",)),
     "reports": _Kind("Audits, draws and pictures", (r"[0-9a-f]{32}\.npz|\..*[0-9a-f]{12}\.part",)),
 }
 
