@@ -3,7 +3,6 @@
 import argparse
 import io
 import os
-import shlex
 import signal
 import sys
 import threading
@@ -16,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from trialkit import __version__
 from trialkit.errors import InputError, TrialkitError
 from trialkit.files import check_folder
+from trialkit.grammar.shell import shell_word
 
 if TYPE_CHECKING:
     from trialkit.spec.trial import Trial
@@ -63,7 +63,7 @@ def _init(options: argparse.Namespace) -> None:
     written, kept = init_book(options.folder, options.starter)
     for path in kept:
         print(f"Kept {path}, which was already there.")
-    folder = shlex.quote(str(options.folder))
+    folder = shell_word(str(options.folder))
     print(f"Wrote {len(written)} files. Build the book with: jupyter-book build {folder}")
 
 

@@ -54,6 +54,10 @@ class Output:
         """Refuse, before the work, what `writing` would refuse after it."""
         try:
             self._check(self._present())
+            # On Windows only trying can tell whether a folder may be written to.
+            probe = _nearest(self.folder) / f".{uuid4().hex[:12]}.part"
+            probe.touch()
+            probe.unlink()
         except OSError as error:
             raise write_failure(self.folder, error) from None
 
@@ -214,9 +218,13 @@ def checksum(path: Path) -> str:
 
 def check_folder(folder: Path) -> None:
     """Refuse a folder that could be neither made nor written to."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    existing = _nearest(folder)
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"{existing} is not a folder that can be written to.")
+
+
+def _nearest(folder: Path) -> Path:
+    return next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
 
 
 def write_failure(path: Path, error: OSError) -> TrialkitError:

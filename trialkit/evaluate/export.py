@@ -1,6 +1,5 @@
 """Write one simulated trial as a real one would arrive, to rehearse its analysis."""
 
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from trialkit.evaluate.settling import plugins_for, settle
 from trialkit.evaluate.single import datasets
 from trialkit.files import Output
 from trialkit.grammar.problems import listing, show
+from trialkit.grammar.shell import shell_word
 from trialkit.run.runner import Runner
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Predictive
@@ -166,4 +166,4 @@ def _command(trial: Trial, name: str, path: Path, dataset: Dataset) -> str:
     for index, arm in enumerate(trial.designs[name].all_arms):
         if dataset.status[index] > Status.OPEN and index not in dataset.arm:
             words += [f"--{Status(dataset.status[index]).name.lower()}", arm]
-    return shlex.join(words)
+    return " ".join(map(shell_word, words))

@@ -2,26 +2,23 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from trialkit.evaluate.analysis.gaps import missing_statistics, untold
+from trialkit.evaluate.analysis.look import AnalysedLook
 from trialkit.evaluate.analysis.priors import contradictions
 from trialkit.evaluate.analysis.stage import planned_endpoints
 from trialkit.grammar.phrases import names, number, quoted
 from trialkit.grammar.problems import listing
 from trialkit.spec.words import display_name
 
-if TYPE_CHECKING:
-    from trialkit.evaluate.analysis.result import Analysis
-
 _FAR_OUT = 5
 """Interquartile ranges beyond a quartile: 7.4 SDs from the mean of a normal distribution."""
 _ROWS_NAMED = 5
 
 
-def cautions(analysis: "Analysis") -> list[str]:
+def cautions(analysis: AnalysedLook) -> list[str]:
     design, stage, dataset = analysis.design, analysis._stage, analysis._dataset
     label, found = partial(display_name, design), [*analysis._table.account.warnings, *_far_out(analysis)]
     found += contradictions(design, dataset)
@@ -55,7 +52,7 @@ def cautions(analysis: "Analysis") -> list[str]:
     return found
 
 
-def _far_out(analysis: "Analysis") -> Iterator[str]:
+def _far_out(analysis: AnalysedLook) -> Iterator[str]:
     """A slip, or a code such as -99, can be any number where the design sets no range."""
     design, dataset = analysis.design, analysis._dataset
     columns = {

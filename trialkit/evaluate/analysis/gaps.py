@@ -1,25 +1,22 @@
 """What an analysis's rules lack: statistics that are missing, and word of what earlier looks decided."""
 
-import shlex
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from trialkit.arrays import Array
+from trialkit.evaluate.analysis.look import AnalysedLook
 from trialkit.grammar.phrases import names, quoted
 from trialkit.grammar.problems import listing
+from trialkit.grammar.shell import shell_word
 from trialkit.spec.design import Design
 from trialkit.spec.logic import closable_arms, hypotheses, rejecting_rules, testing_rules
 from trialkit.spec.words import display_name
 from trialkit.trial.arms import Status
 
-if TYPE_CHECKING:
-    from trialkit.evaluate.analysis.result import Analysis
 
-
-def missing_statistics(analysis: "Analysis") -> Iterator[str]:
+def missing_statistics(analysis: AnalysedLook) -> Iterator[str]:
     design, verdicts = analysis.design, analysis._verdicts
     label = partial(display_name, design)
     for name in design.quantities:
@@ -34,7 +31,7 @@ def missing_statistics(analysis: "Analysis") -> Iterator[str]:
                 yield f"{quoted(name, label)}{whom} {cause}. No rule holds on it."
 
 
-def untold(analysis: "Analysis") -> Iterator[str]:
+def untold(analysis: AnalysedLook) -> Iterator[str]:
     design, earlier, stage = analysis.design, analysis._earlier, analysis._stage
     label = partial(display_name, design)
     stated = {"arm_closed", "arm_status"} & set(analysis._table.columns) or (
@@ -54,7 +51,7 @@ def untold(analysis: "Analysis") -> Iterator[str]:
         )
 
 
-def for_later_looks(analysis: "Analysis") -> list[str]:
+def for_later_looks(analysis: AnalysedLook) -> list[str]:
     """The options that tell the next analysis what has been decided by now."""
     design, verdicts, earlier = analysis.design, analysis._verdicts, analysis._earlier
     ended, options = analysis.decision.ended, []
@@ -64,10 +61,10 @@ def for_later_looks(analysis: "Analysis") -> list[str]:
         # An arm that fills as the trial ends is still in its final analysis.
         if after > Status.OPEN and not (ended and before == Status.OPEN and after == Status.FULL):
             reason = "closed" if arm in earlier.unexplained else Status(after).name.lower()
-            options.append(f"--{reason} {shlex.quote(arm)}")
+            options.append(f"--{reason} {shell_word(arm)}")
     if not ended:
         options += [
-            f"--rejected {shlex.quote(name)}" for name in rejected_names(design, verdicts.rejections())
+            f"--rejected {shell_word(name)}" for name in rejected_names(design, verdicts.rejections())
         ]
     return options
 
@@ -81,7 +78,7 @@ def rejected_names(design: Design, rejected: dict[str, Array]) -> list[str]:
     ]
 
 
-def describe_earlier(analysis: "Analysis") -> list[str]:
+def describe_earlier(analysis: AnalysedLook) -> list[str]:
     design, earlier = analysis.design, analysis._earlier
     label = partial(display_name, design)
     closed = [

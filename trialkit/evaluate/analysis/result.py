@@ -1,71 +1,15 @@
 """The analysis of one data set."""
 
-from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING, Any
-
-import pandas as pd
 
 from trialkit.evaluate.analysis import words
-from trialkit.evaluate.analysis.account import account_table
+from trialkit.evaluate.analysis.look import AnalysedLook
 from trialkit.evaluate.analysis.output import QUANTITIES, analysis_output
 from trialkit.spreadsheet import to_csv
 
-if TYPE_CHECKING:
-    from trialkit.data.earlier import Earlier
-    from trialkit.data.table import Table
-    from trialkit.evaluate.analysis.decision import Decision
-    from trialkit.evaluate.analysis.fitting import Diagnostics
-    from trialkit.evaluate.analysis.stage import Stage
-    from trialkit.spec.design import Design
-    from trialkit.spec.trial import Plugins
-    from trialkit.trial.dataset import Dataset
-    from trialkit.trial.evidence import Evidence
-    from trialkit.trial.rules import Verdicts
 
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Analysis:
+class Analysis(AnalysedLook):
     """Made by `trialkit.analyse`. Printing it gives what `trialkit analyse` prints."""
-
-    design: "Design"
-    """With the threshold and the size that were found for it."""
-    design_name: str
-    quantities: pd.DataFrame
-    """One row per quantity and, if it has a value for each, arm."""
-    thresholds: pd.DataFrame
-    """Each value that a rule reads at this look, beside its threshold."""
-    arms: pd.DataFrame
-    decision: "Decision"
-    fit: str
-    """`exact`, `nuts` or `fast`."""
-    diagnostics: "list[Diagnostics]"
-    completions: int
-    """Behind each predictive probability."""
-    settled: dict[str, Any]
-    """What `calibrate` and `sample_size` found, by dotted path."""
-    _stage: "Stage" = field(kw_only=True)
-    _earlier: "Earlier" = field(kw_only=True)
-    _verdicts: "Verdicts" = field(kw_only=True)
-    _table: "Table" = field(kw_only=True)
-    _dataset: "Dataset" = field(kw_only=True)
-    _evidence: "Evidence" = field(kw_only=True)
-    _plugins: "Plugins" = field(kw_only=True)
-
-    @property
-    def look(self) -> int:
-        """The planned look whose rules were applied, counted from 1."""
-        return self._stage.look
-
-    @property
-    def checksum(self) -> str:
-        """SHA-256 of the data file, or of a DataFrame written as CSV."""
-        return self._table.checksum
-
-    @property
-    def account(self) -> pd.DataFrame:
-        """How many `rows` had each `fate`, with the `reason`. Those read are the sum of the rest."""
-        return account_table(self._table, self.arms)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `quantities.csv` in the folder, unless it would replace a file that is not trialkit's."""

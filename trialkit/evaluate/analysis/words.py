@@ -3,7 +3,7 @@
 import json
 import textwrap
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from trialkit.evaluate.analysis.account import describe_rows
 from trialkit.evaluate.analysis.cautions import cautions
 from trialkit.evaluate.analysis.gaps import describe_earlier, for_later_looks
+from trialkit.evaluate.analysis.look import AnalysedLook
 from trialkit.evaluate.analysis.stage import planned_endpoints
 from trialkit.evaluate.analysis.tables import observed
 from trialkit.grammar.phrases import all_quoted, counted, names, number, quoted, sentences
@@ -21,13 +22,10 @@ from trialkit.spec.words import display_name
 from trialkit.trial.arms import Status
 from trialkit.trial.ending import LAST_LOOK, NO_OPEN_ARMS
 
-if TYPE_CHECKING:
-    from trialkit.evaluate.analysis.result import Analysis
-
 _WIDTH = 100
 
 
-def printout(analysis: "Analysis") -> str:
+def printout(analysis: AnalysedLook) -> str:
     blocks = [
         f"{analysis.design.title}, design {analysis.design_name}",
         _wrapped(f"{analysis._table.name}: {describe_data(analysis)}", f"SHA-256: {analysis.checksum}"),
@@ -43,11 +41,11 @@ def printout(analysis: "Analysis") -> str:
     return "\n\n".join(block for block in blocks if block)
 
 
-def describe_data(analysis: "Analysis") -> str:
+def describe_data(analysis: AnalysedLook) -> str:
     return describe_rows(analysis._table, analysis.arms, analysis._dataset)
 
 
-def describe_look(analysis: "Analysis") -> str:
+def describe_look(analysis: AnalysedLook) -> str:
     design, stage = analysis.design, analysis._stage
     planned = f"{number(planned_endpoints(design, stage.look))} endpoints"
     if design.look_weeks:
@@ -63,7 +61,7 @@ def describe_look(analysis: "Analysis") -> str:
     )
 
 
-def describe_fit(analysis: "Analysis") -> list[str]:
+def describe_fit(analysis: AnalysedLook) -> list[str]:
     lines = {
         "exact": [
             "The posterior is exact, in closed form or by quadrature; the simulator uses this same fit."
@@ -97,7 +95,7 @@ def describe_fit(analysis: "Analysis") -> list[str]:
     return lines
 
 
-def describe_settled(analysis: "Analysis") -> str:
+def describe_settled(analysis: AnalysedLook) -> str:
     if not analysis.settled:
         return ""
     return (
@@ -106,11 +104,11 @@ def describe_settled(analysis: "Analysis") -> str:
     )
 
 
-def pins(analysis: "Analysis") -> list[str]:
+def pins(analysis: AnalysedLook) -> list[str]:
     return [f"{path}={json.dumps(value)}" for path, value in analysis.settled.items()]
 
 
-def recommendation(analysis: "Analysis") -> list[str]:
+def recommendation(analysis: AnalysedLook) -> list[str]:
     """Sentences, the first of which says whether the trial goes on."""
     design, decision, label = analysis.design, analysis.decision, partial(display_name, analysis.design)
 
@@ -156,7 +154,7 @@ def recommendation(analysis: "Analysis") -> list[str]:
     return lines + _next_steps(analysis)
 
 
-def _next_steps(analysis: "Analysis") -> list[str]:
+def _next_steps(analysis: AnalysedLook) -> list[str]:
     design, decision, label = analysis.design, analysis.decision, partial(display_name, analysis.design)
     before = dict(zip(design.all_arms, analysis._dataset.status, strict=True))
     full = [arm for arm, status in decision.status.items() if status == "full"]
@@ -179,7 +177,7 @@ def _next_steps(analysis: "Analysis") -> list[str]:
     return lines
 
 
-def shown_arms(analysis: "Analysis") -> pd.DataFrame:
+def shown_arms(analysis: AnalysedLook) -> pd.DataFrame:
     design, arms = analysis.design, analysis.arms
     shown = pd.DataFrame({"Arm": [display_name(design, arm) for arm in arms["arm"]]})
     for column in ["enrolled", "analysed", "pending"] + ["dropouts"] * bool(arms["dropouts"].any()):
@@ -208,7 +206,7 @@ def effect_name(design: Design, name: str, arm: str) -> str:
     return f"{what.capitalize()}, {label(arm or quantity.arm)} {joint} {other}{among}"
 
 
-def shown_effects(analysis: "Analysis") -> pd.DataFrame:
+def shown_effects(analysis: AnalysedLook) -> pd.DataFrame:
     rows = []
     for row in analysis.quantities.dropna(subset="estimate").itertuples():
         write = partial(_rounded, unit=row.sd)
@@ -222,7 +220,7 @@ def shown_effects(analysis: "Analysis") -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Quantity", "Effect", "Estimate", spread, "95% interval"])
 
 
-def shown_values(analysis: "Analysis") -> pd.DataFrame:
+def shown_values(analysis: AnalysedLook) -> pd.DataFrame:
     """Each probability or p-value, once for each rule that reads it. Empty columns are left out."""
     label, rows = partial(display_name, analysis.design), []
     limits = analysis.thresholds.drop(columns=["value", "mcse"])
