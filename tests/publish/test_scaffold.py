@@ -1,8 +1,11 @@
 import re
+import subprocess
+import sys
 
 import pytest
 import yaml
 
+from tests.designs import ROOT
 from trialkit.errors import InputError
 from trialkit.publish.chapters import job_for
 from trialkit.publish.scaffold import init_book
@@ -21,6 +24,20 @@ def test_a_new_book_has_all_that_its_contents_need(tmp_path, starter, trials):
     for path in (tmp_path / "params").rglob("*.yml"):
         [schema] = re.findall(r"\$schema=(\S+)", path.read_text())
         assert (path.parent / schema).is_file()
+
+
+@pytest.mark.slow
+def test_a_new_book_carries_a_trialkit_that_its_workflow_can_install(tmp_path):
+    book, target = tmp_path / "book", tmp_path / "installed"
+    init_book(book, "binary")
+    workflow = yaml.safe_load((book / ".github/workflows/pages.yml").read_text())
+    [install] = [step["run"] for step in workflow["jobs"]["build"]["steps"] if "pip" in step.get("run", "")]
+    options = ["--no-deps", "--no-index", "--no-compile", "--target", target]
+    subprocess.run([sys.executable, *install.split()[1:], *options], cwd=book, check=True)
+    for name in ("trialkit/cli.py", "trialkit/publish/book.typ"):
+        assert (target / name).read_bytes() == (ROOT / name).read_bytes()
+    assert (target / "trialkit/_book/book/general.md").is_file()
+    assert "papermill.engine" in next(target.glob("*.dist-info/entry_points.txt")).read_text()
 
 
 def test_no_file_is_overwritten(tmp_path):

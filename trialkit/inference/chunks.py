@@ -52,6 +52,7 @@ def quick_to_compile() -> dict[str, Any]:
         "xla_cpu_prefer_vector_width": 512,
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",  # Each worker has one core.
     }
+    # JAX 0.11.1 dropped the first, which matters most: see docs/installing.md.
     if _accepts(options):
         return options
     return {name: value for name, value in options.items() if _accepts({name: value})}

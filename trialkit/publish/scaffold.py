@@ -5,8 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from trialkit.errors import InputError, TrialkitError
+from trialkit.errors import InputError
+from trialkit.files import check_folder, write_failure
 from trialkit.publish.files import packaged_book
+from trialkit.publish.workflow import workflow_files
 
 _FRONT_PAGE = """\
 # Trial designs
@@ -29,6 +31,7 @@ options:
 chapters:
   - file: book/{starter}
   - file: book/methods
+  - file: book/{starter}_appendix
 """
 
 
@@ -42,10 +45,12 @@ def init_book(folder: str | PathLike[str], starter: str | None = None) -> Scaffo
     """Write the packaged book in `folder`, or a book of one `starter` trial. No file is overwritten."""
     folder = Path(folder).expanduser()
     files = _whole_book() if starter is None else _starter_book(starter)
-    files[".gitignore"] = b"_build/\n.ipynb_checkpoints/\n"
+    files[".gitignore"] = b"_build/\n.venv/\n.ipynb_checkpoints/\n__pycache__/\n"
+    files |= workflow_files(_whole_book())
     for place in sorted({parent for name in files for parent in (folder / name).parents}):
         if place.exists() and not place.is_dir():
             raise InputError(f"{place} is a file, but the book needs a folder there.")
+    check_folder(folder)
     scaffold = Scaffold([], [])
     for name, content in files.items():
         (scaffold.written if _create(folder / name, content) else scaffold.kept).append(folder / name)
@@ -61,10 +66,10 @@ def _create(path: Path, content: bytes) -> bool:
             file.write(content)
     except FileExistsError:
         return False
-    except OSError as error:
+    except BaseException as error:
         if created:  # A second try would keep the half-written file.
             path.unlink()
-        raise TrialkitError(f"{path} could not be written: {error.strerror}.") from None
+        raise write_failure(path, error) if isinstance(error, OSError) else error from None
     return True
 
 
@@ -77,7 +82,7 @@ def _whole_book() -> dict[str, bytes]:
 
 def _starter_book(starter: str) -> dict[str, bytes]:
     whole = {
-        name: content.decode()
+        name: content.decode().replace("\r\n", "\n")
         for name, content in _whole_book().items()
         if name.endswith((".md", ".yml", ".json"))
     }
@@ -90,6 +95,7 @@ def _starter_book(starter: str) -> dict[str, bytes]:
         "_toc.yml": _CONTENTS.format(starter=starter),
         "book/index.md": _FRONT_PAGE,
         f"book/{starter}.md": f"---\nparameters_file: ../params/{starter}.yml\n---\n",
+        f"book/{starter}_appendix.md": f"---\nappendix_of: {starter}.md\n---\n",
         "book/methods.md": whole["book/methods.md"],
         f"params/{starter}.yml": whole[f"params/starters/{starter}.yml"].replace(
             "../schema.json", "schema.json"
