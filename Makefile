@@ -1,23 +1,9 @@
+# tasks.py does the work, so that the same tasks run where there is no make.
 PYTHON ?= python3
-BIN := .venv/bin
-INSTALLED := .venv/.installed
+TASKS := book test quick lint bench install
 
-.PHONY: book test bench
+.PHONY: $(TASKS)
+.NOTPARALLEL:
 
-book: $(INSTALLED)
-	$(BIN)/jupyter-book build .
-
-test: $(INSTALLED)
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/pytest $(PYTEST_OPTIONS)
-
-bench: $(INSTALLED)
-	$(BIN)/python -m benchmarks
-
-$(INSTALLED): pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("trialkit needs Python 3.11 or later. Try: make PYTHON=python3.11")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[dev]"
-	touch $@
+$(TASKS):
+	$(PYTHON) tasks.py $@

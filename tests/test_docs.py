@@ -1,10 +1,10 @@
 """The docs' commands and examples work as they are printed."""
 
-import os
 import re
+import shlex
+import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,13 +21,18 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", (ROOT / "docs" / page).read_text(), re.M | re.S)
 
 
+@pytest.mark.slow
 def test_the_tutorial_goes_from_an_empty_folder_to_a_pdf(tmp_path):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    script = "\n".join(blocks("tutorial.md", "sh"))
-    done = subprocess.run(
-        ["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
+    for language, block in blocks("tutorial.md", "(sh|yaml)"):
+        if language == "yaml":
+            with (tmp_path / "params" / "binary.yml").open("a") as file:
+                file.write(block)
+            continue
+        for line in block.splitlines():
+            assert not set(line) & set("'\\$|<>&;%`"), "Shells differ in what these mean."
+            command = [sys.executable, "-m", *shlex.split(line)]
+            done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
     found = tk.load_results(tmp_path / "results").sample_size
     assert found["reached"].all()
     text = " ".join(page.extract_text() for page in PdfReader(tmp_path / "report" / "report.pdf").pages)
@@ -62,7 +67,7 @@ def test_a_custom_allocation_steers_the_participants_after_the_look(extended):
 
 
 def test_the_python_example_of_results_runs(tmp_path, monkeypatch):
-    (tmp_path / "params").symlink_to(ROOT / "params")
+    shutil.copytree(ROOT / "params", tmp_path / "params")
     monkeypatch.chdir(tmp_path)
     exec(blocks("results.md", "python")[0], {})
     assert tk.load_results("results").summary["n_trials"].max() == 2000
