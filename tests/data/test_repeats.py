@@ -82,5 +82,7 @@ def test_a_doubt_is_a_warning_that_can_be_put_to_rest(table_of):
     (warning,) = table_of(clustered).account.warnings
     assert "'Praxis' may identify participants, yet 120 rows have only 40" in warning
     assert table_of(clustered, may_repeat=["praxis"]).account.warnings == []
+    by_row = table_of(LONG.assign(id=range(120)), visits={"outcome": 3})
+    assert "only numbers the rows" in by_row.account.warnings[0]
     assert "looks like visits" in table_of(LONG.drop(columns="who")).account.warnings[0]
     assert table_of(IN_SITES.rename(columns={"who": "SUBJID"})).account.warnings == []

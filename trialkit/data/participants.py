@@ -79,8 +79,9 @@ def _groups(reader: ColumnReader, column: str, choices: Sequence[str], mapped: M
     found = reader.names(column, choices, mapped)
     if column == "arm" or column in columns.needed_columns(reader.design):
         cause = (
-            f"leaves this row with no {column}. Fill it in. If it is not a randomised participant's, "
-            f"leave it out by listing the values of {show(reader.heading(column))} to keep under data.select."
+            f"leaves this row with no {column}. Fill it in, or join it to the participant's other rows with "
+            "data.visits. If it is not a randomised participant's, leave it out by listing the values of "
+            f"{show(reader.heading(column))} to keep under data.select."
         )
         reader.refuse_any(found < 0, column, cause)
     return found
