@@ -10,9 +10,20 @@ from jax import Array, lax
 
 from trialkit.inference.xla import total
 
+_UNROLLED = 5
+"""The largest system that is written out entry by entry. Beyond it, compiling that takes minutes."""
+
 
 def cholesky(matrix: Array) -> Array:
     """The lower factor of (k, k, ...); not finite unless the matrix is positive definite."""
+    if len(matrix) > _UNROLLED:
+        rows = jnp.arange(len(matrix)).reshape(-1, *[1] * (matrix.ndim - 2))
+
+        def eliminate(rest: Array, j: Array) -> tuple[Array, Array]:
+            column = jnp.where(rows >= j, rest[:, j] / jnp.sqrt(rest[j, j]), 0)
+            return rest - column[:, None] * column, column
+
+        return jnp.swapaxes(lax.scan(eliminate, matrix, rows.ravel())[1], 0, 1)
     columns: list[Array] = []
     for j in range(len(matrix)):
         column = matrix[:, j] - sum(earlier * earlier[j] for earlier in columns)
@@ -23,6 +34,14 @@ def cholesky(matrix: Array) -> Array:
 
 def forward(factor: Array, vector: Array) -> Array:
     """Solve `factor @ x = vector`, for `vector` (k, ...)."""
+    if len(factor) > _UNROLLED:
+        factor = jnp.expand_dims(factor, range(2, vector.ndim + 3 - factor.ndim))
+
+        def substitute(rest: Array, i: Array) -> tuple[Array, Array]:
+            value = rest[i] / factor[i, i]
+            return rest - factor[:, i] * value, value
+
+        return lax.scan(substitute, vector + jnp.zeros_like(factor[0]), jnp.arange(len(factor)))[1]
     solved: list[Array] = []
     for i in range(len(factor)):
         solved.append((vector[i] - sum(factor[i, j] * x for j, x in enumerate(solved))) / factor[i, i])
