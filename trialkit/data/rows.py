@@ -121,8 +121,8 @@ def joined_visits(design: Design, grid: Grid, account: Account) -> Picked:
     account.joined = len(grid.rows) - len(people)
     if not account.joined and len({fold(row[visit]) for row in grid.rows}) > 1:
         account.warnings.append(
-            f"No value of {show(grid.headings[grid.places['id']])} is on two rows, so each row was counted as "
-            "a participant. If that column only numbers the rows, name the right one as data.columns.id."
+            f"No value of {show(grid.headings[grid.places['id']])} is on two rows, so each row was counted "
+            "as a participant. If that column only numbers the rows, name the right one as data.columns.id."
         )
     dated = {date_column(column): column for column in wanted}
     chosen: dict[str, list[int | None]] = {}

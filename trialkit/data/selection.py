@@ -27,7 +27,7 @@ def matcher(wanted: Sequence[str], missing: Missing) -> Callable[[Cell], bool]:
 
     def matches(cell: Cell) -> bool:
         if cell not in known:
-            forms = [cell, cell.label] if isinstance(cell, Labelled) else [cell]
+            forms: list[Cell] = [cell, cell.label] if isinstance(cell, Labelled) else [cell]
             known[cell] = any(spelling(form) in spellings for form in forms)
         return known[cell]
 

@@ -45,12 +45,12 @@ def check_participants(design: Design) -> None:
         raise Problem(("covariates", name), "has the name of another column in the data. Rename it.")
     for name, covariate in design.covariates.items():
         if covariate.type == "categorical":
-            path = ("covariates", name, "levels")
+            levels = ("covariates", name, "levels")
             if len(covariate.levels) < 2:
-                raise Problem(path, "needs two levels or more.")
-            distinct(path, list(covariate.levels))
+                raise Problem(levels, "needs two levels or more.")
+            distinct(levels, list(covariate.levels))
             if isinstance(covariate.levels, dict):
-                sums_to_one(path, covariate.levels.values())
+                sums_to_one(levels, covariate.levels.values())
     baselines = [name for name, covariate in design.covariates.items() if covariate.type == "baseline"]
     if baselines and not design.outcome.takes_baseline:
         suited = listing([name for name, kind in KINDS.items() if kind.outcome.takes_baseline], "or")
