@@ -1,0 +1,39 @@
+"""Each open arm's share of the participants up to the next look."""
+
+from tests.reference.plain.quantities import Value
+
+
+def by_ratio(design, arms):
+    return {arm: design.ratio(arm) / sum(design.ratio(each) for each in arms) for arm in arms}
+
+
+def adaptive(design, arms, values):
+    """`values` has the quantity of each arm that has one."""
+    allocation, shares = design.allocation, {}
+    if "control_share" in allocation and design.control in arms:
+        shares[design.control] = allocation["control_share"]
+    equal = (1 - sum(shares.values())) / (len(arms) - len(shares))
+    shares |= {arm: equal for arm in arms if arm not in shares and arm not in values}
+    weights = {arm: values[arm] ** allocation.get("power", 1) for arm in arms if arm not in shares}
+    minimum = allocation.get("minimum", 0)
+    while True:
+        left, total = 1 - sum(shares.values()), sum(weights.values())
+        rest = {arm: left * (weights[arm] / total if total else 1 / len(weights)) for arm in weights}
+        short = [arm for arm in rest if rest[arm] < minimum]
+        if not short:
+            return shares | rest
+        for arm in short:
+            shares[arm] = minimum
+            del weights[arm]
+
+
+def next_shares(design, arms, evidence):
+    """None where they rest on a prior alone, or on values so small that the fit's error would show."""
+    if design.allocation["type"] != "adaptive":
+        return by_ratio(design, arms)
+    by = design.allocation["by"]
+    judged = [arm for arm in arms if arm in design.rows(by) and evidence.status[arm] == "open"]
+    values = {arm: evidence.value(by, arm) for arm in judged}
+    if not all(isinstance(value, Value) and value.number > 0.02 for value in values.values()):
+        return None
+    return adaptive(design, arms, {arm: value.number for arm, value in values.items()})

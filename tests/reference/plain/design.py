@@ -1,0 +1,94 @@
+"""A parameter file, and what follows from it before anyone is enrolled."""
+
+from fractions import Fraction
+
+TESTS = ("t_test", "proportion_test")
+
+
+class Design:
+    def __init__(self, file):
+        self.file = file
+        self.arms = file["arms"] + file.get("queue", [])
+        self.control = file.get("control")
+        self.cap = file.get("cap")
+        self.outcome = file["outcome"]
+        self.model = file.get("model")
+        self.quantities = file["quantities"]
+        self.rules = file["rules"]
+        self.allocation = file.get("allocation", {"type": "simple"})
+        self.n_looks = len(file.get("looks") or file["look_weeks"])
+        self.max_n = file.get("max_n") or file["looks"][-1]
+        self.sign = 1 if self.outcome["better"] == "higher" else -1
+        self.visit_weeks = self.outcome.get("visit_weeks") or [self.outcome.get("delay_weeks", 0)]
+
+    @property
+    def per_week(self):
+        recruitment = self.file.get("recruitment", {"per_week": 1})
+        if "weeks" in recruitment:
+            return Fraction(self.max_n, recruitment["weeks"])
+        return Fraction(recruitment["per_week"])
+
+    def ratio(self, arm):
+        return self.allocation.get("ratio", {}).get(arm, 1)
+
+    def dropout(self, arm):
+        dropout = self.file.get("dropout", 0)
+        return dropout.get(arm, dropout.get(self.control, 0)) if isinstance(dropout, dict) else dropout
+
+    def at_cap(self, arm, enrolled):
+        return self.cap is not None and arm != self.control and enrolled >= self.cap
+
+    def action(self, rule):
+        return self.rules[rule].get("then", "record")
+
+    def rules_that(self, *actions):
+        return [rule for rule in self.rules if self.action(rule) in actions]
+
+    def threshold(self, rule, look):
+        side = "above" if "above" in self.rules[rule] else "below"
+        threshold = self.rules[rule][side]
+        return side, threshold[look - 1] if isinstance(threshold, list) else threshold
+
+    def parts(self, name):
+        """What a rule's condition names, or what a prediction predicts."""
+        if name in self.quantities:
+            quantity = self.quantities[name]
+            if quantity["type"] != "predictive":
+                return []
+            return [quantity["of"]] if "of" in quantity else self.parts(quantity["rule"])
+        rule = self.rules[name]
+        return [rule["when"]] if "when" in rule else rule.get("when_all") or rule.get("when_any") or []
+
+    def claimed_parts(self, rule):
+        return self.rules[rule].get("claim") or self.parts(rule)
+
+    def measured(self, name, unless=True):
+        """The quantities behind a rule or a prediction that are computed straight from the data."""
+        if name in self.quantities and not self.parts(name):
+            return [name]
+        inputs = list(self.parts(name))
+        if name in self.quantities and "of" not in self.quantities[name]:
+            inputs = [self.quantities[name]["rule"]]
+        if unless and "unless" in self.rules.get(name, {}):
+            inputs.append(self.rules[name]["unless"])
+        return [quantity for each in inputs for quantity in self.measured(each, unless)]
+
+    def per_arm(self, name):
+        quantities = [self.quantities[each] for each in self.measured(name)]
+        return any(each["type"] == "best" or each.get("arm") == "each" for each in quantities)
+
+    def rows(self, name):
+        """The arms for which it has a value or a verdict each; None stands for the whole trial."""
+        if not self.per_arm(name):
+            return [None]
+        with_control = any(self.quantities[each]["type"] == "best" for each in self.measured(name))
+        return [arm for arm in self.arms if with_control or arm != self.control]
+
+    def about(self, name, row=None):
+        """The one arm that a quantity or a rule is about, if there is one."""
+        if "arm" in self.rules.get(name, {}):
+            return self.rules[name]["arm"]
+        if self.per_arm(name):
+            return row
+        arms = {self.quantities[each].get("arm") for each in self.measured(name, unless=False)}
+        return arms.pop() if len(arms) == 1 else None

@@ -1,0 +1,63 @@
+"""Given the same participants, the plain simulator, trialkit's simulator and `analyse` decide alike."""
+
+import ast
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from tests.reference.agreement import compare
+from tests.reference.running import over_files
+from trialkit.spec.trial import merge_patch
+
+pytestmark = pytest.mark.slow
+
+PLATFORM = {
+    "arms": ["a", "b", "c"],
+    "queue": ["d"],
+    "control": "a",
+    "cap": 11,
+    "outcome": {"type": "binary", "better": "higher", "delay_weeks": 2},
+    "recruitment": {"type": "uniform", "per_week": 2},
+    "looks": [14, 26, 40],
+    "quantities": {"main": {"type": "proportion_test", "arm": "each", "than": "a", "concurrent": True}},
+    "multiplicity": {"type": "holm", "weights": {"main": 1}},
+    "rules": {"good": {"when": "main", "below": 0.27, "then": "graduate"}},
+    "scenarios": {"truth": {"risk": {"a": 0.4, "b": 0.8, "c": 0.4, "d": 0.55}}},
+}
+MISTAKES = {
+    "no weight is passed on": {"multiplicity": {"type": "bonferroni"}},
+    "earlier controls are used": {"quantities": {"main": {"concurrent": False}}},
+    "the cap is overrun": {"cap": 12},
+    "outcomes are seen early": {"outcome": {"delay_weeks": 1.5}},
+    "the last look is not checked": {"rules": {"good": {"at": "interim"}}},
+    "a false claim is taken as true": {"scenarios": {"truth": {"risk": {"c": 0.400001}}}},
+}
+
+
+def test_random_designs_make_the_same_decisions():
+    counts = over_files(partial(compare, n_trials=8, n_analysed=1), n_files=20)
+    assert counts["calls"] > 5 * counts["designs"]
+    assert counts["close_calls"] <= 0.03 * counts["calls"]
+    assert counts["trials cut short"] <= 0.02 * counts["trials"]
+
+
+def test_a_platform_makes_the_same_decisions():
+    assert compare(PLATFORM, n_trials=50, n_analysed=2)["trials cut short"] == 0
+
+
+@pytest.mark.parametrize("mistake", MISTAKES)
+def test_the_comparison_notices_a_mistake(mistake):
+    with pytest.raises(AssertionError):
+        compare(PLATFORM, 50, 0, mistake=lambda file: merge_patch(file, MISTAKES[mistake]))
+
+
+def test_the_plain_simulator_imports_nothing_of_trialkit():
+    imported = set()
+    for path in (Path(__file__).parent / "plain").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                imported |= {getattr(node, "module", None) or alias.name for alias in node.names}
+    ours = {module for module in imported if module.startswith(("tests", "trialkit"))}
+    assert ours
+    assert all(module.startswith("tests.reference.plain") for module in ours)
