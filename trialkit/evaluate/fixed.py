@@ -53,8 +53,7 @@ def fixed_design(design: Design, rule: str | None = None) -> Design:
         raise NoFixedDesign("the claim cannot be made from the last analysis alone")
     changes: dict[str, Any] = dict.fromkeys(("final_analysis", "sample_size", "assurance"))
     changes |= {
-        "looks": design.looks and design.looks[-1:],
-        "look_weeks": design.look_weeks and design.look_weeks[-1:],
+        design.looks_key: design.milestones[-1:],
         "quantities": quantities,
         "rules": {name: kept[name] for name in design.rules if name in kept},
         "calibrate": design.calibrate if design.calibrate and design.calibrate.rule in kept else None,
@@ -76,7 +75,7 @@ def simulate_fixed(simulator: Simulator, runs: Sequence[Run], rule: str | None =
             raise NoFixedDesign("no threshold gives a single analysis the same error rate") from None
         fixed = calibrated.design
     # Unless a look can change who is enrolled, the fits at the last look are the fixed design's.
-    replanned = design.arms_can_close or _adapts_allocation(design)
+    replanned = design.cap or _adapts_allocation(design) or any(each.steers for each in design.rules.values())
     judged = []
     for each in (fixed, *(calibrated.neighbours() if calibrated else ())):
         own = _planned(simulator, each, runs) if replanned else runs
@@ -111,7 +110,7 @@ def simulate_overruled(simulator: Simulator, runs: Sequence[Run], rule: str | No
     """The runs' decisions if every stop for futility or harm were ignored."""
     design = runs[0].design
     overruled = without_stops(design)
-    if any(design.rules[name].closes_arm for name in overruled_rules(design)):
+    if any(design.rules[name].steers for name in overruled_rules(design)):
         runs = _planned(simulator, overruled, runs)
     return rejudge(simulator, runs, overruled, rule)
 
@@ -177,7 +176,11 @@ def _at_the_end(design: Design, name: str, available: set[str]) -> Rule | None:
     rule = design.rules[name]
     parts = tuple(part for part in rule.parts if part in available)
     checked = design.n_looks in rule.at if isinstance(rule.at, tuple) else rule.at != "interim"
-    if not checked or rule.then == "resize" or (parts != rule.parts and not (rule.when_any and parts)):
+    if (
+        not checked
+        or rule.then in ("resize", "stop_recruiting")
+        or (parts != rule.parts and not (rule.when_any and parts))
+    ):
         return None
     changes: dict[str, Any] = {"at": None, "unless": rule.unless if rule.unless in available else None}
     changes["when_any"] = parts if rule.when_any else None

@@ -43,13 +43,16 @@ def readings(design: Design, truth: Truth, record: Record) -> Measures:
                 found["rmse", name, label] = error**2
                 found["coverage", name, label] = np.where(np.isnan(lower), np.nan, covered)
     found["failed_fits", "", ""], found["refitted", "", ""] = so_far(record["trouble"]).swapaxes(0, 1)
+    if "events" in record:
+        found["events", "", ""] = record["events"].sum(axis=1)
+        found |= by_arm(design, "events", "", record["events"])
     return found
 
 
 def decisions(design: Design, claims: Claims, record: Record, course: Course) -> Measures:
     """Measures of what the rules did."""
     look = np.arange(design.n_looks)[:, None]
-    found: Measures = {("reached", "", ""): course.last >= look}
+    found: Measures = {("reached", "", ""): (course.last >= look) & ~record["skipped"]}
     for name, fired in course.fired.items():
         found |= _any_and_by_arm(design, "met", name, fired)
         found |= _any_and_by_arm(design, "met_by", name, so_far(fired))

@@ -74,6 +74,14 @@ class Outcome(Section):
     """What an arm's average outcome is called."""
     takes_baseline: ClassVar[bool] = False
     """Whether it can also be measured before treatment."""
+    has_events: ClassVar[bool] = False
+    """Whether each participant has an event or has not, so that looks can count events."""
+    watched: ClassVar[bool] = False
+    """Whether participants are watched until an event, in place of being seen at visits.
+
+    Its truth draws the weeks to the event (inf for never), which the simulator censors. In its `Rows`,
+    `outcome` says if the event has been seen, `visits` is 1, and `pending` are those still at risk.
+    """
 
     @property
     def sign(self) -> int:
@@ -84,6 +92,11 @@ class Outcome(Section):
     def visits(self) -> tuple[float, ...]:
         """Weeks from enrolment to each visit; the last is the endpoint."""
         return (self.delay_weeks,)
+
+    @property
+    def follow_up(self) -> float:
+        """Weeks from enrolment until nothing more is learnt of a participant; inf if there is no limit."""
+        return self.visits[-1]
 
     @property
     def levels(self) -> range | None:
@@ -177,6 +190,8 @@ class Layout(Protocol):
     def covariates(self) -> Mapping[str, Covariate]: ...
     @property
     def dropout(self) -> float | Mapping[str, float]: ...
+    @property
+    def yearly_dropout(self) -> float | Mapping[str, float]: ...
 
 
 class Rows(NamedTuple):
@@ -194,6 +209,23 @@ class Rows(NamedTuple):
     """(covariates, participants, trials): the terms of those in `adjust_for`, centred and scaled."""
     exposure: Array | None = None
     """How long each has been watched, where that differs between them."""
+
+
+class Outlook(NamedTuple):
+    """What lies between a look and the analysis that is predicted, for an outcome that is `watched`."""
+
+    arm: Array
+    """(participants, trials): those still to enrol, in no order; -1 for an empty row."""
+    arrival: Array
+    """(participants, trials): the weeks until each enrols; inf for an empty row."""
+    loss: Array
+    """(arms,): the planned hazard of loss to follow-up, per week."""
+    weeks: Array
+    """(trials,): the most weeks until the analysis; inf if it waits for all follow-up to end."""
+    events: Array | None
+    """(trials,): the further events that bring the analysis sooner, if any do."""
+    counted: Array
+    """(arms,): whether an arm's events count towards those."""
 
 
 @dataclass(frozen=True)
@@ -240,6 +272,10 @@ class Tally(ABC):
         """(arms, trials): those whose endpoint is still to come."""
         return stats["pending"]
 
+    def events(self, stats: Stats) -> Array:
+        """(arms, trials): the events among the endpoints that are in, if the outcome `has_events`."""
+        return self.moments(stats).total
+
     def by_level(self, stats: Stats) -> Array:
         """(levels, arms, trials): the endpoints at each level; no rows if the moments say all there is."""
         return np.zeros((0, *self.pending(stats).shape))
@@ -282,6 +318,12 @@ class Model(ABC):
 
     @abstractmethod
     def fit(self, stats: Stats) -> Posterior: ...
+
+    def watch_on(
+        self, stats: Stats, before: Posterior, rng: np.random.Generator, outlook: Outlook, draws: int
+    ) -> Stats:
+        """In place of `before.complete`, for an outcome that is `watched`."""
+        raise NotImplementedError
 
     def refit(self, completed: Stats, before: Posterior, draws: int) -> Posterior:
         """Fit what `before.complete` returned. A model may start from `before`."""

@@ -22,6 +22,8 @@ NumbersByArm = Numbers | dict[Name, Numbers | dict[Name, Numbers]]
 PositivesByArm = Positives | dict[Name, Positives | dict[Name, Positives]]
 ProbabilitiesByArm = Probabilities | dict[Name, Probabilities | dict[Name, Probabilities]]
 
+LOSSES = ("dropout", "yearly_dropout")
+
 
 class Scenario(Section):
     """A value is one for all arms, or by arm, or by arm and subgroup. An arm left out is like the control."""
@@ -34,6 +36,8 @@ class Scenario(Section):
     """The shift from the first to enrol, who has the stated values, to the last."""
     dropout: ProbabilitiesByArm | None = None
     """The true share that is lost. An arm left out is like the control if that is given, else as planned."""
+    yearly_dropout: ProbabilitiesByArm | None = None
+    """Likewise for a time to event: the true share that is lost within 52 weeks."""
 
     arm_keys: ClassVar[tuple[str, ...]] = ()
     """Its own keys whose values may differ between arms."""
@@ -50,7 +54,7 @@ class Scenario(Section):
     @property
     def by_arm(self) -> dict[tuple[str, ...], Any]:
         """The values that may differ between arms, by their path within the scenario."""
-        found = {(key,): getattr(self, key) for key in (*self.arm_keys, "dropout")}
+        found = {(key,): getattr(self, key) for key in (*self.arm_keys, *LOSSES)}
         return {path: value for path, value in found.items() if value is not None}
 
     @property
@@ -59,7 +63,7 @@ class Scenario(Section):
 
     def arms_needed(self, key: str, design: Layout) -> tuple[str, ...]:
         """Those that a value by arm cannot leave out."""
-        if key == "dropout" or key.endswith("_ratio"):
+        if key in LOSSES or key.endswith("_ratio"):
             return ()
         return design.all_arms if design.control is None else (design.control,)
 
@@ -160,7 +164,7 @@ class Truth(ABC):
         """(covariates,): the shift for one unit of each, centred and scaled, or across its levels."""
         self.drift: float = given.drift
         self.offsets = np.array([given.subgroup_effects.get(name, 0.0) for name in design.subgroups] or [0.0])
-        self.dropout = self._dropout(given.dropout)
+        self.dropout, self.yearly_dropout = map(self._lost, LOSSES)
 
     @abstractmethod
     def draw(self, people: People) -> Array:
@@ -200,7 +204,7 @@ class Truth(ABC):
 
     def tables(self) -> list[Any]:
         """All that decides how participants are drawn: truths with equal tables are the same."""
-        return [self.slopes, *self.level_shifts.values(), self.drift, self.dropout]
+        return [self.slopes, *self.level_shifts.values(), self.drift, self.dropout, self.yearly_dropout]
 
     def by_arm(self, key: str, given: Any, default: Any = None) -> dict[str, Any]:
         arms, control = self.design.all_arms, self.design.control
@@ -278,10 +282,11 @@ class Truth(ABC):
         nodes, weights = np.polynomial.legendre.leggauss(9)
         return _sum_of(self.covariate_shifts, (self.drift * (nodes + 1) / 2, weights / 2))
 
-    def _dropout(self, given: Any) -> Array:
+    def _lost(self, key: str) -> Array:
+        given, planned = getattr(self.given, key), getattr(self.design, key)
         if isinstance(given, dict) and self.design.control not in given:
-            given = self.by_arm("dropout", self.design.dropout, 0.0) | given
-        return self.table("dropout", self.design.dropout if given is None else given, 0.0)
+            given = self.by_arm(key, planned, 0.0) | given
+        return self.table(key, planned if given is None else given, 0.0)
 
 
 def _centred(shares: Mapping[str, float], effects: Mapping[str, float]) -> Array:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trialkit.outcomes.truth import Scenario
-from trialkit.spec.design import Design
+from trialkit.spec.design import TIMING_KEYS, Design
 from trialkit.spec.logic import rejecting_rules
 from trialkit.spec.quantities import Predictive, Quantity
 from trialkit.spec.rules import Rule
@@ -23,7 +23,7 @@ from trialkit.trial.rules import quantities_behind
 from trialkit.trial.streams import TRIALS_PER_STREAM, Streams
 
 _CONDUCT = ["seed", "arms", "control", "queue", "cap", "subgroups", "covariates", "allocation"]
-_CONDUCT += ["looks", "look_weeks", "recruitment", "dropout", "model"]
+_CONDUCT += [*TIMING_KEYS, "dropout", "yearly_dropout", "model"]
 _LINKS = ("when", "when_all", "when_any", "claim", "unless", "rule", "of")
 _BLOCK_SIZES = (5000, 2000, 1000, 500, 200, TRIALS_PER_STREAM)
 _PARTICIPANTS_PER_BLOCK = 4_000_000
@@ -80,7 +80,7 @@ def needs(design: Design) -> Needs:
         return names[name]
 
     rename(tuple(design.quantities))
-    steering = sorted(rename(tuple(name for name, rule in design.rules.items() if rule.closes_arm)))
+    steering = sorted(rename(tuple(name for name, rule in design.rules.items() if rule.steers)))
     parts = {key: getattr(design, key) for key in _CONDUCT}
     parts |= {"max_n": design.size, "outcome": design.outcome.model_copy(update={"label": ""})}
     if design.allocation.type == "adaptive":
@@ -162,7 +162,7 @@ def make_plan(
     design = shared[0].design.model_copy(update=merged)
     analyst = Analyst(design, plugins.model)
     most = min(
-        _PARTICIPANTS_PER_BLOCK // design.size, analyst.model().trials_per_block if design.model else 5000
+        _PARTICIPANTS_PER_BLOCK // design.capacity, analyst.model().trials_per_block if design.model else 5000
     )
     size = next((size for size in _BLOCK_SIZES if size <= most and not predicted), TRIALS_PER_STREAM)
     key = digest([shared[0].conduct, merged, predicted, scenario, truth, purpose, size])
@@ -170,7 +170,7 @@ def make_plan(
 
 
 def _steering_only(design: Design) -> Design:
-    names = [name for name, rule in design.rules.items() if rule.closes_arm]
+    names = [name for name, rule in design.rules.items() if rule.steers]
     names += [design.allocation.by] if design.allocation.type == "adaptive" else []
     needed = quantities_behind(design, *names)
     for quantity in [design.quantities[name] for name in needed]:

@@ -14,8 +14,10 @@ class Recruitment(Section):
     """`uniform` spaces arrivals evenly; `poisson` has random gaps."""
     weeks: Positive | None = None
     """Weeks to recruit `max_n` participants (on average, if `poisson`)."""
-    per_week: Positive | None = None
-    """Participants a week."""
+    per_week: Positive | tuple[NonNegative, ...] | None = None
+    """Participants a week: one number, or one for each of `from_weeks`."""
+    from_weeks: tuple[NonNegative, ...] | None = None
+    """The week from which each rate holds, starting with 0. The last holds for good."""
 
 
 class _Allocation(Section):

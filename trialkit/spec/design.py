@@ -15,11 +15,15 @@ from trialkit.outcomes.truth import Scenario, Truth
 from trialkit.spec.conduct import Allocation, Recruitment, SimpleAllocation
 from trialkit.spec.data import DataFormat
 from trialkit.spec.kinds import ModelSpec, OutcomeSpec, ScenarioSpec, scenarios_of
+from trialkit.spec.pace import Pace
 from trialkit.spec.paragraphs import Paragraphs
 from trialkit.spec.quantities import Best, Predictive, Quantity
 from trialkit.spec.rules import Multiplicity, Rule
 from trialkit.spec.scenarios import Configuration, configurations
 from trialkit.spec.searches import Assurance, Calibrate, SampleSize
+
+LOOK_KEYS = ("looks", "look_weeks", "look_events", "look_enrolled", "looks_per_arm")
+TIMING_KEYS = (*LOOK_KEYS, "events_in", "max_weeks", "recruitment")
 
 
 class Design(Section):
@@ -64,12 +68,24 @@ class Design(Section):
     """At each look, the participants whose endpoint is due, dropouts included."""
     look_weeks: tuple[Positive, ...] | None = None
     """In place of `looks`: the calendar week of each look."""
+    look_events: tuple[Count, ...] | None = None
+    """In place of `looks`: the events seen at each look, for a time to event or a binary outcome."""
+    events_in: Name | None = None
+    """The arm or subgroup whose events `look_events` counts. Absent: everyone's."""
+    look_enrolled: tuple[Count, ...] | None = None
+    """In place of `looks`: the participants enrolled at each look. The last waits for their follow-up."""
+    looks_per_arm: tuple[Count, ...] | None = None
+    """In place of `looks`: the size of each open arm, times its `ratio`. A closed arm's places are lost."""
+    max_weeks: Positive | None = None
+    """The week of the final analysis, if the last look has not come by then."""
     max_n: Count | None = None
     """The most participants. Absent: the last of `looks`."""
     recruitment: Recruitment | None = None
     """Absent: outcomes are known at once."""
     dropout: Probability | dict[Name, Probability] = 0
     """The share whose endpoint is missing at random, in all or by arm (the control's, if left out)."""
+    yearly_dropout: Probability | dict[Name, Probability] = 0
+    """Likewise for a time to event: the share lost within 52 weeks, at a constant hazard."""
 
     model: ModelSpec | None = None
     """The analysis model. A design that only has tests needs none."""
@@ -141,13 +157,41 @@ class Design(Section):
         return None if self.control is None else self.arms.index(self.control)
 
     @property
+    def looks_key(self) -> str:
+        """The key that says when the looks fall."""
+        return next((key for key in LOOK_KEYS if getattr(self, key) is not None), "looks")
+
+    @property
+    def milestones(self) -> tuple[Any, ...]:
+        """That key's value: participants, weeks or events."""
+        return getattr(self, self.looks_key) or ()
+
+    def arm_sizes(self, per_arm: int) -> list[int]:
+        """What one of `looks_per_arm` asks of each arm. Halves go up."""
+        return [int(per_arm * self.allocation.ratio.get(arm, 1) + 0.5 + 1e-9) for arm in self.all_arms]
+
+    @property
     def size(self) -> int:
         """The most participants."""
-        return self.max_n or (self.looks or (0,))[-1]
+        if self.looks_per_arm:
+            return sum(self.arm_sizes(self.looks_per_arm[-1]))
+        return self.max_n or (self.looks or self.look_enrolled or (0,))[-1]
+
+    @property
+    def capacity(self) -> int:
+        """The participants that the simulator keeps room for."""
+        return self.size
 
     @property
     def n_looks(self) -> int:
-        return len(self.looks or self.look_weeks or ())
+        return len(self.milestones)
+
+    @property
+    def planned_information(self) -> int | None:
+        """The events, or else participants, of the last look; None if it needs events and states none."""
+        if self.outcome.watched and not self.look_events:
+            return None
+        return (self.look_events or self.looks or (self.size,))[-1]
 
     @property
     def n_trials(self) -> int:
@@ -155,9 +199,20 @@ class Design(Section):
 
     @property
     def per_week(self) -> float | None:
+        """The rate of recruitment; its average, if it changes."""
         if self.recruitment is None:
             return None
+        if isinstance(self.recruitment.per_week, tuple):
+            size = min(self.size, self.pace.most)
+            return size / float(self.pace.week_of(size))
         return self.recruitment.per_week or self.size / (self.recruitment.weeks or 1)
+
+    @property
+    def pace(self) -> Pace:
+        """Without `recruitment`, one participant a week, which only puts them in order."""
+        if self.recruitment and isinstance(self.recruitment.per_week, tuple):
+            return Pace(self.recruitment.per_week, self.recruitment.from_weeks or (0,))
+        return Pace([self.per_week or 1], [0])
 
     @property
     def has_closing_rule(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from trialkit.grammar.problems import Problem, show
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import Comparison
-from trialkit.spec.design import Design
+from trialkit.spec.design import TIMING_KEYS, Design
 from trialkit.spec.logic import closable_arms
 
 
@@ -14,7 +14,7 @@ def idle_keys(design: Design) -> Iterator[Problem]:
     swept = {text.split(".")[0] for text in design.sweep}
     if not swept & {"model", "quantities", "covariates"}:
         yield from _analysis(design)
-    if not swept & {"looks", "look_weeks", "max_n", "cap", "outcome", "recruitment"}:
+    if not swept & {*TIMING_KEYS, "max_n", "cap", "outcome"}:
         yield from _conduct(design)
 
 
@@ -57,11 +57,28 @@ def _conduct(design: Design) -> Iterator[Problem]:
     for name, quantity in design.quantities.items():
         if isinstance(quantity, Comparison) and quantity.while_open and not design.arms_can_close:
             yield Problem(("quantities", name, "while_open"), "changes nothing, because no arm can close.")
+    for name, rule in design.rules.items():
+        if rule.then == "stop_recruiting" and (
+            rule.at in ("final", (design.n_looks,)) or design.n_looks == 1
+        ):
+            yield Problem(("rules", name), "stops nothing, because it is checked only as the trial ends.")
+    first = _first_look_week(design)
+    if design.max_weeks and design.n_looks > 1 and first and first > design.max_weeks:
+        message = f"comes before the first look, in about week {first:.0f}, so only the last is held."
+        yield Problem(("max_weeks",), message)
+
+
+def _first_look_week(design: Design) -> float | None:
+    """If participants arrive evenly and no arm closes; None if it depends on events."""
+    milestone = design.milestones[0]
+    if design.look_weeks or design.look_events:
+        return milestone if design.look_weeks else None
+    size = sum(design.arm_sizes(milestone)) if design.looks_per_arm else milestone
+    return float(design.pace.week_of(size)) + (0 if design.look_enrolled else design.outcome.follow_up)
 
 
 def _enrols_after_first_look(design: Design) -> bool:
     if design.n_looks == 1 or design.recruitment is None or design.recruitment.type != "uniform":
         return design.n_looks > 1
-    rate, delay = design.per_week or 0, design.outcome.visits[-1]
-    enrolled = design.looks[0] + rate * delay if design.looks else rate * (design.look_weeks or (0,))[0]
-    return enrolled < design.size
+    week = _first_look_week(design)
+    return week is None or bool(design.pace.count_by(week) < design.size - 1e-9)

@@ -29,8 +29,8 @@ class Rule(Section):
     """A rule that prevents this one at the same look."""
     at: Literal["interim", "final"] | tuple[Count, ...] | None = None
     """The looks at which it is checked, counted from 1. Absent: all. `final` is also when an arm fills."""
-    then: Literal["record", "succeed", "stop", "graduate", "drop", "resize"] = "record"
-    """Only count it; end the trial (if both hold, `stop` counts); close an arm; or shorten the trial."""
+    then: Literal["record", "succeed", "stop", "graduate", "drop", "resize", "stop_recruiting"] = "record"
+    """Count it; end the trial (if both hold, `stop` counts); close an arm; resize; or end enrolment."""
     arm: Name | None = None
     """The arm to `drop` or `graduate`, where the quantities do not say which."""
     to: Count | None = None
@@ -57,6 +57,11 @@ class Rule(Section):
     @property
     def closes_arm(self) -> bool:
         return self.then in ("graduate", "drop")
+
+    @property
+    def steers(self) -> bool:
+        """Whether it changes who is enrolled or when, so that it cannot be applied afterwards."""
+        return self.closes_arm or self.then == "stop_recruiting"
 
 
 class Multiplicity(Section):

@@ -175,8 +175,8 @@ class _Course:
         needed = design.cap * (len(ratios) + control / min(ratios.values()))
         if allocation.type != "fixed" or design.subgroups:
             needed += 4 * math.sqrt(needed * max(control / min(ratios.values()), 1))
-        rate, delay = design.per_week or 0, design.outcome.visits[-1]
-        due = design.looks or [min(rate * (week - delay), design.size) for week in design.look_weeks or ()]
+        weeks = [week - design.outcome.follow_up for week in design.look_weeks or ()]
+        due = design.looks or design.pace.count_by(weeks).clip(max=design.size).tolist()
         return next((look for look, count in enumerate(due) if count >= needed), design.n_looks - 1)
 
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
-from trialkit.spec.design import Design
+from trialkit.spec.design import TIMING_KEYS, Design
 from trialkit.spec.quantities import Predictive, Quantity
 from trialkit.spec.scenarios import count
 from trialkit.spec.trial import Trial, sweep_points
 
 _CONDUCT = {"seed", "arms", "control", "queue", "cap", "subgroups", "covariates", "outcome", "allocation"}
-_CONDUCT |= {"looks", "look_weeks", "max_n", "recruitment", "dropout", "model", "final_analysis"}
+_CONDUCT |= {*TIMING_KEYS, "max_n", "dropout", "yearly_dropout", "model", "final_analysis"}
 
 
 class Workload(NamedTuple):
@@ -59,7 +59,7 @@ def reported(trial: Trial, design: Design) -> list[str]:
 
 def steering(design: Design) -> list[str]:
     """The rules and quantities that change who is enrolled. The other rules are applied to stored fits."""
-    names = [name for name, rule in design.rules.items() if rule.closes_arm]
+    names = [name for name, rule in design.rules.items() if rule.steers]
     names = design.behind(*names, *([design.allocation.by] if design.allocation.type == "adaptive" else []))
     predicted = [q.rule for name in names if isinstance(q := design.quantities.get(name), Predictive)]
     return design.behind(*names, *predicted)

@@ -49,13 +49,13 @@ class Allocator:
     """Keeps the state of the randomisation from look to look."""
 
     def __init__(self, design: Design, streams: Streams, subgroup: Array, same_schedule: bool) -> None:
-        spec, n_arms = design.allocation, len(design.all_arms)
+        spec, n_arms, size = design.allocation, len(design.all_arms), design.capacity
         ratio, fixed = ratios(design), spec.type == "fixed"
         self._spec: Any = spec
         self._places = np.round(getattr(spec, "size", 0) * ratio / ratio[: len(design.arms)].sum())
         self.width = 1 if fixed and same_schedule and not design.arms_can_close else streams.n_trials
         """1 if every trial gets the same sequence."""
-        self._chance = np.zeros((design.size, 1)) if fixed else streams.ranks("allocation", design.size)
+        self._chance = np.zeros((size, 1)) if fixed else streams.ranks("allocation", size)
         n_strata = max(len(design.subgroups), 1) if fixed or getattr(spec, "stratified", False) else 1
         self._stratum = subgroup if n_strata > 1 else None
         self._evens = fixed and n_strata > 1 and _ties_pile_up(design, subgroup[:, 0], self.width == 1)
@@ -63,10 +63,14 @@ class Allocator:
         self._shares = np.zeros((n_arms, self.width))
         self._room = None if design.cap is None else np.full((n_arms, self.width), float(design.cap))
         if self._room is not None and design.control_index is not None:
-            self._room[design.control_index] = design.size
+            self._room[design.control_index] = size
 
-    def assign(self, start: Array, stop: Array, shares: Array) -> Array:
-        """The arms of participants `start.min()` to `stop.max()`; -1 outside a trial's own range."""
+    def assign(self, start: Array, stop: Array, shares: Array, room: Array | None = None) -> Array:
+        """The arms of participants `start.min()` to `stop.max()`; -1 outside a trial's own range.
+
+        `room` has the most that each arm may take of them.
+        """
+        self._room = self._room if room is None else room
         kind, shares = self._spec.type, shares[:, : self.width]
         rows = range(int(start.min()), int(stop.max()))
         index = np.array(rows)[:, None]

@@ -8,6 +8,7 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.outcomes.common.categories import Lookup
+from trialkit.outcomes.common.watching import loss_hazard
 from trialkit.outcomes.truth import People, Truth
 from trialkit.spec.design import Design
 from trialkit.trial.streams import Streams
@@ -22,10 +23,15 @@ class Cohort:
         self._design, self._truth, self._streams, self._function = design, truth, streams, function
         self.dtype = truth.dtype
         if truth.luck == "ranks":
-            self._luck = streams.ranks("outcome", design.size)
+            self._luck = streams.ranks("outcome", design.capacity)
         else:
-            self._luck = streams.draw("outcome", design.size, truth.luck)
-        self._leaving = streams.draw("dropout", design.size) if truth.dropout.any() else None
+            self._luck = streams.draw("outcome", design.capacity, truth.luck)
+        self._leaving = streams.draw("dropout", design.capacity) if truth.dropout.any() else None
+        self._loss = (
+            streams.draw("loss", design.capacity, "standard_exponential")
+            if truth.yearly_dropout.any()
+            else None
+        )
         self.subgroup = self._draw_subgroups()
         self.covariates = {name: self._draw_covariate(name) for name in design.covariates}
         """As `People` holds them."""
@@ -44,6 +50,13 @@ class Cohort:
         kept = [self._leaving[rows] >= rate * share for share in shares]
         return np.asarray(np.sum(kept, axis=0, dtype=np.int8))
 
+    @np.errstate(divide="ignore")
+    def weeks_to_loss(self, rows: slice, arm: Array) -> Array | float:
+        """From enrolment until each is lost to follow-up; inf for never."""
+        if self._loss is None:
+            return np.inf
+        return self._loss[rows] / self._people(rows, arm).at(loss_hazard(self._truth.yearly_dropout))
+
     def _people(self, rows: slice, arm: Array) -> People:
         cell = arm.astype(np.int32)
         if self._design.subgroups:
@@ -56,18 +69,18 @@ class Cohort:
         design = self._design
         shares = np.array(list(design.subgroups.values()))
         if len(shares) < 2:
-            return np.zeros((design.size, 1), dtype=np.int16)
+            return np.zeros((design.capacity, 1), dtype=np.int16)
         if design.allocation.type == "fixed":
             # The j-th member of a subgroup arrives at (j - 1/2) / prevalence: exact counts at every look.
-            turn = (np.arange(design.size) + 0.5)[:, None] / shares
-            return (np.argsort(turn.ravel(), kind="stable")[: design.size, None] % len(shares)).astype(
+            turn = (np.arange(design.capacity) + 0.5)[:, None] / shares
+            return (np.argsort(turn.ravel(), kind="stable")[: design.capacity, None] % len(shares)).astype(
                 np.int16
             )
         levels = Lookup(shares.cumsum()[None, :-1])
-        return levels.find(np.zeros((1, 1), dtype=np.int32), self._streams.ranks("subgroup", design.size))
+        return levels.find(np.zeros((1, 1), dtype=np.int32), self._streams.ranks("subgroup", design.capacity))
 
     def _draw_covariate(self, name: str) -> Array:
-        covariate, size = self._design.covariates[name], self._design.size
+        covariate, size = self._design.covariates[name], self._design.capacity
         if covariate.type == "categorical":
             edges = np.cumsum(list(covariate.shares.values()))[:-1]
             return edges.searchsorted(self._streams.draw(f"covariate {name}", size), "right").astype(np.int8)
@@ -78,8 +91,10 @@ class Cohort:
 
     def _shift(self, rows: slice) -> Array | None:
         """What covariates and drift add to the mean or the log odds."""
-        truth, size = self._truth, self._design.size
+        truth, size = self._truth, self._design.capacity
         terms = truth.covariate_terms({name: values[rows] for name, values in self.covariates.items()})
         if truth.drift:
-            terms.append(truth.drift * np.linspace(0, 1, size)[rows, None])
+            # It goes on at the same rate in a trial that grows past its planned size.
+            reach = max(size - 1, 1) / max(self._design.size - 1, 1)
+            terms.append(truth.drift * np.linspace(0, reach, size)[rows, None])
         return sum(terms[1:], terms[0]) if terms else None

@@ -1,6 +1,7 @@
 """One trial's participants at one look, real or simulated."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ class Dataset(NamedTuple):
     status: Array
     """(arms,): each arm's `Status` as the look begins."""
     exposure: Array | None = None
+    week: float | None = None
+    """Of the look, from the start of recruitment, if it is known."""
 
     def observed(self, wanted: Array | slice = slice(None)) -> Observed:
         exposure = None if self.exposure is None else self.exposure[wanted]
@@ -51,7 +54,13 @@ class Dataset(NamedTuple):
     def evidence(self, analyst: Analyst, fit: Callable[[Model, Stats], Posterior] | None = None) -> Evidence:
         """A batch of this one trial. `fit` stands in for the model's fast fit."""
         enrolled = cell_sums(self.arm[:, None], len(self.status), 1).astype(int)
-        return Evidence(analyst, lambda view: self.stats(analyst, view), self.status[:, None], enrolled, fit)
+        week = np.array([self._likely_week(analyst.design) if self.week is None else self.week])
+        return Evidence(analyst, partial(self.stats, analyst), self.status[:, None], enrolled, fit, week)
+
+    def _likely_week(self, design: Design) -> float:
+        """When so many were to have enrolled or, if later, the longest that anyone has been watched."""
+        planned = float(design.pace.week_of(min(len(self.arm), design.pace.most)))
+        return planned if self.exposure is None else float(self.exposure.max(initial=planned))
 
 
 def _filled_terms(covariate: Covariate, values: Array) -> list[Array]:
@@ -67,8 +76,7 @@ def from_ledger(design: Design, ledger: Ledger, trial: int) -> Dataset:
     def column(values: Array) -> Array:
         return values[:size, trial if values.shape[1] > 1 else 0].copy()
 
-    enrolled = ledger.schedule.enrolled[ledger.look]
-    size = int(enrolled[trial if len(enrolled) > 1 else 0])
+    size, week = (each[trial if len(each) > 1 else 0] for each in (ledger.now.enrolled, ledger.now.week))
     rows, cohort = ledger.rows(), ledger.cohort
     return Dataset(
         arm=column(rows.arm),
@@ -82,4 +90,6 @@ def from_ledger(design: Design, ledger: Ledger, trial: int) -> Dataset:
         },
         concurrent=np.array([column(ledger.concurrent(arm, 0, size)) for arm in range(len(design.all_arms))]),
         status=ledger.status[:, trial].copy(),
+        exposure=None if rows.exposure is None else column(rows.exposure),
+        week=float(week),
     )

@@ -101,7 +101,8 @@ def replay(design: Design, record: Record) -> Course:
     won: dict[str, list[Array]] = {}
     every: list[Verdicts] = []
     for look in range(design.n_looks):
-        going, entry = reason < 0, {key: values[look] for key, values in record.items()}
+        entry = {key: values[look] for key, values in record.items()}
+        going = (reason < 0) & ~entry["skipped"]
         found = judge(design, entry, look, final_looks[-1], every[-1].rejections() if every else {})
         for name in design.rules:
             fired[name].append(found.verdicts.by_arm(name) & going)
@@ -110,7 +111,7 @@ def replay(design: Design, record: Record) -> Course:
         last[going] = look
         reason = np.where(going, found.reason, reason)
         every.append(found.verdicts)
-        final_looks.append(found.final_look)
+        final_looks.append(np.where(entry["skipped"], design.n_looks - 1, found.final_look))
     stack = [{name: np.array(looks) for name, looks in each.items()} for each in (fired, won)]
     return Course(last, reason, stack[0], stack[1], every, np.array(final_looks[:-1]))
 

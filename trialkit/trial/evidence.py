@@ -71,7 +71,7 @@ class Analyst:
     def _setting(self, view: View) -> Setting:
         design = self.design
         arms = (2, 0) if view.pair else (len(design.all_arms), design.control_index)
-        return Setting(*arms, design.outcome, design.size, self._function)
+        return Setting(*arms, design.outcome, design.capacity, self._function)
 
 
 class Evidence:
@@ -84,11 +84,13 @@ class Evidence:
         status: Array,
         enrolled: Array,
         fit: Callable[[Model, Stats], Posterior] | None = None,
+        week: Array | None = None,
     ) -> None:
-        """`status` and `enrolled` are (arms, trials)."""
+        """`status` and `enrolled` are (arms, trials). Only a prediction over time needs the `week`."""
         self.analyst, self.design = analyst, analyst.design
         self.status, self.enrolled, self.open = status, enrolled, status == Status.OPEN
         self.n_trials = status.shape[1]
+        self.week = np.zeros(self.n_trials) if week is None else week
         self._summarise, self._fit = summarise, fit or (lambda model, stats: model.fit(stats))
         self._stats: dict[View, Stats] = {}
         self._informed: dict[View, Array] = {}

@@ -3,8 +3,12 @@
 import numpy as np
 
 from trialkit.arrays import Array
+from trialkit.outcomes.base import Outlook
+from trialkit.outcomes.common.watching import loss_hazard
 from trialkit.spec.design import Design
 from trialkit.trial.arms import experimental
+from trialkit.trial.evidence import Evidence
+from trialkit.trial.information import information
 from trialkit.trial.schedule import draw_schedule
 from trialkit.trial.shares import planned_shares, ratios
 
@@ -14,7 +18,7 @@ class Future:
 
     def __init__(self, design: Design, look: int, enrolled: Array, pending: Array, open_arms: Array) -> None:
         self._design, self._look, self._pending, self._open = design, look, pending, open_arms
-        self._total, self._rate = enrolled.sum(axis=0), ratios(design) * open_arms
+        self._enrolled, self._total, self._rate = enrolled, enrolled.sum(axis=0), ratios(design) * open_arms
         places = np.where(experimental(design), np.maximum((design.cap or np.inf) - enrolled, 0), np.inf)
         self._room = np.where(open_arms, places, 0)
 
@@ -24,7 +28,10 @@ class Future:
         size = {"max_n": design.size, "cap": design.size, "enrolled": 0}.get(str(horizon), horizon)
         more = np.maximum(int(size) - self._total, 0)
         # Rounding the running total keeps the sum right.
-        if design.cap is None:
+        if design.looks_per_arm:
+            places = np.array(design.arm_sizes(design.looks_per_arm[-1]))[:, None] - self._enrolled
+            running = np.round((places * self._open * (more > 0) * prevalence).cumsum(axis=0))
+        elif design.cap is None:
             running = np.round((more * planned_shares(design, self._open) * prevalence).cumsum(axis=0))
         else:
             arms = np.flatnonzero(experimental(design)).tolist() if arm is None else [arm]
@@ -60,3 +67,43 @@ class Future:
             if not (over := ~full & (found > self._room)).any():
                 return found
             full = full | over
+
+
+def planned_loss(design: Design, key: str) -> Array:
+    """(arms,): the `dropout` or `yearly_dropout` that the design plans for, which need not be the truth."""
+    given = getattr(design, key)
+    if not isinstance(given, dict):
+        return np.full(len(design.all_arms), given)
+    return np.array([given.get(arm, given.get(design.control or "", 0.0)) for arm in design.all_arms])
+
+
+def outlook(evidence: Evidence, trials: Array, arms: list[int], future: Array, horizon: str | int) -> Outlook:
+    """The way to the final analysis for those in `arms`, of whom `future` are still to enrol."""
+    design, now = evidence.design, evidence.week[trials]
+    weeks, events = (design.max_weeks or np.inf) - now, None
+    # Once recruitment has stopped, the final analysis waits for the end of follow-up, if it has one.
+    if horizon != "enrolled" or np.isinf(design.outcome.follow_up):
+        if design.look_weeks:
+            weeks = design.look_weeks[-1] - now
+        elif design.look_events:
+            events = np.maximum(design.look_events[-1] - information(evidence)[trials], 0).astype(int)
+    # Each arm's participants are spread evenly among all who are still to come.
+    places = [np.arange(most)[:, None] + 0.5 for most in future.max(axis=1)]
+    turn = np.concatenate(
+        [place / np.maximum(count, 0.1) for place, count in zip(places, future, strict=True)]
+    )
+    more = np.maximum(design.size - evidence.enrolled[:, trials].sum(axis=0), 0)
+    arrival = design.pace.week_of(design.pace.count_by(now) + turn * more + 0.5) - now
+    comes = (turn < 1) & np.isfinite(arrival)
+    arm = np.repeat(np.arange(len(arms), dtype=np.int8), future.max(axis=1))[:, None]
+    counted = [
+        design.events_in not in design.all_arms or design.events_in == each for each in design.all_arms
+    ]
+    return Outlook(
+        arm=np.where(comes, arm, np.int8(-1)),
+        arrival=np.where(comes, arrival, np.inf),
+        loss=loss_hazard(planned_loss(design, "yearly_dropout"))[arms],
+        weeks=np.maximum(weeks, 0),
+        events=events,
+        counted=np.array(counted)[arms],
+    )

@@ -1,14 +1,18 @@
 """Who has been enrolled in a block of trials, and what a look may see of them."""
 
+from copy import copy
+
 import numpy as np
 
 from trialkit.arrays import Array, Stats, cell_sums
 from trialkit.outcomes.base import Rows
+from trialkit.outcomes.common.watching import earliest, nth
 from trialkit.trial.allocation import Allocator
 from trialkit.trial.arms import Status, experimental, starting_status
 from trialkit.trial.cohort import Cohort
 from trialkit.trial.evidence import EVERYONE, Analyst, View
-from trialkit.trial.schedule import draw_schedule
+from trialkit.trial.follow_up import Visits, Watch
+from trialkit.trial.schedule import Calendar, Moment
 from trialkit.trial.streams import Streams
 
 
@@ -18,57 +22,61 @@ class Ledger:
     def __init__(self, analyst: Analyst, cohort: Cohort, streams: Streams) -> None:
         self._analyst, self._design, self.cohort = analyst, analyst.design, cohort
         design, n_trials = self._design, streams.n_trials
-        self.schedule = draw_schedule(design, streams)
-        self._allocator = Allocator(design, streams, cohort.subgroup, self.schedule.weeks.shape[1] == 1)
-        self._arm = np.full((design.size, self._allocator.width), -1, dtype=np.int8)
-        self._outcome: Array = np.zeros((design.size, n_trials), dtype=cohort.dtype)
-        self._visits_kept: Array | None = None
+        self.calendar = Calendar(design, streams)
+        self._follow_up = (Watch if design.outcome.watched else Visits)(
+            design, cohort, self.calendar.arrival, n_trials
+        )
+        self._at_once = bool(design.look_events) and not (
+            design.arms_can_close or design.allocation.type in ("urn", "adaptive", "custom")
+        )
+        """Whether no look can change the allocation, so that everyone is given an arm at the start."""
+        varies = design.look_events or design.looks_per_arm or any(r.steers for r in design.rules.values())
+        same_schedule = self._at_once or (self.calendar.arrival.shape[1] == 1 and not varies)
+        self._allocator = Allocator(design, streams, cohort.subgroup, same_schedule)
+        self._arm = np.full((design.capacity, self._allocator.width), -1, dtype=np.int8)
+        self._foreseen: tuple[Array, Array, Array] | None = None
+        """The calendar's limit, and with it the weeks of the first events and of the last follow-up."""
         self._settled: dict[View, tuple[int, Stats]] = {}
-        self.look, self.status = -1, starting_status(design, n_trials)
+        self.status = starting_status(design, n_trials)
         self.enrolled = np.zeros((len(design.all_arms), n_trials), dtype=np.int32)
         self._window = np.zeros((2, *self.enrolled.shape), dtype=int)
         """The first participant randomised while each arm was recruiting, and one past the last."""
 
+    @property
+    def look(self) -> int:
+        return self.calendar.look
+
+    @property
+    def now(self) -> Moment:
+        return self.calendar.now
+
     def enrol(self, shares: Array, status: Array) -> None:
         """Go on to the next look."""
-        self.look, self.status = self.look + 1, status.copy()
-        stop = self.schedule.enrolled[self.look]
-        start = self.schedule.enrolled[self.look - 1] if self.look else np.zeros_like(stop)
+        self.status, start, before = status.copy(), self.now.enrolled, self.enrolled
+        if self._design.look_events:
+            self._until_events(start, shares)
+        elif self._design.looks_per_arm:
+            self._until_arms_fill(start, shares)
+        else:
+            stop = self.calendar.advance(self.calendar.week_for(self.calendar.target())).enrolled
+            self._draw(self._allocator.assign(start, stop, shares), start, stop)
+        stop = self.now.enrolled
         rows = slice(int(start.min()), int(stop.max()))
-        arm = self._allocator.assign(start, stop, shares)
-        ragged = bool(np.ptp(start) or np.ptp(stop))
-        new, known = (arm >= 0, np.maximum(arm, 0)) if ragged else (True, arm)
-        np.copyto(self._arm[rows], arm, where=new)
-        np.copyto(self._outcome[rows], self.cohort.outcomes(rows, known), where=new)
-        if (kept := self.cohort.visits_kept(rows, known)) is not None:
-            if self._visits_kept is None:
-                self._visits_kept = np.zeros(self._outcome.shape, dtype=np.int8)
-            np.copyto(self._visits_kept[rows], kept, where=new)
-        before = self.enrolled
+        arm = self._arms(rows, start)
         self.enrolled = before + cell_sums(arm, *before.shape).astype(np.int32)
         self._extend_windows(arm, rows, stop, status, before)
 
     def rows(self, first: int = 0, last: int | None = None, followed_up: bool = False) -> Rows:
         """As known at this look, or once everyone enrolled by now has been `followed_up`."""
-        last = int(self.schedule.enrolled[self.look].max()) if last is None else last
-        index, n_visits = np.arange(first, last)[:, None], len(self._design.outcome.visits)
-        limits = self.schedule.due[self.look]
-        if followed_up or last <= limits.min():
-            due = np.full(index.shape, n_visits, dtype=np.int8)
-        else:
-            due = np.sum([index < limit for limit in limits], axis=0, dtype=np.int8)
-        visits = due if self._visits_kept is None else np.minimum(due, self._visits_kept[first:last])
-        outcome = self._outcome[first:last]
-        if (visits < n_visits).any():
-            outcome = self._design.outcome.as_seen(outcome, visits)
+        rows = slice(first, int(self.now.enrolled.max()) if last is None else last)
+        outcome, visits, pending, exposure = self._follow_up.seen(rows, self.now, followed_up)
         terms = [
             term
             for name in self._design.adjusted_for
-            for term in self._design.covariates[name].terms(self.cohort.covariates[name][first:last])
+            for term in self._design.covariates[name].terms(self.cohort.covariates[name][rows])
         ]
         covariates = np.array(terms).reshape(len(terms), *outcome.shape)
-        pending = (due < n_visits) & (visits == due)
-        return Rows(self._arm[first:last], outcome, visits, pending, covariates)
+        return Rows(self._arms(rows, np.zeros(1)), outcome, visits, pending, covariates, exposure)
 
     def concurrent(self, arm: int, first: int, last: int) -> Array:
         """Which of these participants were randomised while the arm was recruiting."""
@@ -76,7 +84,7 @@ class Ledger:
         return (index >= self._window[0, arm]) & (index < self._window[1, arm])
 
     def summarise(self, view: View = EVERYONE, followed_up: bool = False) -> Stats:
-        tally, enrolled = self._analyst.tally(view), int(self.schedule.enrolled[self.look].max())
+        tally, enrolled = self._analyst.tally(view), int(self.now.enrolled.max())
 
         def part(first: int, last: int) -> Stats:
             rows, subgroup = self.rows(first, last, followed_up), self.cohort.subgroup[first:last]
@@ -84,15 +92,74 @@ class Ledger:
                 view.keep(self._design, rows, subgroup, lambda arm: self.concurrent(arm, first, last))
             )
 
-        if not tally.additive:
+        if not tally.additive or self._design.outcome.watched:
             return part(0, enrolled)
         # Participants past their endpoint in every trial never change again, so each is counted once.
-        settled = int(self.schedule.due[self.look, -1].min())
+        settled = int(self.now.due[-1].min())
         counted, stats = self._settled.get(view, (0, {}))
         if settled > counted or not stats:
             stats = tally.add(stats, part(counted, settled)) if stats else part(counted, settled)
             self._settled[view] = (settled, stats)
         return tally.add(stats, part(settled, enrolled)) if enrolled > settled else stats
+
+    def _arms(self, rows: slice, start: Array) -> Array:
+        """-1 before each trial's `start`, and for those who have yet to enrol."""
+        stop, index = self.now.enrolled, np.arange(rows.start, rows.stop)[:, None]
+        if start.max() <= rows.start and rows.stop <= stop.min():
+            return self._arm[rows]
+        return np.where((index >= start) & (index < stop), self._arm[rows], np.int8(-1))
+
+    def _draw(self, arm: Array, start: Array, stop: Array) -> None:
+        """Note the arms that `Allocator.assign` gave, and what will become of these participants."""
+        rows = slice(int(start.min()), int(stop.max()))
+        new, known = (arm >= 0, np.maximum(arm, 0)) if np.ptp(start) or np.ptp(stop) else (True, arm)
+        np.copyto(self._arm[rows], arm, where=new)
+        self._follow_up.draw(rows, known, new)
+
+    def _until_events(self, start: Array, shares: Array) -> None:
+        """Enrol everyone as if no look came, find the look, and keep those who arrived before it."""
+        calendar = self.calendar
+        if self.look < 0 or (not self._at_once and (start < calendar.limit).any()):
+            everyone = np.array([self._design.capacity])
+            self._draw(copy(self._allocator).assign(start, everyone, shares), start, everyone)
+            self._foreseen = None
+        weeks, quiet = self._event_weeks()
+        stop = calendar.advance(nth(weeks, calendar.target()), quiet).enrolled
+        if not self._at_once and (stop < calendar.limit).any():
+            self._allocator.assign(start, stop, shares)
+
+    def _event_weeks(self) -> tuple[Array, Array]:
+        """Those of the events that count, in order, and the week from which nobody is at risk."""
+        design, limit, most = self._design, self.calendar.limit, int(self.calendar.final.max())
+        if not self._foreseen or (self._foreseen[0] != limit).any() or len(self._foreseen[1]) < most:
+            event, ends = self._follow_up.events()
+            if limit.min() < design.capacity:
+                enrols = np.arange(design.capacity)[:, None] < limit
+                event, ends = event & enrols, np.where(enrols, ends, 0)
+            if design.events_in in design.all_arms:
+                event = event & (self._arm == design.all_arms.index(design.events_in))
+            elif design.events_in:
+                event = event & (self.cohort.subgroup == list(design.subgroups).index(design.events_in))
+            self._foreseen = limit, earliest(np.where(event, ends, np.inf), most), ends.max(axis=0)
+        return self._foreseen[1:]
+
+    def _until_arms_fill(self, start: Array, shares: Array) -> None:
+        """Fill the open arms a stage at a time. During a delay, enrolment runs on into later stages."""
+        design, calendar, is_open = self._design, self.calendar, self.status == Status.OPEN
+        sizes = np.array([design.arm_sizes(each) for each in design.milestones[self.look + 1 :]])[..., None]
+        wanted = np.maximum(sizes - self.enrolled, 0) * is_open
+        stages = start + wanted.sum(axis=1)
+        calendar.limit = np.minimum(calendar.limit, stages[-1])
+        last = stages[0]
+        if not wanted[0].any(axis=0).all():
+            # Where the stage filled before the last look, the participant who filled it has to be found.
+            short = [(self._arm == arm).cumsum(axis=0) < size for arm, size in enumerate(sizes[0])]
+            last = np.where(last > start, last, ((np.sum(short, axis=1) + 1) * is_open).max(axis=0))
+        stop = calendar.advance(calendar.week_for(last)).enrolled
+        for stage, room in zip(stages, np.diff(wanted, axis=0, prepend=0), strict=True):
+            if (start < (end := np.minimum(stage, stop))).any():
+                self._draw(self._allocator.assign(start, end, shares, room), start, end)
+            start = end
 
     def _extend_windows(self, arm: Array, rows: slice, stop: Array, status: Array, before: Array) -> None:
         cap = np.where(experimental(self._design), self._design.cap or np.inf, np.inf)

@@ -1,6 +1,6 @@
 """The loop over looks.
 
-It obeys only the rules that close arms, since those change who is enrolled. Every other rule is applied to
+It obeys only the rules that steer, since those change who is enrolled. Every other rule is applied to
 the record afterwards (`ending.py`), so a new threshold for one of them costs no new fits.
 """
 
@@ -16,6 +16,7 @@ from trialkit.trial import arms
 from trialkit.trial.arms import Status
 from trialkit.trial.cohort import Cohort
 from trialkit.trial.evidence import EVERYONE, Analyst, Evidence, View
+from trialkit.trial.information import information
 from trialkit.trial.ledger import Ledger
 from trialkit.trial.missing import missing
 from trialkit.trial.multiplicity import Rejected
@@ -49,14 +50,19 @@ def run_looks(
             continue
         live = slice(None) if going.all() else np.flatnonzero(going)
         ledger.enrol(shares, status)
-        evidence = Evidence(
-            analyst, partial(_stats, ledger, live, False), status[:, live], ledger.enrolled[:, live]
+        week, skipped = (
+            np.broadcast_to(each, going.shape)[live] for each in (ledger.now.week, ledger.now.skipped)
         )
+        stats = partial(_stats, ledger, live, False)
+        evidence = Evidence(analyst, stats, status[:, live], ledger.enrolled[:, live], week=week)
         due = [name for name, looks in predicted.items() if look in looks]
         random = partial(streams.generator, "completions", look)
-        found = review(evidence, look, due, random, select(rejected, live))
+        reviewed = review(evidence, look, due, random, select(rejected, live))
+        found = reviewed.without(skipped)
         entry = {
-            "weeks": np.broadcast_to(ledger.schedule.weeks[look], going.shape)[live],
+            "weeks": week if design.recruitment else week * np.nan,
+            "skipped": skipped,
+            "information": information(evidence),
             **found.entry(design),
             **_by_arm(evidence),
             **_final_analysis(evidence, ledger, live, found),
@@ -67,8 +73,17 @@ def run_looks(
 
         rejected = _scatter(found.rejections(design), live, streams.n_trials)
         shares = shares.copy()
-        shares[:, live] = found.shares(evidence, plugins.allocation)
+        shares[:, live] = reviewed.shares(evidence, plugins.allocation)
         status[:, live] = found.onward
+        _steer(design, found, ledger, live)
+
+
+def _steer(design: Design, found: Review, ledger: Ledger, live: Array | slice) -> None:
+    """Obey the rules that move the final analysis. They cannot move it in a trial that has reached it."""
+    held = ~np.broadcast_to(ledger.now.skipped, ledger.status.shape[1:])[live]
+    for name, rule in design.rules.items():
+        if rule.then == "stop_recruiting":
+            ledger.calendar.stop_recruiting(live, found.verdicts(design).holds(name).any(axis=0) & held)
 
 
 def _stats(ledger: Ledger, live: Array | slice, followed_up: bool, view: View) -> Stats:
@@ -82,6 +97,8 @@ def _by_arm(evidence: Evidence) -> Record:
         "analysed": count.astype(np.int32),
         "observed_mean": np.divide(total, count, out=np.full(count.shape, np.nan), where=count > 0),
     }
+    if evidence.design.outcome.has_events:
+        entry["events"] = evidence.analyst.tally().events(evidence.stats()).astype(np.int32)
     if EVERYONE in evidence.posteriors:
         entry["fitted_mean"] = np.where(
             evidence.status == Status.WAITING, np.nan, evidence.posterior().means()

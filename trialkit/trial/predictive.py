@@ -12,7 +12,7 @@ from trialkit.spec.design import Design
 from trialkit.spec.logic import measured_for, subject
 from trialkit.spec.quantities import Predictive
 from trialkit.trial.evidence import Evidence, View, view_of
-from trialkit.trial.future import Future
+from trialkit.trial.future import Future, outlook, planned_loss
 from trialkit.trial.missing import expected
 from trialkit.trial.quantities import Request, compared_arms, measure
 from trialkit.trial.rules import Situation, Verdicts, quantities_behind
@@ -55,7 +55,7 @@ def predict(
             covered >= 0 if completion.arm is None else evidence.open[completion.arm, covered]
         )
         step = _REFITS_AT_ONCE
-        if not evidence.analyst.tally(completion.view).additive:
+        if design.outcome.watched or not evidence.analyst.tally(completion.view).additive:
             step = _ROWS_AT_ONCE // design.size
         step = max(1, step // completion.draws)
         for first in range(0, len(wanted), step):
@@ -102,7 +102,11 @@ def _shares(
     if not future.any() and not stats["pending"].any():
         draws = 1
     before = model.fit(stats)
-    completed = before.complete(rng, future, 1 - expected_dropout(design)[arms], draws)
+    if design.outcome.watched:
+        way = outlook(evidence, trials, arms, future, completion.horizon)
+        completed = model.watch_on(stats, before, rng, way, draws)
+    else:
+        completed = before.complete(rng, future, 1 - planned_loss(design, "dropout")[arms], draws)
 
     def repeated(values: Array) -> Array:
         return np.repeat(values[:, trials], draws, axis=1)
@@ -139,11 +143,3 @@ def _shares(
         shares[name] = np.where(judged, holds.mean(axis=-1), np.nan)
     evidence.note_trouble(trials, after.trouble().reshape(2, len(trials), draws).any(axis=-1))
     return shares
-
-
-def expected_dropout(design: Design) -> Array:
-    """(arms,): what the design plans for, which need not be the truth."""
-    given = design.dropout
-    if not isinstance(given, dict):
-        return np.full(len(design.all_arms), given)
-    return np.array([given.get(arm, given.get(design.control or "", 0.0)) for arm in design.all_arms])

@@ -53,6 +53,26 @@ class Review(NamedTuple):
     def rejections(self, design: Design) -> Rejected:
         return Verdicts(design, self.values, self.missing, self.situation).rejections()
 
+    def verdicts(self, design: Design) -> Verdicts:
+        """Of the rules that close no arm."""
+        return Verdicts(design, self.values, self.missing, self.situation, self.closed)
+
+    def without(self, skipped: Array) -> "Review":
+        """As if the look had not been held in these trials."""
+        if not skipped.any():
+            return self
+        before, after, filling = self.situation.before, self.situation.after, self.situation.filling
+        return self._replace(
+            values={name: np.where(skipped, np.nan, each) for name, each in self.values.items()},
+            missing={name: each & ~skipped for name, each in self.missing.items()},
+            closed={name: each & ~skipped for name, each in self.closed.items()},
+            rounds=self.rounds * ~skipped,
+            situation=self.situation._replace(
+                after=np.where(skipped, before, after), filling=filling & ~skipped
+            ),
+            onward=np.where(skipped, before, self.onward),
+        )
+
     def shares(self, evidence: Evidence, function: Callable[..., Any] | None) -> Array:
         """Each arm's share of the participants up to the next look."""
         design, number = evidence.design, self.situation.look + 1

@@ -25,6 +25,7 @@ class BinaryOutcome(Outcome):
     """Weeks from enrolment to each visit, the last being the endpoint. In place of `delay_weeks`."""
 
     noun = "risk"
+    has_events = True
     scales = {
         "mean": Scale("mean", "difference in risk", "risk"),
         "ratio": Scale("log_mean", "risk ratio", "risk", power=1),

@@ -1,5 +1,6 @@
 """Checks that the pieces of a design fit together. Each raises Problem with the reason."""
 
+from trialkit.outcomes.truth import LOSSES
 from trialkit.spec.checks import (
     conduct,
     data,
@@ -10,6 +11,7 @@ from trialkit.spec.checks import (
     rules,
     searches,
     size,
+    timing,
     truths,
 )
 from trialkit.spec.design import Design
@@ -20,16 +22,18 @@ _CHECKS = (
     conduct.check_arms,
     conduct.check_participants,
     conduct.check_outcome,
-    conduct.check_looks,
+    timing.check_recruitment,
+    timing.check_looks,
     conduct.check_model,
     quantities.check_quantities,
     rules.check_rules,
     multiplicity.check_multiplicity,
     predictions.check_predictions,
     conduct.check_allocation,
+    timing.check_waiting,
     layout.check_layout,
 )
-_TRUTH_DEPENDS_ON = {"arms", "queue", "control", "subgroups", "covariates", "outcome", "dropout"}
+_TRUTH_DEPENDS_ON = {"arms", "queue", "control", "subgroups", "covariates", "outcome", *LOSSES}
 
 
 class Checker:

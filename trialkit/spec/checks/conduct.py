@@ -1,15 +1,18 @@
-"""Checks of the arms, outcome, looks, recruitment, allocation and model."""
+"""Checks of the arms, outcome, allocation and model."""
 
 from fractions import Fraction
 from math import lcm
+from typing import Any
 
-from trialkit.grammar.checks import TOLERANCE, distinct, each_one_of, increasing, keys_of, one_of, sums_to_one
-from trialkit.grammar.problems import Problem, listing, show
+from trialkit.grammar.checks import TOLERANCE, distinct, each_one_of, keys_of, one_of, sums_to_one
+from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.outcomes import KINDS
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH
+from trialkit.outcomes.truth import LOSSES, each
 from trialkit.spec.conduct import AdaptiveAllocation, BlockAllocation
 from trialkit.spec.design import Design
+from trialkit.spec.paths import leaves
 from trialkit.spec.shape import type_of
 
 
@@ -59,16 +62,36 @@ def check_participants(design: Design) -> None:
     if len(baselines) > 1:
         message = f"is baseline, but so is {show(baselines[0])}, and there can be only one. Use type normal."
         raise Problem(("covariates", baselines[1], "type"), message)
-    by_arm = design.dropout if isinstance(design.dropout, dict) else {}
-    keys_of(("dropout",), by_arm, design.all_arms, "an arm")
-    for path, share in [(("dropout",), design.dropout), *((("dropout", a), s) for a, s in by_arm.items())]:
+    for key in LOSSES:
+        given = getattr(design, key)
+        keys_of((key,), given if isinstance(given, dict) else {}, design.all_arms, "an arm")
+        check_loss(design, given, (key,))
+
+
+def check_loss(design: Design, given: Any, path: Path) -> None:
+    """`path` ends in one of `LOSSES`, of the design or of a scenario."""
+    outcome = design.outcome
+    suited = "yearly_dropout" if outcome.watched else "dropout"
+    for where, share in leaves(given, path):
+        if path[-1] != suited and any(each(share)):
+            meaning = "lost within 52 weeks" if outcome.watched else "whose endpoint is missing"
+            message = f"does not suit a {outcome.type} outcome. Use `{suited}`, the share {meaning}."
+            raise Problem(path, message)
+        if 1 in each(share) and path[1:]:
+            raise Problem(where, f"is {show(share)}, but with 1 no outcome is ever known. Keep it below 1.")
         if share == 1:
-            raise Problem(path, "is 1, so no outcome would ever be known. It must be below 1.")
+            raise Problem(where, "is 1, so no outcome would ever be known. It must be below 1.")
 
 
 def check_outcome(design: Design) -> None:
     outcome = design.outcome
     outcome.check()
+    if outcome.watched and design.recruitment is None:
+        raise Problem(
+            ("outcome", "type"),
+            f"is {outcome.type}, which needs `recruitment` to say how long each has been watched. "
+            "Add, say, recruitment: {type: uniform, per_week: 5}.",
+        )
     key = "delay_weeks" if outcome.delay_weeks else "visit_weeks"
     if outcome.visits[-1] and design.recruitment is None:
         raise Problem(
@@ -76,37 +99,6 @@ def check_outcome(design: Design) -> None:
             f"is {show(getattr(outcome, key))}, which needs `recruitment` to say who enrols meanwhile. "
             "Add, say, recruitment: {type: uniform, per_week: 5}.",
         )
-
-
-def check_looks(design: Design) -> None:
-    recruitment = design.recruitment
-    if recruitment and (recruitment.weeks is None) == (recruitment.per_week is None):
-        has = "neither `weeks` nor" if recruitment.weeks is None else "both `weeks` and"
-        raise Problem(("recruitment",), f"has {has} `per_week`. Give exactly one.")
-    if design.look_weeks is None:
-        if design.looks is None:
-            raise Problem(("looks",), "is missing. Give the participants at each look, such as [100, 200].")
-        increasing(("looks",), design.looks)
-        if design.looks[-1] > design.size:
-            message = (
-                f"is {design.max_n}, but the last of `looks` is {design.looks[-1]}. Change one to match."
-            )
-            raise Problem(("max_n",), message)
-    elif design.looks is not None:
-        raise Problem(
-            ("look_weeks",), "cannot go with `looks`. Keep one, and remove the other or make it null."
-        )
-    else:
-        increasing(("look_weeks",), design.look_weeks)
-        for key in ("max_n", "recruitment"):
-            if getattr(design, key) is None:
-                raise Problem(("look_weeks",), f"needs `{key}`, to know how many are enrolled by each week.")
-        if (last := design.look_weeks[-1]) <= (first := design.outcome.visits[0]):
-            message = f"ends at week {show(last)}, but no outcome is known until after week {show(first)}."
-            raise Problem(("look_weeks",), message)
-    if design.size < len(design.arms):
-        key = "max_n" if design.max_n else "looks"
-        raise Problem((key,), f"stops at {design.size}, which is fewer than one participant for each arm.")
 
 
 def check_allocation(design: Design) -> None:

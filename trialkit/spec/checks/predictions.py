@@ -47,7 +47,7 @@ def _check_horizon(design: Design, quantity: Predictive, parts: list[Quantity], 
     if isinstance(horizon, int) and horizon not in (design.looks or ()):
         choices = listing(["max_n", "enrolled", *map(str, design.looks or ())], "or")
         raise Problem(path, f"is {horizon}, which is not one of `looks`. Use {choices}.")
-    if isinstance(horizon, int) and design.outcome.visits[-1]:
+    if isinstance(horizon, int) and design.outcome.follow_up:
         raise Problem(path, f"is {horizon}, but with a delay more may be enrolled. Use max_n or enrolled.")
     if horizon != "cap":
         return

@@ -45,7 +45,7 @@ def _check_condition(design: Design, rule: Rule, path: Path) -> None:
         distinct((*path, "at"), rule.at)
         for index, look in enumerate(rule.at):
             if look > design.n_looks:
-                sizes = design.looks or design.look_weeks or ()
+                sizes = design.milestones
                 hint = f" Did you mean {sizes.index(look) + 1}?" if look in sizes else ""
                 message = f"is {look}, but the looks are numbered from 1 to {design.n_looks}.{hint}"
                 raise Problem((*path, "at", index), message)
@@ -114,8 +114,8 @@ def _check_resizing(design: Design, name: str, rule: Rule) -> None:
             )
         return
     if design.looks is None:
-        raise Problem((*path, "then"), "is resize, which needs `looks` in place of `look_weeks`.")
-    if design.outcome.visits[-1]:
+        raise Problem((*path, "then"), f"is resize, which needs `looks` in place of `{design.looks_key}`.")
+    if design.outcome.follow_up:
         message = "is resize, which needs outcomes known at once: with a delay, enrolment outruns the looks."
         raise Problem((*path, "then"), message)
     if rule.to not in design.looks:
@@ -126,12 +126,12 @@ def _check_resizing(design: Design, name: str, rule: Rule) -> None:
     if rule.to < design.looks[first - 1]:
         message = f"is {rule.to}, but the rule is first checked at {design.looks[first - 1]} participants."
         raise Problem((*path, "to"), message)
-    for other in design.behind(*(other for other, closing in design.rules.items() if closing.closes_arm)):
+    for other in design.behind(*(other for other, closing in design.rules.items() if closing.steers)):
         if other in design.rules and isinstance(at := design.rules[other].at, str):
             raise Problem(
                 ("rules", other, "at"),
-                f"is {at}, but this rule helps to close an arm, and {show(name)} moves the final look. "
-                "List the looks by number.",
+                f"is {at}, but this rule helps to close an arm or end enrolment, and {show(name)} moves "
+                "the final look. List the looks by number.",
             )
 
 

@@ -19,8 +19,11 @@ def check_size(design: Design) -> None:
     count_configurations(design)
     within(("n_sims",), "is", design.n_sims, limits.TRIALS)
     within(("max_n",), "is", design.max_n or 0, limits.PARTICIPANTS)
-    within(("looks",), "goes up to", max(design.looks or (0,)), limits.PARTICIPANTS)
-    within(("looks" if design.looks else "look_weeks",), "has a length of", design.n_looks, limits.LOOKS)
+    key = design.looks_key
+    if not design.look_weeks:
+        within((key,), "goes up to", max(design.milestones, default=0), limits.PARTICIPANTS)
+        within((key,), "brings the participants to", design.size, limits.PARTICIPANTS)
+    within((key,), "has a length of", design.n_looks, limits.LOOKS)
     within(("queue" if design.queue else "arms",), "brings the arms to", len(design.all_arms), limits.ARMS)
     within(("subgroups",), "has a length of", len(design.subgroups), limits.SUBGROUPS)
     within(("covariates",), "has a length of", len(design.covariates), limits.COVARIATES)

@@ -6,9 +6,9 @@ from typing import Any
 from trialkit.grammar.checks import keys_of, not_empty
 from trialkit.grammar.problems import Path, Problem, show
 from trialkit.outcomes.covariates import Covariate
-from trialkit.outcomes.truth import Scenario, TruthError, each
+from trialkit.outcomes.truth import LOSSES, Scenario, TruthError
+from trialkit.spec.checks.conduct import check_loss
 from trialkit.spec.design import Design
-from trialkit.spec.paths import leaves
 from trialkit.spec.scenarios import configurations, lists_in
 
 
@@ -27,9 +27,8 @@ def check_truth(design: Design, scenario: Scenario, path: Path, arms: Collection
     for name, effect in scenario.covariate_effects.items():
         _check_effect(design.covariates[name], effect, (*path, "covariate_effects", name))
     keys_of((*path, "subgroup_effects"), scenario.subgroup_effects, design.subgroups, "a subgroup")
-    for where, share in leaves(scenario.dropout, (*path, "dropout")):
-        if 1 in each(share):
-            raise Problem(where, f"is {show(share)}, but with 1 no outcome is ever known. Keep it below 1.")
+    for key in LOSSES:
+        check_loss(design, getattr(scenario, key) or 0, (*path, key))
     scenario.check(design, path)
     for configuration in configurations(str(path[-1]), scenario):
         try:

@@ -11,16 +11,15 @@ from trialkit.spec.design import Design
 from trialkit.spec.words.conduct import (
     describe_allocation,
     describe_arms,
-    describe_looks,
     describe_model,
     describe_outcome,
     describe_participants,
-    describe_recruitment,
 )
 from trialkit.spec.words.labels import display_name
 from trialkit.spec.words.quantities import describe_quantity
 from trialkit.spec.words.rules import describe_final_analysis, describe_multiplicity, describe_rule
 from trialkit.spec.words.searches import describe_assurance, describe_calibration, describe_sample_size
+from trialkit.spec.words.timing import describe_looks, describe_recruitment
 
 __all__ = [
     "Label",

@@ -49,15 +49,18 @@ def describe_participants(design: Design, label: Label) -> str:
     measured = [f"{label(name)} ({each.describe(label)})" for name, each in design.covariates.items()]
     if measured:
         parts.append(f"At enrolment the trial records {listing(measured)}.")
-    if isinstance(design.dropout, dict):
-        like_control = design.dropout.get(design.control or "", 0)
-        by_arm = {arm: design.dropout.get(arm, like_control) for arm in design.all_arms}
-        lost = listing([f"{percent(share)} in {label(arm)}" for arm, share in by_arm.items() if share])
-    else:
-        lost = f"{percent(design.dropout)} of participants" if design.dropout else ""
-    if lost:
+    if lost := _lost(design, design.dropout, label):
         parts.append(f"The design expects {lost} to drop out at random, leaving their endpoint missing.")
+    if lost := _lost(design, design.yearly_dropout, label):
+        parts.append(f"The design expects {lost} to be lost to follow-up in a year, and censored then.")
     return sentences(*parts)
+
+
+def _lost(design: Design, given: float | dict[str, float], label: Label) -> str:
+    if not isinstance(given, dict):
+        return f"{percent(given)} of participants" if given else ""
+    by_arm = {arm: given.get(arm, given.get(design.control or "", 0)) for arm in design.all_arms}
+    return listing([f"{percent(share)} in {label(arm)}" for arm, share in by_arm.items() if share])
 
 
 def describe_outcome(design: Design, label: Label) -> str:
@@ -107,41 +110,6 @@ def _adaptation(design: Design, allocation: AdaptiveAllocation, label: Label) ->
     control = f"The control keeps {percent(allocation.control_share)}." if allocation.control_share else ""
     return sentences(
         f"After that, each arm's share follows {quoted(allocation.by, label)}{power}{floor}.", control
-    )
-
-
-def describe_recruitment(design: Design, label: Label) -> str:
-    if design.recruitment is None or design.per_week is None:
-        return "Each outcome is taken to be known as soon as the participant enrols."
-    rate, weeks = (float(f"{value:.3g}") for value in (design.per_week, design.size / design.per_week))
-    random = design.recruitment.type == "poisson"
-    pace = "at random times, on average" if random else "evenly, at"
-    about = "about " * (random or abs(weeks * design.per_week - design.size) > 1e-6)
-    return (
-        f"Participants enrol {pace} {number(rate)} a week, "
-        f"so recruiting {number(design.size)} takes {about}{counted(weeks, 'week')}."
-    )
-
-
-def describe_looks(design: Design, label: Label) -> str:
-    looks = design.looks or design.look_weeks or ()
-    gaps = {round(later - earlier, 9) for earlier, later in zip(looks, looks[1:], strict=False)}
-    start = "There is one analysis" if len(looks) == 1 else f"There are {len(looks)} looks"
-    if len(looks) > 6 and len(gaps) == 1:
-        first, last, gap = number(looks[0]), number(looks[-1]), gaps.pop()
-        if design.looks:
-            when = f"when {first} participants have reached the endpoint"
-            when += f" and after every {number(gap)} more, up to {last}"
-        else:
-            when = f"{counted(gap, 'week')} apart, from week {first} to week {last}"
-    elif design.looks:
-        who = "participant has" if looks == (1,) else "participants have"
-        when = f"when {numbers(looks)} {who} reached the endpoint"
-    else:
-        when = f"at week{'s' * (len(looks) > 1)} {numbers(looks)}"
-    implied = bool(design.looks) and design.size == looks[-1]
-    return sentences(
-        f"{start}, {when}.", "" if implied else f"The trial enrols at most {number(design.size)}."
     )
 
 

@@ -1,5 +1,7 @@
 """What a trial decides, in words."""
 
+import math
+
 from trialkit.grammar.phrases import Label, all_quoted, counted, number, numbers, percent, quoted, sentences
 from trialkit.grammar.problems import listing
 from trialkit.spec.design import Design
@@ -76,6 +78,9 @@ def _action(design: Design, name: str, label: Label) -> str:
         return f"{arm} {'is then dropped' if rule.then == 'drop' else 'then graduates and closes'}."
     if rule.then == "resize":
         return f"The look at {counted(rule.to or 0, 'participant')} then becomes the final one."
+    if rule.then == "stop_recruiting":
+        wait = "once all have been followed up" if design.outcome.follow_up < math.inf else "as planned"
+        return f"Nobody else then enrols, and the next analysis is the final one, {wait}."
     if rule.then == "record":
         return "By itself it changes nothing; it is only counted."
     return f"The trial then ends {'in' if rule.then == 'succeed' else 'without'} success."
