@@ -1,6 +1,5 @@
 """The proportional-odds model with covariates. An arm's probabilities are averaged over those analysed."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -13,7 +12,7 @@ from trialkit.arrays import Array, Stats
 from trialkit.outcomes.base import Setting
 from trialkit.outcomes.common.participants import by_arm, standardised
 from trialkit.outcomes.common.rows import RowModel
-from trialkit.outcomes.ordinal.breaks import Breaks, Warp
+from trialkit.outcomes.ordinal.breaks import Stick
 
 _MOST_PULL = 0.04  # Of empty levels on an arm's mean, in its posterior SDs.
 
@@ -38,12 +37,9 @@ class AdjustedOrdinal(RowModel):
 
     def definition(self, stats: Stats) -> None:
         prior = self.spec.prior
-        # The Dirichlet by stick breaking: of those at a level or better, the share at that level.
-        reached, free, breaks, _ = self._breaks(stats)
-        logits = breaks.logits(numpyro.sample("breaks", breaks))
-        share = jnp.append(jnp.where(free, jax.nn.sigmoid(logits), reached[:-1]), 1)
-        passing = jnp.append(jnp.where(free, jax.nn.sigmoid(-logits), ~reached[:-1]), 0)
-        at_least = numpyro.deterministic("_at_least", jnp.append(1, jnp.cumprod(passing)))
+        counts = self._at_level(stats).sum(axis=1)
+        reference, at_least = Stick.of(counts, self.spec).sample()
+        numpyro.deterministic("_at_least", at_least)
         benefit = jnp.zeros(1)
         if self.setting.n_arms > 1:
             effects = dist.Normal(0, prior.effect_sd).expand([self.setting.n_arms - 1])
@@ -68,12 +64,11 @@ class AdjustedOrdinal(RowModel):
         shift = numpyro.deterministic("_shift", by_arm(benefit, stats) + offset)
         gain = jnp.expm1(shift)
         divisor = (1 + gain * (at_least[:-1] @ at_level)) * (1 + gain * (at_least[1:] @ at_level))
-        counts = at_level.sum(axis=1)
-        centred = counts @ jnp.log(jnp.where(counts > 0, at_least[:-1] * share, 1))
+        centred = counts @ jnp.log(jnp.where(counts > 0, reference, 1))
         numpyro.factor("outcomes", centred + (stats["seen"] * shift - jnp.log(divisor)).sum())
 
     def start(self, stats: Stats) -> dict[str, Any]:
-        return {"breaks": self._breaks(stats)[3]}
+        return {"breaks": Stick.of(self._at_level(stats).sum(axis=1), self.spec).guess}
 
     def suits_expansion(self, stats: Stats, scale: str) -> Array | bool:
         """It misses about a third of an empty level's probability, which must hardly move a mean."""
@@ -92,20 +87,3 @@ class AdjustedOrdinal(RowModel):
     def _at_level(self, stats: Stats) -> Any:
         """(levels, participants), from the worst level."""
         return (jnp.asarray(stats["outcome"]) == self.worst_first[:, None]) & stats["seen"]
-
-    def _breaks(self, stats: Stats) -> tuple[Any, Any, Breaks, Any]:
-        """Which levels and which breaks are in the fit, the prior of the breaks, and a guess at them."""
-        counts = self._at_level(stats).sum(axis=1)
-        reached = (counts > 0) | (counts.sum() == 0) | (self.spec.empty_levels == "keep")
-        free = (reached & (reached.cumsum() < reached.sum()))[:-1]
-        weight = reached * self.spec.prior.dirichlet * len(reached) / reached.sum()
-
-        def shapes(weights: Any) -> tuple[Any, Any]:
-            """Of a break at a level, and past it. One that goes unused gets a harmless prior."""
-            return jnp.where(free, weights[:-1], 100), jnp.where(free, weights[:0:-1].cumsum()[::-1], 100)
-
-        at, past = shapes(weight + counts)
-        skewed = jnp.minimum(at, past) <= 1
-        pooled, plain = Warp.of_beta(at, past, jax.scipy.special), Warp(0.0, 0.0, 0.0, 1.0)
-        warp = jax.tree.map(partial(jnp.where, skewed), pooled, plain)
-        return reached, free, Breaks(*shapes(weight), warp), jnp.where(skewed, 0, jnp.log(at / past))

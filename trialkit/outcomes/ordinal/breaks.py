@@ -4,11 +4,13 @@ At a level that nobody has reached, the logit of the break has a long tail on on
 other, which defeats any normal approximation. As a function of its normal score it has neither.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 from jax.scipy import special as jax_special
 
@@ -79,3 +81,40 @@ class Breaks(dist.Distribution):
             return logits - wanted, slope
 
         return increasing_root(excess, jnp.zeros_like(wanted), jnp.array(-1e3), jnp.array(1e3), 1e-6)
+
+
+class Stick(NamedTuple):
+    """The Dirichlet prior of a `proportional_odds` model. A break is the share at a level of those left."""
+
+    reached: Any
+    """(levels,): whether the level is in the fit."""
+    free: Any
+    """(levels - 1,): whether the break is."""
+    breaks: Breaks
+    guess: Any
+    """Scores near the posterior's."""
+
+    @classmethod
+    def of(cls, counts: Any, spec: Any) -> "Stick":
+        """`counts` (levels,), of all arms, choose the warps. They change the prior only if levels drop."""
+        reached = (counts > 0) | (counts.sum() == 0) | (spec.empty_levels == "keep")
+        free = (reached & (reached.cumsum() < reached.sum()))[:-1]
+        weight = reached * spec.prior.dirichlet * len(reached) / reached.sum()
+
+        def shapes(weights: Any) -> tuple[Any, Any]:
+            """Of a break at a level, and past it. One that goes unused gets a harmless prior."""
+            return jnp.where(free, weights[:-1], 100), jnp.where(free, weights[:0:-1].cumsum()[::-1], 100)
+
+        at, past = shapes(weight + counts)
+        skewed = jnp.minimum(at, past) <= 1
+        pooled, plain = Warp.of_beta(at, past, jax_special), Warp(0.0, 0.0, 0.0, 1.0)
+        warp = jax.tree.map(partial(jnp.where, skewed), pooled, plain)
+        return cls(reached, free, Breaks(*shapes(weight), warp), jnp.where(skewed, 0, jnp.log(at / past)))
+
+    def sample(self) -> tuple[Any, Any]:
+        """At the site `breaks`: each level's probability, and (levels + 1,) that of it or a later one."""
+        logits, reached = self.breaks.logits(numpyro.sample("breaks", self.breaks)), self.reached[:-1]
+        share = jnp.append(jnp.where(self.free, jax.nn.sigmoid(logits), reached), 1)
+        passing = jnp.append(jnp.where(self.free, jax.nn.sigmoid(-logits), ~reached), 0)
+        at_least = jnp.append(1, jnp.cumprod(passing))
+        return at_least[:-1] * share, at_least

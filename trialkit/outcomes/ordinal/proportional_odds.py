@@ -1,5 +1,7 @@
 """The proportional-odds model (McCullagh 1980), with a free probability for each level."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -9,6 +11,7 @@ from scipy.linalg import block_diag
 from trialkit.arrays import Array, Stats
 from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.base import Setting
+from trialkit.outcomes.ordinal.breaks import Stick
 from trialkit.outcomes.ordinal.fit.free_cuts import FreeCuts
 from trialkit.outcomes.ordinal.fit.model import OrdinalModel
 from trialkit.outcomes.ordinal.fit.posterior import OrdinalPosterior
@@ -33,10 +36,13 @@ class ProportionalOdds(OrdinalModel):
         else:
             self.design = np.delete(np.eye(n_arms), self.reference, axis=1)
         free = self.design[self.arms[1:]] * spec.prior.effect_sd
-        self.weight = spec.prior.dirichlet * len(self.levels)
         self.keeps_empty = spec.empty_levels == "keep"
         self.lightest = min(spec.prior.dirichlet, 1) if self.keeps_empty else 1
-        parts = self.weight, np.linalg.inv(free @ free.T)[..., None], self.keeps_empty
+        parts = (
+            spec.prior.dirichlet * len(self.levels),
+            np.linalg.inv(free @ free.T)[..., None],
+            self.keeps_empty,
+        )
         self.family = FreeCuts(*(jnp.asarray(part, float) for part in parts))
         self.chunk = 1024 if n_arms * n_cuts <= 32 else 256 if n_arms * n_cuts <= 128 else 64
         self.basis = np.tri(n_cuts)
@@ -44,10 +50,7 @@ class ProportionalOdds(OrdinalModel):
 
     def definition(self, stats: Stats) -> None:
         counts = jnp.asarray(stats["counts"])
-        reached = (counts.sum(axis=0) > 0) | (counts.sum() == 0) | self.keeps_empty
-        # Gamma variables divided by their sum are Dirichlet. Those of the levels left out go unused.
-        masses = numpyro.sample("masses", dist.Gamma(jnp.where(reached, self.weight / reached.sum(), 10.0)))
-        reference = reached * masses / (reached * masses).sum()
+        reference, above = Stick.of(counts.sum(axis=0), self.spec).sample()
         beta = jnp.zeros(0)
         if self.setting.n_arms > 1:
             prior = dist.Normal(0, self.spec.prior.effect_sd).expand([self.setting.n_arms - 1])
@@ -56,12 +59,14 @@ class ProportionalOdds(OrdinalModel):
 
         # The difference of two shifted cumulative probabilities, rearranged so that nothing cancels.
         odds_ratio = jnp.exp(log_odds)[:, None]
-        below, above = jnp.append(0, reference.cumsum()), jnp.append(reference[::-1].cumsum()[::-1], 0)
-        divisor = below + odds_ratio * above
+        divisor = jnp.append(0, reference.cumsum()) + odds_ratio * above
         probabilities = reference * odds_ratio / (divisor[:, :-1] * divisor[:, 1:])
         numpyro.deterministic("probabilities", probabilities)
         numpyro.deterministic("mean", probabilities @ self.levels)
         numpyro.factor("counts", jnp.sum(counts * jnp.log(jnp.where(counts > 0, probabilities, 1))))
+
+    def start(self, stats: Stats) -> dict[str, Any]:
+        return {"breaks": Stick.of(jnp.asarray(stats["counts"]).sum(axis=0), self.spec).guess}
 
     def fit(self, stats: Stats) -> Posterior:
         return OrdinalPosterior(self, stats)
