@@ -24,11 +24,12 @@ from trialkit.outcomes.base import Model
 
 TOLERANCE = 0.005
 STUDIES = {
-    "proportional_odds": (proportional_odds, EIGHT_LEVELS),
+    "proportional_odds": (lambda: proportional_odds(empty_levels="drop"), EIGHT_LEVELS),
     "proportional_odds_wide_prior": (
-        lambda: proportional_odds(coding="reference", effect_sd=2.5),
+        lambda: proportional_odds(coding="reference", effect_sd=2.5, empty_levels="drop"),
         EIGHT_LEVELS,
     ),
+    "proportional_odds_all_levels": (proportional_odds, EIGHT_LEVELS),
     "smooth_ordinal": (smooth_ordinal, MANY_LEVELS),
 }
 

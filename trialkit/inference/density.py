@@ -22,6 +22,8 @@ HANDLERS = threading.RLock()
 class Target(Protocol):
     """What a method needs of a posterior. Equal targets share compiled code, so one must be hashable."""
 
+    def __hash__(self) -> int: ...
+
     @property
     def has_units(self) -> bool:
         """Whether its parameters can be of any size, as the outcome's are."""

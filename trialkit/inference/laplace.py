@@ -185,7 +185,7 @@ def reweighted(
 
 def _lower(root: Array) -> Array:
     """The Cholesky factor of `root @ root.T`, which is too ill-conditioned to be formed."""
-    lower = np.linalg.qr(root.T, mode="r").T
+    lower = np.linalg.qr(root.T).R.T
     return lower * np.sign(np.diag(lower))
 
 

@@ -92,7 +92,7 @@ class ProportionalOdds(OrdinalModel):
         return np.where(self.keeps_empty | (reached == 0), len(self.levels), reached) - 1
 
     def keeps_empty_level(self, counts: Array) -> Array:
-        return self.keeps_empty & ~counts.any(axis=0).all(axis=0)
+        return self.keeps_empty & (counts.sum(axis=0).min(axis=0) == 0)
 
     def idle(self, counts: Array) -> Array:
         index = np.arange(len(self.from_rises))[:, None]
