@@ -133,15 +133,7 @@ def judgement(found: Findings) -> str:
             "Calibrate it again, under the truth in which it errs most."
         )
     too_small = [row for row in found.powers().itertuples() if _falls_short(found, row)]
-    error = f"It keeps its {found.error_name} to the target"
-    if not found.target:
-        error = (
-            f"Its {found.error_name} is above {percent(_LOOSEST)}, the most that is usually accepted"
-            if found.exceeds(worst, _LOOSEST)
-            else f"Its {found.error_name} is above the {percent(_ONE_SIDED)} usual in a confirmatory trial"
-            if found.exceeds(worst, _ONE_SIDED)
-            else f"Its {found.error_name} is in line with the usual one-sided limit of {percent(_ONE_SIDED)}"
-        )
+    error = f"Its {found.error_name} is {_against_the_limit(found)}"
     if len(too_small) == len(found.powers()):
         return f"**The trial is too small.** {error}. But no benefit simulated gives it a power of {goal}."
     verdict = "The design does its job."
@@ -156,6 +148,16 @@ def judgement(found: Findings) -> str:
         f"**{verdict}** {error}. It is large enough if {found.when(hoped, brief=True)}. It falls short of a "
         f"power of {goal} if {found.when(missed, brief=True)}; if that would matter to patients, enlarge it."
     )
+
+
+def _against_the_limit(found: Findings) -> str:
+    worst, limit = found.worst, found.target or _ONE_SIDED
+    if not found.exceeds(worst, limit):
+        side = "within" if worst.estimate <= limit else "not clearly above"
+        return f"{side} the {'target' if found.target else 'usual one-sided limit'} of {percent(limit)}"
+    if found.exceeds(worst, _LOOSEST):
+        return f"above {percent(_LOOSEST)}, the most that is usually accepted"
+    return f"above the {percent(_ONE_SIDED)} that is usual in a confirmatory trial"
 
 
 def _falls_short(found: Findings, row: Any) -> bool:

@@ -14,6 +14,8 @@ from trialkit.report.names import Names, key_in_words
 from trialkit.spec.design import Design
 
 _MOST_NAMED = 3
+_LONG = 50
+"""Letters of arms' labels, beyond which a clause does without them if it can."""
 
 
 def clauses(names: Names, name: str, runs: Sequence[Run], brief: bool = False) -> list[str]:
@@ -116,8 +118,11 @@ def _arms(names: Names, design: Design, values: Array, what: str, show: Callable
         if len(ways) == 1 and len(movers) <= _MOST_NAMED:
             verb = ("raise" if ways.pop() else "lower") + "s" * (len(movers) == 1)
             to = list(moved) if len(moved) == 1 else [text for text, own in moved.items() for _ in own]
-            only = "only " * (len(movers) < len(others))
-            return f"{only}{listing(movers)} {verb} the {what} from {usual} to {listing(to)}"
+            who = "only " * (len(movers) < len(others)) + listing(movers)
+            if len(who) > _LONG and len(movers) == len(others):
+                who = "the treatments" if len(movers) > 1 else "the treatment"
+                to = [show(value) for value in others] if len(moved) > 1 else to
+            return f"{who} {verb} the {what} from {usual} to {listing(to)}"
     if len(arms) == 1:
         return f"the {what} is {show(values[0])} in {'both arms' if len(values) == 2 else 'every arm'}"
     if len(arms) > _MOST_NAMED + 1:
