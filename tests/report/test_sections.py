@@ -74,7 +74,9 @@ def test_any_file_gives_a_whole_report_that_fits_the_page(report_of, written, na
     for section in SECTIONS:
         getattr(report, section)()
     assert written.headings[:4] == ["The answer", "The design in brief", "The design", "Example trials"]
-    assert written.prose.count("errors are in brackets") <= 1 and " under “" not in paragraphs(written)
+    explaining = [item["appendix"] for item in written.items("caption") if "in brackets" in item["text"]]
+    assert len(explaining) == len(set(explaining))
+    assert " under “" not in paragraphs(written)
     assert len(written.items("headline")) == 1
     cells = " ".join(item["html"] for item in written.items("table"))
     assert not re.search(r"\bnan\b|\binf\b|\bnp\.|  |\.\.| \.(\s|$)", written.prose + cells)
