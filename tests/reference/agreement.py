@@ -60,7 +60,9 @@ def _follow(design, simulation, number, analysed, counts):
         confirmed, reversed_ = plain.final_analysis(trial)
         _same({"confirmed": confirmed, "reversed": reversed_}, row, f"final analysis, {where}")
         counts["final analyses"] += 1
-        if analysed and not _predicts(design):
+        # `analyse` refuses a final analysis in which every arm was dropped.
+        any_left = trial.treatments() or trial.arms("graduated")
+        if analysed and any_left and not _predicts(design):
             analysis = _analyse_at_full_follow_up(simulation.trial, trial, data)
             _same({"success": confirmed}, analysis.decision._asdict(), f"analyse, final analysis, {where}")
 

@@ -43,9 +43,10 @@ def holm(procedure, weights, members, p_values):
 
 
 def hochberg(procedure, weights, members, p_values):
+    ranked = sorted(members, key=p_values.get)
     return {
-        each: weights[each] / sum(weights[other] for other in members if p_values[other] >= p_values[each])
-        for each in members
+        each: weights[each] / sum(weights[later] for later in ranked[rank:])
+        for rank, each in enumerate(ranked)
         if weights[each]
     }
 
