@@ -95,12 +95,14 @@ class Allocator:
         scheme, trials = self._scheme(overall), np.arange(self.width)
         arms = np.empty((len(rows), self.width), dtype=np.int8)
         for place, row in enumerate(rows):
-            own = slice(None) if self._stratum is None else self._stratum[row] * np.intp(self.width) + trials
+            own: Any = slice(None)
+            if self._stratum is not None:
+                own = self._stratum[row] * np.intp(self.width) + trials
             recruiting = shares if room is None else shares * (room > 0)
             if room is not None:
                 # With the control closed and every arm at its cap, the open arms must still take people.
                 recruiting = np.where(recruiting.any(axis=0), recruiting, shares)
-            before = state if self._stratum is None else state.take(own, axis=1)
+            before: Any = state if self._stratum is None else state.take(own, axis=1)
             weights, taken = scheme(before, recruiting)
             arms[place] = np.where(active[place], _pick(self._chance[row], weights), -1)
             chosen = _only(arms[place], n_arms)

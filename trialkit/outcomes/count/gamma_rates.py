@@ -110,7 +110,7 @@ class GammaRates(Posterior):
         """Averaged over the narrower arm, at whose quantiles the wider arm's curve is smooth."""
         variance = (self.shape / self.rate**2)[arms]
         over_other = variance[1] <= variance[0]
-        points = np.where(over_other, *self._quantiles[arms[::-1]])[::3, None]
+        points = np.where(over_other, self._quantiles[arms[1]], self._quantiles[arms[0]])[::3, None]
         shape, rate = (np.where(over_other, *each[arms]) for each in (self.shape, self.rate))
 
         def excess(gap: Array) -> Array:

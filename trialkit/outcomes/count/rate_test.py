@@ -69,7 +69,7 @@ class _Counts(NamedTuple):
     @classmethod
     def of(cls, stats: Stats, arms: list[int]) -> "_Counts":
         people = np.array([(stats["arm"] == arm) & stats["seen"] for arm in arms])
-        counts, used = stats["outcome"], people.any(axis=0)
+        counts, used = stats["outcome"], np.asarray(people.any(axis=0))
         values, frequencies = counts, used
         if (most := int(counts.max(initial=0))) < len(counts):
             values = np.arange(most + 1.0)[:, None]
