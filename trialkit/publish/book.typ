@@ -86,7 +86,8 @@
 #let tk-figure(key: none, body) = {
   let mark = if key != none { context [#metadata((..key, here().page()))<figure-mark>] }
   let whole(mark) = block(width: 100%, breakable: false, above: 1.3em, below: 1.5em, align(center, mark + body))
-  if key != none { block(width: 100%, height: 0pt, spacing: 0pt, mark) }
+  // The space below is all that parts two paragraphs once the figure has floated from between them.
+  if key != none { block(width: 100%, height: 0pt, above: 0pt, below: 0.95em, mark) }
   if key in floating { place(top, float: true, clearance: 1.8em, whole(none)) } else { whole(mark) }
 }
 
