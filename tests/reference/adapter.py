@@ -39,7 +39,7 @@ class Simulation:
 
     def participants(self, trial):
         """Those who were ever enrolled, with what they would show if followed to the end."""
-        design, dataset = self._design, self._dataset(trial, len(self.rows[trial]))
+        design, dataset = self._design, self._dataset(trial, self.rows[trial][-1]["look"])
         rows = slice(0, len(dataset.arm))
         arms = np.repeat(dataset.arm[:, None], self._run.plan.block_size, axis=1)
         outcomes, kept = self._cohort.outcomes(rows, arms), self._cohort.visits_kept(rows, arms)

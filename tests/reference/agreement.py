@@ -108,7 +108,7 @@ def _same_values(trial, shown, where):
 
 def _as_row(trial):
     design = trial.design
-    row = {"ended": trial.ended or "", "success": bool(trial.successes)}
+    row = {"look": trial.look, "ended": trial.ended or "", "success": bool(trial.successes)}
     if design.rules_that("succeed", "graduate"):
         row["false_success"] = trial.false_success
     if "recruitment" in design.file:
@@ -116,6 +116,8 @@ def _as_row(trial):
     for arm in design.arms:
         row[column("enrolled", arm)] = trial.enrolled[arm]
         row[column("analysed", arm)] = len(trial.sample(arm).outcomes)
+        if design.outcome["type"] == "binary":
+            row[column("events", arm)] = sum(trial.sample(arm).outcomes)
         if design.cap or design.rules_that("drop", "graduate"):
             opens_now = trial.evidence.status[arm] == "waiting"
             row[column("status", arm)] = "waiting" if opens_now else trial.status[arm]
@@ -145,6 +147,8 @@ def _same_analysis(before, participants, analysis, where):
         expected[column("status", arm)] = "closed" if closed_earlier else status
         found[column("status", arm)] = decision.status[arm]
     _same(expected, found, where)
-    if not trial.ended and len(trial.people) < trial.design.max_n and (shares := trial.next_shares()):
+    if trial.halted:
+        assert not decision.allocation, f"{where}: recruitment has stopped, but there are shares"
+    elif not trial.ended and len(trial.people) < trial.design.max_n and (shares := trial.next_shares()):
         found = {arm: decision.allocation.get(arm, 0) for arm in shares}
         assert found == pytest.approx(shares, abs=0.01), f"{where}: the shares are {found}, not {shares}"

@@ -63,7 +63,9 @@ def mirrored(file):
     # An event can be seen at an early visit, but freedom from it cannot.
     if file.get("model", {}).get("type") == "conditional_logistic":
         return None
-    if any(quantity.get("scale") == "ratio" for quantity in file["quantities"].values()):
+    if "look_events" in file or any(
+        quantity.get("scale") == "ratio" for quantity in file["quantities"].values()
+    ):
         return None
     outcome["better"] = "lower" if outcome["better"] == "higher" else "higher"
     if outcome["type"] == "ordinal":

@@ -90,6 +90,32 @@ def allocation(file, pick):
             file["quantities"]["lead"] = {"type": "better", "arm": "each", "than": "a"}
 
 
+def other_timing(file, pick):
+    """Last, since what has been decided by then limits when the looks may fall."""
+    if "shorten" in file["rules"] or "chance" in file["quantities"]:
+        return
+    if "per_week" in file.get("recruitment", {}) and pick(False, False, True):
+        file["recruitment"] |= {"per_week": [3, 0, 2], "from_weeks": [0, 4, 6]}
+    if "recruitment" in file and pick(False, True):
+        rule = decisions.condition(file, pick, good=pick(True, False))
+        file["rules"]["enough"] = rule | {"then": "stop_recruiting"}
+    if "looks" not in file:
+        return
+    keys = ["looks", "look_enrolled", *["look_events"] * 2 * (file["outcome"]["type"] == "binary")]
+    if not file.keys() & {"queue", "cap"} and file["allocation"]["type"] != "adaptive":
+        keys += ["looks_per_arm"] * 2
+    key, looks = pick(*keys), file.pop("looks")
+    file[key] = looks if key in ("looks", "look_enrolled") else [look // 3 for look in looks]
+    if key != "looks":
+        file.pop("max_n", None)
+    if key == "look_events":
+        file["max_n"] = looks[-1]
+        if where := pick(None, None, "a", *file.get("subgroups", ())):
+            file["events_in"] = where
+    if "recruitment" in file and pick(False, False, True):
+        file["max_weeks"] = 13
+
+
 def any_model(file, pick):
     """What the plain simulator does not fit or judge, but which a change of units must still leave alone."""
     kind, truth = file["outcome"]["type"], file["scenarios"]["truth"]
@@ -120,6 +146,7 @@ STEPS = [
     decisions.prediction,
     decisions.resizing,
     decisions.final_analysis,
+    other_timing,
 ]
 
 

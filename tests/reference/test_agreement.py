@@ -33,6 +33,18 @@ MISTAKES = {
     "the last look is not checked": {"rules": {"good": {"at": "interim"}}},
     "a false claim is taken as true": {"scenarios": {"truth": {"risk": {"c": 0.400001}}}},
 }
+_HALT = {"rules": {"enough": {"when": "main", "below": 0.42, "at": "interim", "then": "stop_recruiting"}}}
+_BY_ARM = {"looks": None, "looks_per_arm": [4, 5, 11], "queue": None, "cap": None}
+_BY_ARM |= {"scenarios": {"truth": {"risk": {"d": None}}}}
+TIMINGS = {
+    "events": {"looks": None, "look_events": [6, 13, 22], "max_n": 40, "dropout": 0.2},
+    "the control's events": {"looks": None, "look_events": [2, 4, 7], "events_in": "a", "max_n": 40} | _HALT,
+    "enrolment": {"looks": None, "look_enrolled": [14, 26, 40], "max_weeks": 15},
+    "a pause": {"recruitment": {"per_week": [3, 0, 2], "from_weeks": [0, 4, 9]}} | _HALT,
+    "arms, outrun": _BY_ARM
+    | {"outcome": {"delay_weeks": 4}, "allocation": {"type": "simple", "ratio": {"a": 1.5}}},
+    "arms, at random": _BY_ARM | {"recruitment": {"type": "poisson"}, "max_weeks": 13} | _HALT,
+}
 
 
 def test_random_designs_make_the_same_decisions():
@@ -44,6 +56,11 @@ def test_random_designs_make_the_same_decisions():
 
 def test_a_platform_makes_the_same_decisions():
     assert compare(PLATFORM, n_trials=50, n_analysed=2)["trials cut short"] == 0
+
+
+@pytest.mark.parametrize("timing", TIMINGS)
+def test_every_way_to_time_looks_makes_the_same_decisions(timing):
+    assert compare(merge_patch(PLATFORM, TIMINGS[timing]), n_trials=20, n_analysed=1)["trials cut short"] == 0
 
 
 @pytest.mark.parametrize("mistake", MISTAKES)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from trialkit.evaluate.claims import Claims
 from trialkit.grammar.problems import ParameterWarning, show
 from trialkit.spec.design import Design
-from trialkit.spec.rescaling import ratio_unit
+from trialkit.spec.rescaling import counts_events, ratio_unit
 from trialkit.spec.scenarios import configurations
 
 
@@ -43,7 +43,8 @@ def _sample_size(design: Design) -> Iterator[str]:
             f"sample_size.scenario is {show(search.scenario)}, but it has a configuration in which every "
             "success is an error, so there is no power to find. Name a scenario that always has an effect."
         )
-    if search.step and design.allocation.ratio and search.step % (unit := ratio_unit(design)):
+    splits = design.allocation.ratio and not (counts_events(design) or design.looks_per_arm)
+    if search.step and splits and search.step % (unit := ratio_unit(design)):
         yield (
             f"sample_size.step is {search.step}, so the size found may not split in the allocation ratio. "
             f"Use a multiple of {unit}."

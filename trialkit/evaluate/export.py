@@ -11,7 +11,7 @@ from trialkit.arrays import select
 from trialkit.data import columns
 from trialkit.data.writing import laid_out
 from trialkit.errors import InputError
-from trialkit.evaluate.analysis.stage import check_looks, find_stage
+from trialkit.evaluate.analysis.stage import check_looks, nearest_look
 from trialkit.evaluate.runs import Run, Simulator
 from trialkit.evaluate.settling import plugins_for, settle
 from trialkit.evaluate.single import datasets
@@ -46,11 +46,13 @@ def export_trial(
         simulator = Simulator(runner, plugins_for(written, trial.plugins))
         design = settle(simulator, written).design
         run = _reported_run(simulator, design, scenarios[0], configuration)
-        for first, _, course in simulator.courses(run, number):  # noqa: B007 (the last batch holds it)
+        for first, record, course in simulator.courses(run, number):  # noqa: B007 (the last batch holds it)
             index = number - 1 - first
     ended = int(course.last[index]) + 1
     if (look := look or ended) > ended:
         raise InputError(f"Trial {number} ended at look {ended}, so it has no data for look {look}.")
+    if record["skipped"][look - 1, index]:
+        raise InputError(f"Trial {number} passed over look {look}, to its final analysis at look {ended}.")
     dataset = datasets(run, [(number, look)])[number, look]
 
     def content(dataset: Dataset, look: int) -> str:
@@ -126,7 +128,7 @@ def as_frame(
             table[column] = np.where(values, "yes", "no")
     if final_look < design.n_looks or "final_look" in data.columns:
         table["final_look"] = final_look
-    if find_stage(design, dataset, None, final_look).look != look or "analysis_look" in data.columns:
+    if nearest_look(design, dataset, final_look) != look or "analysis_look" in data.columns:
         table["analysis_look"] = look
     if design.arms_can_close or "arm_status" in data.columns:
         table["arm_status"] = [Status(status).name.lower() for status in dataset.status[dataset.arm]]

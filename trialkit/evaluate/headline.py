@@ -6,6 +6,7 @@ import pandas as pd
 
 from trialkit.evaluate.results import Results
 from trialkit.grammar.phrases import number
+from trialkit.spec.rescaling import counts_events
 from trialkit.spec.words.searches import describe_sawtooth
 
 _CHANCES, _MEANS = ("success", "met_by", "reversed"), ("enrolled", "weeks")
@@ -64,16 +65,16 @@ def _findings(results: Results, name: str) -> list[str]:
     def rows(table: pd.DataFrame) -> list:
         return [row for row in table.itertuples() if row.design == name]
 
-    lines = []
+    lines, design = [], results.designs[name]
     for row in rows(results.sample_size):
+        size = f"{row.look_events:.0f} events" if counts_events(design) else row.max_n
         spread = f" (95% interval {row.lower:.0f} to {row.upper:.0f})" if row.mcse > 0 else ""
         lines.append(
-            f"The smallest size in the range with a power of {row.target:g} is {row.max_n}{spread}."
+            f"The smallest size in the range with a power of {row.target:g} is {size}{spread}."
             if row.reached
-            else f"No size in the range has a power of {row.target:g}; these results are for {row.max_n}."
+            else f"No size in the range has a power of {row.target:g}; these results are for {size}."
         )
         lines += filter(None, [describe_sawtooth(row)])
-    design = results.designs[name]
     if design.calibrate and (calibration := rows(results.calibration)):
         row = max(calibration, key=lambda row: row.estimate)
         found = getattr(design.rules[design.calibrate.rule], design.calibrate.side)

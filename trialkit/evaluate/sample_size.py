@@ -11,7 +11,7 @@ from trialkit.evaluate.calibration import NoThreshold, calibrate, density
 from trialkit.evaluate.runs import Run, Simulator
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Predictive
-from trialkit.spec.rescaling import size_step, sizes_to_try, with_size
+from trialkit.spec.rescaling import size_column, size_of, size_step, sizes_to_try, with_size
 
 _CURVE_POINTS = 7
 _MOST_SCANNED = 40
@@ -19,7 +19,7 @@ _TRIALS_FOR_TIES = 2000
 
 
 class _Point(NamedTuple):
-    max_n: int
+    size: int
     threshold: float
     power: float
     """NaN if no threshold keeps the error rate at this size."""
@@ -56,7 +56,7 @@ def find_size(simulator: Simulator, design: Design) -> Sized:
         _scan(at, crossing, len(sizes), target)
     curve = [points[index] for index in sorted(points) if not np.isnan(points[index].power)]
     passing = [point for point in curve if point.power >= target]
-    size = passing[0].max_n if passing else sizes[-1]
+    size = passing[0].size if passing else sizes[-1]
     error = lower = upper = np.nan
     if passing and size > sizes[0]:
         if jagged:
@@ -65,23 +65,28 @@ def find_size(simulator: Simulator, design: Design) -> Sized:
         else:
             error = _size_error(curve, passing[0], target, design.n_trials)
             lower, upper = np.floor(size - 1.96 * error), np.ceil(size + 1.96 * error)
-    last_short = max((point.max_n for point in curve if point.power < target), default=0)
+    last_short = max((point.size for point in curve if point.power < target), default=0)
     found = {
         "scenario": spec.scenario,
         "target": target,
         "reached": bool(passing),
-        "max_n": size,
+        **_columns(design, size),
         "mcse": error,
         "lower": lower,
         "upper": upper,
         "sawtooth": bool(jagged and _falls(curve, design.n_trials)),
-        "stays_from": next((float(point.max_n) for point in passing if point.max_n > last_short), np.nan),
+        "stays_from": next((float(point.size) for point in passing if point.size > last_short), np.nan),
     }
     rows = [
-        {"max_n": max_n, "threshold": threshold, "estimate": power, "mcse": mcse, "n_trials": design.n_trials}
-        for max_n, threshold, power, mcse, *_ in curve
+        _columns(design, tried)
+        | {"threshold": threshold, "estimate": power, "mcse": mcse, "n_trials": design.n_trials}
+        for tried, threshold, power, mcse, *_ in curve
     ]
     return Sized(with_size(design, size), found, rows)
+
+
+def _columns(design: Design, size: int) -> dict[str, Any]:
+    return {"max_n": design.size, size_column(design): size}
 
 
 def _bisect(enough: Callable[[int], bool], count: int) -> int:
@@ -109,7 +114,7 @@ def _scan(at: Callable[[int], _Point], start: int, count: int, target: float) ->
 
 def _first(curve: list[_Point], target: float, margin: float) -> float:
     """The smallest size whose power is so many errors above the target."""
-    return next((float(p.max_n) for p in curve if p.power >= target + margin * p.mcse), np.nan)
+    return next((float(p.size) for p in curve if p.power >= target + margin * p.mcse), np.nan)
 
 
 def _falls(curve: list[_Point], n_trials: int) -> bool:
@@ -125,13 +130,13 @@ def _power(simulator: Simulator, design: Design, scenario: str) -> _Point:
         try:
             design, threshold, z_mcse, _ = calibrate(simulator, design)
         except NoThreshold:
-            return _Point(design.size, np.nan, np.nan, np.nan, 0, 0)
+            return _Point(size_of(design), np.nan, np.nan, np.nan, 0, 0)
     runs = simulator.plan([design], [scenario], "sample size")
-    successes = simulator.flags(runs, ["success"] * len(runs), f"Trying {design.size}")
+    successes = simulator.flags(runs, ["success"] * len(runs), f"Trying {size_of(design)}")
     worst = int(np.argmin([each.mean() for each in successes]))
     power = float(successes[worst].mean())
     mcse = float(np.hypot(np.sqrt(power * (1 - power) / design.n_trials), density(power) * z_mcse))
-    return _Point(design.size, threshold, power, mcse, z_mcse, _tooth(simulator, runs[worst]))
+    return _Point(size_of(design), threshold, power, mcse, z_mcse, _tooth(simulator, runs[worst]))
 
 
 def _tooth(simulator: Simulator, run: Run) -> float:
@@ -159,8 +164,8 @@ def _size_error(curve: list[_Point], chosen: _Point, target: float, n_trials: in
     """By the delta method: the probit of the power is close to linear in the root of the size."""
     if len(curve) < 2:
         return np.nan
-    root = np.sqrt([point.max_n for point in curve])
+    root = np.sqrt([point.size for point in curve])
     power = np.clip([point.power for point in curve], 0.5 / n_trials, 1 - 0.5 / n_trials)
     slope = np.polyfit(root, ndtri(power), 1, w=1 / _probit_error(power, n_trials))[0]
     error = np.hypot(_probit_error(target, n_trials), chosen.z_mcse)
-    return float(2 * np.sqrt(chosen.max_n) * error / slope) if slope > 0 else np.nan
+    return float(2 * np.sqrt(chosen.size) * error / slope) if slope > 0 else np.nan

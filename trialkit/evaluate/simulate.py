@@ -20,8 +20,9 @@ from trialkit.evaluate.settling import Settled, plugins_for, settle
 from trialkit.evaluate.threshold_error import correlation, with_shifts
 from trialkit.evaluate.trials import Place, SimulatedTrials
 from trialkit.run.runner import Runner
-from trialkit.spec.design import Design
+from trialkit.spec.design import LOOK_KEYS, Design
 from trialkit.spec.load import load
+from trialkit.spec.rescaling import counts_events, size_column, size_of
 from trialkit.spec.trial import Trial, sweep_points
 
 Frames = dict[str, list[pd.DataFrame]]
@@ -88,7 +89,8 @@ def _evaluate(
     points = sweep_points(written)
     # A swept threshold or size is the point's own: searching would only undo it.
     swept = {"calibrate": written.calibrate and written.calibrate.threshold in written.sweep}
-    swept["sample_size"] = any(path in written.sweep for path in ("looks", "max_n"))
+    sizes = {"look_events"} if counts_events(written) else {"max_n", *LOOK_KEYS} - {"look_weeks"}
+    swept["sample_size"] = any(path in written.sweep for path in sizes)
     unsearched = {search: None for search, undone in swept.items() if undone}
     variants = [settle(simulator, written)]
     variants += [settle(simulator, point.model_copy(update=unsearched)) for _, point in points]
@@ -136,7 +138,7 @@ def _rows(name: str, run: Run, columns: dict[str, Array], settled: Settled) -> d
     design = run.design
     found: list[tuple[str, str, float, float]] = []
     if settled.sized:
-        found.append(("max_n", "", design.size, settled.sized.found["mcse"]))
+        found.append((size_column(design), "", size_of(design), settled.sized.found["mcse"]))
     if settled.calibrated and design.calibrate:
         found.append(
             ("threshold", design.calibrate.threshold, settled.calibrated.threshold, settled.calibrated.mcse)

@@ -173,7 +173,7 @@ class Design(Section):
     @property
     def size(self) -> int:
         """The most participants."""
-        if self.looks_per_arm:
+        if self.looks_per_arm and not self.max_n:
             return sum(self.arm_sizes(self.looks_per_arm[-1]))
         return self.max_n or (self.looks or self.look_enrolled or (0,))[-1]
 

@@ -38,7 +38,7 @@ class Calibrate(Section):
 
 
 class SampleSize(Section):
-    """Finds the smallest `max_n` that reaches a power. Looks keep their share of those who enrol."""
+    """Finds the smallest trial that reaches a power. Looks keep their share of its size."""
 
     scenario: Name
     """The scenario to have power in; the worst of its configurations counts."""
@@ -46,6 +46,8 @@ class SampleSize(Section):
     """The chance of success to reach."""
     between: tuple[Count, Count]
     """The smallest and the largest size to try."""
+    of: Literal["participants", "events"] | None = None
+    """What a size counts. Absent: events with `look_events`, and `max_n` then stays as it is."""
     step: Count | None = None
     """Sizes are multiples of this. Absent: the fewest participants who split in the allocation ratio."""
 

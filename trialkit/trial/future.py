@@ -30,7 +30,7 @@ class Future:
         # Rounding the running total keeps the sum right.
         if design.looks_per_arm:
             places = np.array(design.arm_sizes(design.looks_per_arm[-1]))[:, None] - self._enrolled
-            running = np.round((places * self._open * (more > 0) * prevalence).cumsum(axis=0))
+            running = np.round((np.clip(places, 0, more) * self._open * prevalence).cumsum(axis=0))
         elif design.cap is None:
             running = np.round((more * planned_shares(design, self._open) * prevalence).cumsum(axis=0))
         else:

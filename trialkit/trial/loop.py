@@ -72,7 +72,7 @@ def run_looks(
         yield entry, ledger
 
         rejected = _scatter(found.rejections(design), live, streams.n_trials)
-        shares = shares.copy()
+        shares, status = shares.copy(), status.copy()
         shares[:, live] = reviewed.shares(evidence, plugins.allocation)
         status[:, live] = found.onward
         _steer(design, found, ledger, live)
@@ -81,9 +81,8 @@ def run_looks(
 def _steer(design: Design, found: Review, ledger: Ledger, live: Array | slice) -> None:
     """Obey the rules that move the final analysis. They cannot move it in a trial that has reached it."""
     held = ~np.broadcast_to(ledger.now.skipped, ledger.status.shape[1:])[live]
-    for name, rule in design.rules.items():
-        if rule.then == "stop_recruiting":
-            ledger.calendar.stop_recruiting(live, found.verdicts(design).holds(name).any(axis=0) & held)
+    if (stops := found.stops_recruiting(design) & held).any():
+        ledger.calendar.stop_recruiting(live, stops)
 
 
 def _stats(ledger: Ledger, live: Array | slice, followed_up: bool, view: View) -> Stats:

@@ -57,6 +57,14 @@ class Review(NamedTuple):
         """Of the rules that close no arm."""
         return Verdicts(design, self.values, self.missing, self.situation, self.closed)
 
+    def stops_recruiting(self, design: Design) -> Array:
+        """(trials,)"""
+        stops = np.zeros(self.rounds.shape[1], dtype=bool)
+        for name, rule in design.rules.items():
+            if rule.then == "stop_recruiting":
+                stops |= self.verdicts(design).holds(name).any(axis=0)
+        return stops
+
     def without(self, skipped: Array) -> "Review":
         """As if the look had not been held in these trials."""
         if not skipped.any():
@@ -132,8 +140,9 @@ def review(
         return Review(values, absent, effects, {}, np.zeros_like(status), situation, status)
     closed, rounds, after = _close_arms(evidence, values, absent, situation)
     after[filling & (after == Status.OPEN)] = Status.FULL
-    onward = arms.open_from_queue(design, after, (evidence.enrolled.sum(axis=0) < design.size) & (not last))
-    return Review(values, absent, effects, closed, rounds, situation._replace(after=after), onward)
+    found = Review(values, absent, effects, closed, rounds, situation._replace(after=after), after)
+    recruiting = (evidence.enrolled.sum(axis=0) < design.size) & (not last) & ~found.stops_recruiting(design)
+    return found._replace(onward=arms.open_from_queue(design, after, recruiting))
 
 
 def _close_arms(

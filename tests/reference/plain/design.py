@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 TESTS = ("t_test", "proportion_test")
+TIMINGS = ("looks", "look_weeks", "look_enrolled", "look_events", "looks_per_arm")
 
 
 class Design:
@@ -16,8 +17,12 @@ class Design:
         self.quantities = file["quantities"]
         self.rules = file["rules"]
         self.allocation = file.get("allocation", {"type": "simple"})
-        self.n_looks = len(file.get("looks") or file["look_weeks"])
-        self.max_n = file.get("max_n") or file["looks"][-1]
+        (self.timing,) = [key for key in TIMINGS if key in file]
+        self.looks = file[self.timing]
+        self.n_looks = len(self.looks)
+        self.max_n = file.get("max_n") or self.looks[-1]
+        if self.timing == "looks_per_arm":
+            self.max_n = sum(self.arm_size(arm, self.n_looks) for arm in self.arms)
         self.sign = 1 if self.outcome["better"] == "higher" else -1
         self.visit_weeks = self.outcome.get("visit_weeks") or [self.outcome.get("delay_weeks", 0)]
 
@@ -30,6 +35,9 @@ class Design:
 
     def ratio(self, arm):
         return self.allocation.get("ratio", {}).get(arm, 1)
+
+    def arm_size(self, arm, look):
+        return int(self.looks[look - 1] * self.ratio(arm) + 0.5)
 
     def dropout(self, arm):
         dropout = self.file.get("dropout", 0)

@@ -1,6 +1,8 @@
 """Who has been enrolled by a look, and what is known of them."""
 
 from dataclasses import dataclass
+from fractions import Fraction
+from math import inf
 from typing import NamedTuple
 
 
@@ -34,14 +36,46 @@ def arrivals(design, gaps=None):
     weeks, total = [], 0
     for gap in gaps or [1] * design.max_n:
         total += gap
-        weeks.append(total / design.per_week)
+        weeks.append(_week_expecting(design, total))
     return weeks
 
 
-def week_of(design, arrived, look):
-    if "look_weeks" in design.file:
-        return design.file["look_weeks"][look - 1]
-    return arrived[design.file["looks"][look - 1] - 1] + design.visit_weeks[-1]
+def _week_expecting(design, count):
+    recruitment = design.file.get("recruitment", {})
+    if "from_weeks" not in recruitment:
+        return count / design.per_week
+    starts = recruitment["from_weeks"]
+    for rate, start, end in zip(recruitment["per_week"], starts, [*starts[1:], inf], strict=True):
+        expected = rate * (end - start) if rate else 0
+        if count <= expected:
+            return start + count / Fraction(rate)
+        count -= expected
+    return inf
+
+
+def week_of(design, arrived, look, participants=(), open_arms=()):
+    """When the look would fall; inf for never. Some kinds of look depend on who the participants are."""
+    number, wait = design.looks[look - 1], design.visit_weeks[-1]
+
+    def due(wanted, count):
+        weeks = [week + wait for week, person in zip(arrived, participants, strict=False) if wanted(person)]
+        return weeks[count - 1] if count <= len(weeks) else inf
+
+    def counts(person):
+        seen = person.outcome == 1 and person.visits_kept == len(design.visit_weeks)
+        return seen and design.file.get("events_in", person.arm) in (person.arm, person.subgroup)
+
+    if design.timing == "look_weeks":
+        return number
+    if design.timing == "look_events":
+        return due(counts, number)
+    if design.timing == "looks_per_arm":
+        return max(
+            due(lambda each, arm=arm: each.arm == arm, design.arm_size(arm, look)) for arm in open_arms
+        )
+    if design.timing == "look_enrolled" and look < design.n_looks:
+        return arrived[number - 1]
+    return arrived[number - 1] + wait
 
 
 def enrolled_by(design, arrived, look):

@@ -19,6 +19,9 @@ class Trial:
     status: dict
     final_look: int
     look: int = 0
+    week: float = 0
+    halted: bool = False
+    """Whether recruitment has been stopped."""
     people: list = field(default_factory=list)
     rejected: frozenset = frozenset()
     closed_last: tuple = ()
@@ -29,10 +32,6 @@ class Trial:
     held: frozenset = frozenset()
     """The rules that held at this look, each with its row."""
     evidence: Evidence | None = None
-
-    @property
-    def week(self):
-        return people.week_of(self.design, self.arrivals, self.look)
 
     @property
     def enrolled(self):
@@ -52,6 +51,16 @@ class Trial:
         enrolled = self.enrolled
         return [arm for arm in self.arms("open") if not self.design.at_cap(arm, enrolled[arm])]
 
+    def with_room(self):
+        """The arms that the next participant may join."""
+        if self.design.timing != "looks_per_arm":
+            return self.recruiting() or self.arms("open")
+        enrolled = self.enrolled
+        for look in range(1, self.design.n_looks + 1):
+            if short := [arm for arm in self.arms("open") if enrolled[arm] < self.design.arm_size(arm, look)]:
+                return short
+        return []
+
     def next_shares(self):
         return allocation.next_shares(self.design, self.arms("open"), self.evidence)
 
@@ -65,6 +74,7 @@ def next_look(before, participants, shown=None):
     """The trial one look later. `participants` are in order of arrival, and already randomised."""
     trial = replace(before, look=before.look + 1, status=dict(before.status), people=list(before.people))
     design = trial.design
+    _wait(trial, participants)
     _enrol(trial, participants)
 
     def samples(quantity, arm):
@@ -83,6 +93,11 @@ def next_look(before, participants, shown=None):
 
     _graduate_and_drop(trial, judge)
     _close(trial, {arm: "full" for arm in filling if trial.status[arm] == "open"})
+    trial.halted = any(
+        judge.verdict(rule, row).holds
+        for rule in design.rules_that("stop_recruiting")
+        for row in design.rows(rule)
+    )
     _open_queue(trial)
     _resize(trial, judge)
     trial.held = frozenset(
@@ -95,13 +110,29 @@ def next_look(before, participants, shown=None):
     return trial
 
 
+def _wait(trial, participants):
+    design, latest = trial.design, trial.design.file.get("max_weeks", inf)
+    week = (
+        inf
+        if trial.halted
+        else people.week_of(design, trial.arrivals, trial.look, participants, trial.arms("open"))
+    )
+    if week == inf or week > latest:
+        coming = [arrival for arrival in trial.arrivals if arrival < inf]
+        last = trial.people[-1].arrival if trial.halted and trial.people else coming[-1]
+        week, trial.look = min(last + design.visit_weeks[-1], latest), design.n_looks
+        trial.final_look = design.n_looks
+    trial.week = max(week, trial.week)
+
+
 def _enrol(trial, participants):
     design = trial.design
-    size = people.enrolled_by(design, trial.arrivals, trial.look)
-    assert len(participants) >= size, f"{size} should be enrolled by look {trial.look}"
-    for index in range(len(trial.people), size):
-        person, recruiting = participants[index], tuple(trial.recruiting())
-        allowed = recruiting or trial.arms("open")
+    for index in range(len(trial.people), design.max_n):
+        recruiting, allowed = tuple(trial.recruiting()), trial.with_room()
+        if trial.halted or not allowed or trial.arrivals[index] > trial.week:
+            return
+        assert index < len(participants), f"participant {index + 1} should be enrolled by look {trial.look}"
+        person = participants[index]
         assert person.arm in allowed, f"participant {index + 1} joined {person.arm}, not one of {allowed}"
         trial.people.append(replace(person, arrival=trial.arrivals[index], recruiting=recruiting))
 
@@ -145,7 +176,7 @@ def _succeed(trial, arm, verdict):
 
 def _open_queue(trial):
     design = trial.design
-    if trial.look == design.n_looks or len(trial.people) == design.max_n:
+    if trial.look == design.n_looks or len(trial.people) == design.max_n or trial.halted:
         return
     for arm in trial.arms("waiting"):
         if len(trial.treatments()) < len(design.file["arms"]) - 1:

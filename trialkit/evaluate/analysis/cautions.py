@@ -8,7 +8,7 @@ import numpy as np
 from trialkit.evaluate.analysis.gaps import missing_statistics, untold
 from trialkit.evaluate.analysis.look import AnalysedLook
 from trialkit.evaluate.analysis.priors import contradictions
-from trialkit.evaluate.analysis.stage import planned_endpoints
+from trialkit.evaluate.analysis.stage import can_skip_looks, halts, progress
 from trialkit.grammar.phrases import names, number, quoted
 from trialkit.grammar.problems import listing
 from trialkit.spec.words import display_name
@@ -35,21 +35,35 @@ def cautions(analysis: AnalysedLook) -> list[str]:
         found.append("A fast fit did not converge, so the values that rest on it may be wrong.")
     if empty := analysis.arms.query("analysed == 0")["arm"].tolist():
         found.append(f"No endpoint is in yet for {names(empty, label)}.")
-    due, planned = int((~dataset.pending).sum()), planned_endpoints(design, stage.look)
-    if stage.followed_up:
-        if pending := int(dataset.pending.sum()):
-            found.append(f"{pending:,} are still pending, but the final analysis waits for everyone.")
-    elif stage.nearest != stage.look or abs(due - planned) > max(0.1 * planned, 2):
-        found.append(
-            f"{due:,} endpoints are due, but look {stage.look} was planned at {planned:,}"
-            f"{f' and look {stage.nearest} is nearer' * (stage.nearest != stage.look)}. "
-            "The simulated error rates are for the planned looks."
-        )
+    found += _off_plan(analysis)
     found += [*missing_statistics(analysis), *untold(analysis)]
     resizes = any(rule.then == "resize" for rule in design.rules.values())
     if resizes and stage.look > 1 and stage.final_look == design.n_looks:
         found.append("The trial is taken to have its full size. If it was shortened, give --final-look.")
     return found
+
+
+def _off_plan(analysis: AnalysedLook) -> Iterator[str]:
+    design, stage, dataset = analysis.design, analysis._stage, analysis._dataset
+    seen, at_looks, unit, state = progress(design, dataset)
+    planned, pending, last = at_looks[stage.look - 1], int(dataset.pending.sum()), design.n_looks
+    other = stage.nearest not in (None, stage.look)
+    early = stage.look == last and seen < planned and can_skip_looks(design)
+    waits = stage.look == last and (design.look_enrolled or (early and halts(design, design.rules)))
+    if pending and (
+        stage.followed_up or (waits and not design.max_weeks and design.outcome.follow_up < np.inf)
+    ):
+        yield f"{pending:,} are still pending, but the final analysis waits for everyone."
+    if stage.followed_up:
+        return
+    gap = f"{seen:,} {unit} {state}, but look {stage.look} was planned at {planned:,}"
+    if early and (other or planned - seen > max(0.1 * planned, 2)):
+        yield f"{gap}. This is the final analysis only if recruitment has stopped or time has run out."
+    elif other or abs(seen - planned) > max(0.1 * planned, 2):
+        nearer = f" and look {stage.nearest} is nearer" * other
+        yield f"{gap}{nearer}. The simulated error rates are for the planned looks."
+    if can_skip_looks(design) and design.outcome.follow_up and not pending and stage.look < last:
+        yield f"Nobody is pending. If recruitment has ended, this is the final analysis: give --look {last}."
 
 
 def _far_out(analysis: AnalysedLook) -> Iterator[str]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trialkit.arrays import Array
-from trialkit.evaluate.analysis.stage import Stage
+from trialkit.evaluate.analysis.stage import Stage, halts
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Predictive
 from trialkit.spec.trial import Plugins
@@ -38,8 +38,9 @@ def decide(evidence: Evidence, found: Review, stage: Stage, plugins: Plugins) ->
         design, found.entry(design), now.look, np.array([stage.final_look - 1]), now.rejected
     )
 
+    fired = {name: _named(design, holds) for name in design.rules if (holds := verdicts.by_arm(name)).any()}
     allocation = {}
-    if reason < 0 and evidence.enrolled.sum() < design.size:
+    if reason < 0 and evidence.enrolled.sum() < design.size and not halts(design, fired):
         shares = zip(design.all_arms, found.shares(evidence, plugins.allocation), found.onward, strict=True)
         allocation = {arm: share.item() for arm, share, status in shares if status == Status.OPEN}
     status = {
@@ -51,7 +52,7 @@ def decide(evidence: Evidence, found: Review, stage: Stage, plugins: Plugins) ->
     return Decision(
         reasons(design)[reason] if reason >= 0 else None,
         any(bool(holds.any()) for holds in won.values()),
-        {name: _named(design, holds) for name in design.rules if (holds := verdicts.by_arm(name)).any()},
+        fired,
         status,
         int(final_look[0]) + 1,
         allocation,

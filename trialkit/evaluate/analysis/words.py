@@ -1,6 +1,7 @@
 """An analysis in plain text, for the terminal and the interim report alike."""
 
 import json
+import math
 import textwrap
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from trialkit.evaluate.analysis.account import describe_rows
 from trialkit.evaluate.analysis.cautions import cautions
 from trialkit.evaluate.analysis.gaps import describe_earlier, for_later_looks
 from trialkit.evaluate.analysis.look import AnalysedLook
-from trialkit.evaluate.analysis.stage import planned_endpoints
+from trialkit.evaluate.analysis.stage import halts, progress
 from trialkit.evaluate.analysis.tables import observed
 from trialkit.grammar.phrases import all_quoted, counted, names, number, quoted, sentences
 from trialkit.grammar.problems import listing
@@ -45,9 +46,14 @@ def describe_data(analysis: AnalysedLook) -> str:
     return describe_rows(analysis._table, analysis.arms, analysis._dataset)
 
 
+def _planned(analysis: AnalysedLook, look: int) -> str:
+    found = progress(analysis.design, analysis._dataset)
+    return f"{number(found.planned[look - 1])} {found.unit}"
+
+
 def describe_look(analysis: AnalysedLook) -> str:
     design, stage = analysis.design, analysis._stage
-    planned = f"{number(planned_endpoints(design, stage.look))} endpoints"
+    planned = _planned(analysis, stage.look)
     if design.look_weeks:
         planned = f"week {number(design.look_weeks[stage.look - 1])} (about {planned})"
     why = "as stated" if stage.stated else "the nearest to the data"
@@ -121,7 +127,10 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
         verdict = holds(final) if decision.success else f"the rule {quoted(final, label)} does not hold"
         return [f"In the final analysis, {verdict}."]
     last = analysis.look == decision.final_look
-    if decision.ended is None:
+    if decision.ended is None and halts(design, decision.fired):
+        wait = "once everyone has been followed up" if design.outcome.follow_up < math.inf else "as planned"
+        lines = [f"Stop recruiting. The next analysis is the final one, {wait}."]
+    elif decision.ended is None:
         lines = [f"Continue to look {analysis.look + 1}."]
     elif decision.ended == NO_OPEN_ARMS:
         lines = [f"End the trial: no arm{' but the control' * bool(design.control)} is left open."]
@@ -148,9 +157,9 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
     if not decision.fired:
         lines.append("No rule holds.")
     if decision.final_look != analysis._stage.final_look:
-        size = number(planned_endpoints(design, decision.final_look))
+        size = _planned(analysis, decision.final_look)
         later = f" Analyse later looks with --final-look {decision.final_look}." * (decision.ended is None)
-        lines.append(f"Look {decision.final_look}, at {size} endpoints, becomes the final one.{later}")
+        lines.append(f"Look {decision.final_look}, at {size}, becomes the final one.{later}")
     return lines + _next_steps(analysis)
 
 
@@ -166,8 +175,9 @@ def _next_steps(analysis: AnalysedLook) -> list[str]:
         shares = [f"{share:.1%} to {label(arm)}" for arm, share in decision.allocation.items()]
         lines.append(f"Allocate {listing(shares)}.")
     options = for_later_looks(analysis)
-    if options and not decision.ended:
-        lines.append(f"Analyse the next look with {' '.join(options)}.")
+    onward = [f"--look {design.n_looks}"] * halts(design, decision.fired) + options
+    if onward and not decision.ended:
+        lines.append(f"Analyse the next look with {' '.join(onward)}.")
     if decision.ended and design.final_analysis:
         options = ["--final-analysis", f"--look {analysis.look}", *options]
         lines.append(

@@ -1,5 +1,7 @@
 """Checks of `calibrate`, `sample_size` and `assurance`."""
 
+import math
+from collections.abc import Sequence
 from itertools import pairwise, takewhile
 from typing import Any
 
@@ -10,7 +12,7 @@ from trialkit.spec.design import Design
 from trialkit.spec.overruling import overruled_rules
 from trialkit.spec.paths import leaves, put
 from trialkit.spec.quantities import Predictive
-from trialkit.spec.rescaling import recruited, size_step, sizes_to_try, with_size
+from trialkit.spec.rescaling import counts_events, recruited, size_of, size_step, sizes_to_try, with_size
 from trialkit.spec.scenarios import lists_in
 from trialkit.spec.searches import Assurance, Calibrate, SampleSize
 
@@ -75,12 +77,7 @@ def _check_sample_size(design: Design, search: SampleSize) -> None:
         raise Problem(
             path, f"is {show(search.between)}, which holds no multiple of the `step`, {size_step(design)}."
         )
-    # Rounding can join two looks until they are a whole participant apart.
-    closest = min((b - a for a, b in pairwise(design.looks or ())), default=design.size)
-    for size in (sizes[0], *takewhile(lambda size: size * closest < design.size, sizes[1:])):
-        looks = with_size(design, size).looks or ()
-        if len(set(looks)) < len(looks):
-            raise Problem(path, f"includes {size}, where the looks would be {show(looks)}. Start higher.")
+    _check_range(design, search, sizes)
     fixed: list[Path] = [("cap",)] if design.cap else []
     fixed += [("rules", name, "to") for name, rule in design.rules.items() if rule.to]
     for name, quantity in design.quantities.items():
@@ -97,8 +94,34 @@ def _check_sample_size(design: Design, search: SampleSize) -> None:
                 "enrol by the last look, so `sample_size` cannot rescale the design. "
                 "Make the last look later.",
             )
-    for where in fixed:
+    for where in () if counts_events(design) else fixed:
         raise Problem(where, "is a fixed number of participants, so `sample_size` cannot rescale the design.")
+
+
+def _check_range(design: Design, search: SampleSize, sizes: Sequence[int]) -> None:
+    path, largest = ("sample_size", "between"), sizes[-1]
+    if search.of == "events" and not design.look_events:
+        raise Problem(
+            ("sample_size", "of"), "is events, which needs `look_events`. Add that, or remove this."
+        )
+    if counts_events(design) and largest > design.size:
+        raise Problem(
+            path,
+            f"goes up to {largest} events, more than {design.size} participants can have. "
+            "Lower it, raise `max_n`, or search for participants with `of: participants`.",
+        )
+    if largest > design.pace.most:
+        raise Problem(
+            path, f"goes up to {largest}, but recruitment ends at {int(design.pace.most)}. Lower it."
+        )
+    if design.look_weeks:
+        return
+    # Rounding can join two looks until they are a whole participant apart.
+    closest = min((b - a for a, b in pairwise(design.milestones)), default=math.inf)
+    for size in (sizes[0], *takewhile(lambda size: size * closest < size_of(design), sizes[1:])):
+        looks = with_size(design, size).milestones
+        if len(set(looks)) < len(looks):
+            raise Problem(path, f"includes {size}, where the looks would be {show(looks)}. Start higher.")
 
 
 def _check_assurance(design: Design, assurance: Assurance) -> None:

@@ -127,8 +127,8 @@ def _check_by_enrolment(design: Design) -> None:
 
 def _check_by_arm(design: Design) -> None:
     path = ("looks_per_arm",)
-    if design.max_n not in (None, design.size):
-        message = f"is {design.max_n}, but `looks_per_arm` comes to {design.size} in all. Remove `max_n`."
+    if design.size != (total := sum(design.arm_sizes(design.milestones[-1]))):
+        message = f"is {design.max_n}, but `looks_per_arm` comes to {total} in all. Remove `max_n`."
         raise Problem(("max_n",), message)
     if design.queue:
         message = "cannot go with a `queue`, whose arms start late. Use `looks`, with a `cap` for each arm."

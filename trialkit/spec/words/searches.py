@@ -6,7 +6,7 @@ from typing import Any
 from trialkit.grammar.phrases import Label, all_quoted, number, percent, quoted
 from trialkit.spec.design import Design
 from trialkit.spec.overruling import overruled_rules
-from trialkit.spec.rescaling import recruited
+from trialkit.spec.rescaling import counts_events, recruited
 
 
 def describe_calibration(design: Design, label: Label) -> str:
@@ -34,8 +34,9 @@ def describe_sample_size(design: Design, label: Label) -> str:
         f" As written, {number(recruited(design))} of the {number(design.size)} enrol by the last look, "
         "so the looks keep their share of those, and the size found is one that enrols."
     ) * (recruited(design) < design.size)
+    unit = "events" if counts_events(design) else "participants"
     return (
-        f"A search from {number(search.between[0])} to {number(search.between[1])} participants finds the "
+        f"A search from {number(search.between[0])} to {number(search.between[1])} {unit} finds the "
         f"smallest trial with {percent(search.power)} power in the scenario {quoted(search.scenario, label)}"
         f"{', recalibrating at each size' * (design.calibrate is not None)}.{short}"
     )
