@@ -5,7 +5,7 @@ Sections load without JAX. Trials are on the last axis of every array.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
@@ -364,6 +364,10 @@ class ModelSection(Section):
     def build(self, setting: Setting) -> Model:
         module, _, name = (self.covariates and self.adjusted_by or self.fitted_by).partition(":")
         return getattr(import_module(module), name)(self, setting)
+
+    def for_arms(self, arms: Sequence[str]) -> "ModelSection":
+        """The section as a model of these arms needs it: with each arm's position in place of its name."""
+        return self
 
     def without_shortcuts(self) -> "ModelSection":
         """The model with nothing that the data set, so that its prior can be drawn."""

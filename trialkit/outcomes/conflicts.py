@@ -11,7 +11,7 @@ import numpy as np
 
 from trialkit.arrays import Array
 
-_FAR = 3.0  # Standard deviations.
+FAR = 3.0  # Standard deviations.
 _FAR_VARIANCE = 4.0  # An inverse gamma falls so steeply below its scale that a milder gap would count.
 
 
@@ -46,17 +46,24 @@ class Facts(NamedTuple):
 
 class Conflict(NamedTuple):
     keys: tuple[str, ...]
-    """Within `model.prior`."""
+    """Within the `path`."""
     what: str
     expected: float
     found: float
+    arm: str | None = None
+    """The arm, if the prior is its own."""
+
+    @property
+    def path(self) -> tuple[str, ...]:
+        return ("model", "prior") if self.arm is None else ("model", "arm_priors", self.arm)
 
     def message(self, source: str) -> str:
-        """What follows "model.prior". `source` is such as "the data have"."""
+        """What follows the `path`. `source` is such as "the data have"."""
         keys = " and ".join(f"`{key}`" for key in self.keys)
+        robust = ", or mix in a vague prior" * (self.arm is not None)
         return (
             f"puts {self.what} near {_rounded(self.expected)}, and all but rules out the "
-            f"{_rounded(self.found)} that {source}. It will pull the results. Check {keys}."
+            f"{_rounded(self.found)} that {source}. It will pull the results. Check {keys}{robust}."
         )
 
 
@@ -66,7 +73,7 @@ def outside(
     """The value that lies furthest from a normal prior, if that is far. With no `sd` the prior is flat."""
     if sd is not None and known.value.size:
         distance = np.nan_to_num(np.abs(known.value - centre) / np.hypot(sd, known.error))
-        if distance.max() > _FAR:
+        if distance.max() > FAR:
             yield Conflict(keys, what, centre, float(known.value[distance.argmax()]))
 
 

@@ -28,10 +28,10 @@ def doubtful_priors(parameters: dict[str, Any], designs: dict[str, Design], orig
             chosen = configurations[int(index)]
             for conflict in model.conflicts(design, _facts(design, design.truth(chosen.truth))):
                 # Designs mostly share a prior, and one example of each conflict is enough.
-                if conflict[:3] not in said:
-                    said.add(conflict[:3])
+                if (kind := conflict._replace(found=0)) not in said:
+                    said.add(kind)
                     message = conflict.message(f"the scenario {show(chosen.scenario)} has")
-                    yield origin.say(Problem(_PATH, message), file.written_at(_PATH, name))
+                    yield origin.say(Problem(conflict.path, message), file.written_at(conflict.path, name))
 
 
 def _facts(design: Design, truth: Truth) -> Facts:

@@ -52,16 +52,16 @@ class Analyst:
 
     def __init__(self, design: Design, function: Callable[..., Any] | None = None) -> None:
         self.design, self._function = design, function
-        self._models: dict[bool, Model] = {}
+        self._models: dict[tuple[int, int] | None, Model] = {}
 
     def model(self, view: View = EVERYONE) -> Model:
-        paired = view.pair is not None
-        if paired not in self._models:
-            assert self.design.model is not None
-            self._models[paired] = in_terms(self.design.model, self.design.covariates).build(
-                self._setting(view)
-            )
-        return self._models[paired]
+        if view.pair not in self._models:
+            design = self.design
+            assert design.model is not None
+            arms = [design.all_arms[arm] for arm in view.pair] if view.pair else design.all_arms
+            section = in_terms(design.model, design.covariates).for_arms(arms)
+            self._models[view.pair] = section.build(self._setting(view))
+        return self._models[view.pair]
 
     def tally(self, view: View = EVERYONE) -> Tally:
         if self.design.model:

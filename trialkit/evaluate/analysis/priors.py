@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trialkit.grammar.problems import show
+from trialkit.grammar.problems import dotted, show
 from trialkit.outcomes.conflicts import facts_of_data
 from trialkit.spec.design import Design
 from trialkit.trial.dataset import Dataset
@@ -39,4 +39,4 @@ def contradictions(design: Design, dataset: Dataset) -> Iterator[str]:
         arms, covariates = [endpoints[own] for own in members], [table[:, own] for own in members]
         facts = facts_of_data(arms, covariates, bool(design.outcome.levels))
         for conflict in design.model.conflicts(design, facts):
-            yield f"model.prior {conflict.message('the data have')}"
+            yield f"{dotted(conflict.path)} {conflict.message('the data have')}"

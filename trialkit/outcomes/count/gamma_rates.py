@@ -1,12 +1,15 @@
 """The posterior of arms whose rates are independent and gamma."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.special import betainc, betaincinv, digamma, gammainc, gammaincinv, ndtr, polygamma
+from scipy.special import betainc, betaincinv, digamma, gammainc, gammaincinv, gammaln, ndtr, polygamma
 
 from trialkit.arrays import Array, Stats, root_between
+from trialkit.inference.mixed import mixed
 from trialkit.inference.posterior import Contrast, Effect, Posterior
+from trialkit.outcomes.arm_priors import PriorsByArm
 
 _SHARES = ndtr(np.linspace(-4.6, 4.6, 70))
 _TAILS = np.array([[0.025], [0.975]])
@@ -14,6 +17,8 @@ _TAILS = np.array([[0.025], [0.975]])
 
 class GammaRates(Posterior):
     """`shape` and `rate` are (arms, trials). `sign` is 1 if a higher rate is better."""
+
+    log_evidence: Array
 
     def __init__(self, stats: Stats, shape: Array, rate: Array, sign: int) -> None:
         self.stats, self.shape, self.rate, self.sign = stats, shape, rate, sign
@@ -27,12 +32,12 @@ class GammaRates(Posterior):
     def means(self) -> Array:
         return self.shape / self.rate
 
-    def exceeds(self, contrast: Contrast, bound: float) -> Array:
+    def exceeds(self, contrast: Contrast, bound: Any) -> Array:
         arm, than, gap = contrast.arm, contrast.than, self.sign * bound
         if not isinstance(than, tuple):
             level = than + gap if contrast.scale == "mean" else np.exp(than + gap)
             return self._worse(arm, np.array(level), -self.sign)
-        if len(than) > 1 or (gap and contrast.scale == "mean"):
+        if len(than) > 1 or (np.any(gap) and contrast.scale == "mean"):
             return self._beats(arm, list(than), gap, contrast.scale)
         # The arm's share of two gamma variables with the same rate is beta.
         own, other = self.rate[arm] * np.exp(gap), self.rate[than[0]]
@@ -119,6 +124,21 @@ class GammaRates(Posterior):
 
         weights = np.gradient(_SHARES)[::3]
         return root_between(excess, estimate - 5 * sd, estimate + 5 * sd, 8)
+
+
+def gamma_posterior(
+    spec: PriorsByArm, stats: Stats, events: Array, exposure: Array, sign: int, kind: Any = GammaRates
+) -> Any:
+    """After `events` in `exposure`, each (arms, trials): a `kind` of `GammaRates`, or a mixture of them."""
+
+    def fit(priors: list[Any]) -> GammaRates:
+        shape, rate = np.array([[prior.shape, prior.rate] for prior in priors]).T[..., None]
+        found = kind(stats, shape + events, rate + exposure, sign)
+        before, after = (gammaln(a) - a * np.log(b) for a, b in [(shape, rate), (found.shape, found.rate)])
+        found.log_evidence = (after - before).sum(axis=0)
+        return found
+
+    return mixed(spec.by_arm(len(events)), fit, sign)
 
 
 def _moved(rates: Array, gap: float, scale: str) -> Array:

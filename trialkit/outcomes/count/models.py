@@ -1,10 +1,14 @@
 """The keys, words and maths of the models for a count."""
 
+from collections.abc import Iterator
 from typing import Literal
 
 from trialkit.grammar.fields import Name, Positive, Section
 from trialkit.grammar.phrases import Statement, normal_tex, number, tex
-from trialkit.outcomes.base import Layout, ModelSection
+from trialkit.outcomes.arm_priors import ArmPrior, PriorsByArm
+from trialkit.outcomes.base import Layout
+from trialkit.outcomes.beliefs import Gamma
+from trialkit.outcomes.conflicts import Conflict, Facts
 
 
 class RatePrior(Section):
@@ -27,13 +31,29 @@ class DispersedPrior(RatePrior):
     """Prior SD of its logarithm."""
 
 
-class _RateModel(ModelSection):
+class GammaArmPrior(ArmPrior):
+    shape: Positive | None = None
+    rate: Positive | None = None
+
+
+class GammaPriors(PriorsByArm):
+    """A model whose `prior` has a `shape` and a `rate` for each arm's rate."""
+
+    arm_priors: dict[Name, GammaArmPrior | tuple[GammaArmPrior, ...]] = {}
+    """An arm's own `shape` and `rate`, or a list of those with a `weight` each (a mixture)."""
+
+    arm_keys = ("shape", "rate")
+    family = Gamma
+    subject = "rate"
+
+
+class _RateModel(GammaPriors):
     prior: RatePrior = RatePrior()
     adjust_for: tuple[Name, ...] = ()
     """Covariates in the model. Each arm's rate is then averaged over the participants analysed."""
 
-    def _prior_words(self) -> str:
-        return f"gamma (shape {number(self.prior.shape)}, rate {number(self.prior.rate)}) for each arm's rate"
+    def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
+        return self.arm_conflicts(design, facts.means, "rate")
 
     def _statement(self, outcome: str, *priors: str) -> Statement:
         factor = r" \exp(x_i^\top \gamma)" * bool(self.covariates)
@@ -61,7 +81,7 @@ class PoissonModel(_RateModel):
         return not self.covariates
 
     def describe(self, design: Layout) -> tuple[str, list[str]]:
-        return "a Bayesian Poisson model", [self._prior_words()]
+        return "a Bayesian Poisson model", self.shared_words(design)
 
     def maths(self, design: Layout) -> Statement:
         return self._statement(r"\operatorname{Poisson}(\mu_i)")
@@ -82,7 +102,7 @@ class NegativeBinomialModel(_RateModel):
     def describe(self, design: Layout) -> tuple[str, list[str]]:
         median, sd = number(self.prior.dispersion_median), number(self.prior.dispersion_log_sd)
         dispersion = f"log-normal (median {median}, SD {sd} on the log scale) for the dispersion"
-        return "a Bayesian negative binomial model", [self._prior_words(), dispersion]
+        return "a Bayesian negative binomial model", [*self.shared_words(design), dispersion]
 
     def maths(self, design: Layout) -> Statement:
         prior = normal_tex(0, self.prior.dispersion_log_sd)

@@ -10,9 +10,10 @@ import numpyro.distributions as dist
 from trialkit.arrays import Array, Stats, cell_sums
 from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.common.participants import by_arm, complete_rows
+from trialkit.outcomes.common.priors import arm_distribution
 from trialkit.outcomes.common.rows import RowModel
 from trialkit.outcomes.common.tallies import only
-from trialkit.outcomes.count.gamma_rates import GammaRates
+from trialkit.outcomes.count.gamma_rates import GammaRates, gamma_posterior
 
 _LARGEST = 1e12  # A vague prior, with no data, reaches rates that no generator takes.
 
@@ -25,7 +26,7 @@ class PoissonRegression(RowModel):
     def log_means(self, stats: Stats) -> Any:
         """Sample the rates and the coefficients, and give the log of each row's expected count."""
         prior = self.spec.prior
-        rate = numpyro.sample("rate", dist.Gamma(prior.shape, prior.rate).expand([self.setting.n_arms]))
+        rate = numpyro.sample("rate", arm_distribution(self.spec, self.setting.n_arms))
         offset = jnp.zeros(stats["arm"].shape)
         if self.spec.covariates:
             slopes = dist.Normal(0, prior.covariate_sd).expand([len(self.spec.covariates)])
@@ -56,8 +57,7 @@ class Poisson(PoissonRegression):
             cell_sums(arm, *size, stats["outcome"]),
             cell_sums(arm, *size, stats.get("exposure")),
         )
-        prior = self.spec.prior
-        return _Rates(stats, prior.shape + events, prior.rate + exposure, self.setting.outcome.sign)
+        return gamma_posterior(self.spec, stats, events, exposure, self.setting.outcome.sign, _Rates)
 
 
 class _Rates(GammaRates):

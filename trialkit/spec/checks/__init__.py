@@ -1,5 +1,6 @@
 """Checks that the pieces of a design fit together. Each raises Problem with the reason."""
 
+from trialkit.outcomes.arm_priors import PriorsByArm
 from trialkit.outcomes.truth import LOSSES
 from trialkit.spec.checks import (
     conduct,
@@ -47,6 +48,8 @@ class Checker:
     def check(self, design: Design) -> None:
         for check in _CHECKS:
             check(design)
+        if isinstance(design.model, PriorsByArm):
+            design.model.check_arm_priors(design, self.arms)
         data.check_data_format(design, self.arms)
         setting = design.model_dump_json(include=_TRUTH_DEPENDS_ON)
         for group in ("scenarios", "examples"):

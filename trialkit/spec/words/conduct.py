@@ -12,6 +12,7 @@ from trialkit.grammar.phrases import (
     sentences,
 )
 from trialkit.grammar.problems import listing
+from trialkit.outcomes.arm_priors import PriorsByArm, is_control
 from trialkit.spec.conduct import AdaptiveAllocation
 from trialkit.spec.design import Design
 
@@ -118,6 +119,11 @@ def describe_model(design: Design, label: Label) -> str:
     if model is None:
         return "The analysis uses frequentist tests alone."
     kind, priors = model.describe(design)
+    if isinstance(model, PriorsByArm):
+        priors[:0] = [
+            f"{mixture.words} for the {model.subject_for(is_control(design, arm))} in {label(arm)}"
+            for arm, mixture in model.mixtures(design).items()
+        ]
     if model.covariates:
         kind += f", adjusted for {names(model.covariates, label)}"
     if model.covariate_sd:
