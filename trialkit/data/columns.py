@@ -43,6 +43,8 @@ def needed_columns(design: Design) -> dict[str, str]:
     needed = dict(design.model.needed_columns(design)) if design.model else {}
     if any(getattr(quantity, "subgroup", None) for quantity in design.quantities.values()):
         needed["subgroup"] = "a quantity is about one subgroup"
+    if any(getattr(quantity, "stratified", False) for quantity in design.quantities.values()):
+        needed["subgroup"] = "a test is stratified by it"
     return needed
 
 

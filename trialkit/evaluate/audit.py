@@ -275,5 +275,10 @@ def scipy_p_value(design: Design, quantity: Any, dataset: Dataset, arm: int) -> 
     if quantity.concurrent:
         used = used & dataset.concurrent[arm]
     contrast = contrast_of(design, quantity, arm)
-    groups = [dataset.observed(used & (dataset.arm == each)) for each in contrast.arms]
+    strata = dataset.subgroup * getattr(quantity, "stratified", False)
+    groups = [
+        dataset.observed(used & (dataset.arm == each) & (strata == stratum))
+        for stratum in np.unique(strata)
+        for each in contrast.arms
+    ]
     return quantity.reference(groups, design.outcome, contrast, design.bound(quantity))

@@ -4,7 +4,7 @@ from importlib import import_module
 
 from trialkit.outcomes.kind import Kind
 
-_FOLDERS = ("normal", "binary", "ordinal", "count", "custom")
+_FOLDERS = ("normal", "binary", "ordinal", "count", "time_to_event", "custom")
 
 KINDS: dict[str, Kind] = {name: import_module(f"trialkit.outcomes.{name}").KIND for name in _FOLDERS}
 """By the outcome's `type`, which is the name of its folder."""

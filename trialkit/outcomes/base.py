@@ -209,6 +209,8 @@ class Rows(NamedTuple):
     """(covariates, participants, trials): the terms of those in `adjust_for`, centred and scaled."""
     exposure: Array | None = None
     """How long each has been watched, where that differs between them."""
+    subgroup: Array | None = None
+    """An index into the design's subgroups."""
 
 
 class Outlook(NamedTuple):
@@ -425,6 +427,16 @@ class Test(Comparison):
         """The estimate, its standard error, and the 95% interval that goes with the test."""
         raise NotImplementedError
 
+    def result(
+        self, tally: Tally, stats: Stats, contrast: Contrast, bound: float, effects: bool
+    ) -> tuple[Array, Effect | None]:
+        """`run`, and `effect` if it is wanted. A test may share work between them."""
+        given = tally, stats, contrast
+        return self.run(*given, bound), self.effect(*given) if effects else None
+
     def reference(self, groups: list[Observed], outcome: Outcome, contrast: Contrast, bound: float) -> float:
-        """The p-value by another route, for the audit. `groups` has the arm, then any comparator."""
+        """The p-value by another route, for the audit.
+
+        `groups` has the arm, then any comparator; if the test is `stratified`, in each subgroup in turn.
+        """
         raise NotImplementedError

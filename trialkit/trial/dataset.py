@@ -47,7 +47,7 @@ class Dataset(NamedTuple):
         ]
         columns = [column[:, None] for column in (self.arm, self.outcome, self.visits, self.pending)]
         exposure = None if self.exposure is None else self.exposure[:, None]
-        rows = Rows._make([*columns, np.array(scaled).reshape(len(scaled), len(self.arm), 1), exposure])
+        rows = Rows._make([*columns, np.array(scaled).reshape(len(scaled), len(self.arm), 1), exposure, None])
         kept = view.keep(design, rows, self.subgroup[:, None], lambda arm: self.concurrent[arm, :, None])
         return analyst.tally(view).summarise(kept)
 

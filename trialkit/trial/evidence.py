@@ -33,7 +33,7 @@ class View(NamedTuple):
             arm = np.where(wanted, (arm == self.pair[1]).astype(np.int8), -1)
         if self.subgroup is not None:
             arm = np.where(subgroup == list(design.subgroups).index(self.subgroup), arm, -1)
-        return rows._replace(arm=arm)
+        return rows._replace(arm=arm, subgroup=subgroup)
 
 
 EVERYONE = View()

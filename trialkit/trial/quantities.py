@@ -47,9 +47,7 @@ def _posterior(quantity: Better | NoWorse, evidence: Evidence, request: Request)
 def _test(quantity: Test, evidence: Evidence, request: Request) -> Measured:
     def answer(view: View, contrast: Contrast, effects: bool) -> tuple[Array, Effect | None]:
         given = evidence.analyst.tally(view), evidence.stats(view), contrast
-        return quantity.run(*given, evidence.design.bound(quantity)), quantity.effect(
-            *given
-        ) if effects else None
+        return quantity.result(*given, evidence.design.bound(quantity), effects)
 
     return _compare(quantity, evidence, request, answer)
 

@@ -48,6 +48,9 @@ def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:
             )
     if isinstance(than, tuple) and isinstance(quantity, Test):
         raise Problem(at, f"is {show(than)}, but a test compares with one arm or a number, not with a list.")
+    if getattr(quantity, "stratified", False) and not (design.subgroups and quantity.comparators):
+        lacks = "`than` is a number" if design.subgroups else "there are no `subgroups` to stratify by"
+        raise Problem((*path, "stratified"), f"is true, but {lacks}. Remove it.")
     if quantity.concurrent and design.control is None:
         raise Problem((*path, "concurrent"), "is true, but there is no `control` to be concurrent with.")
     if quantity.concurrent and not isinstance(than, str):
