@@ -18,11 +18,12 @@ from trialkit.outcomes.comparison import Comparison
 from trialkit.run.environment import fingerprint
 from trialkit.run.memo import remembered, source_of
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive
+from trialkit.spec.logic import is_combined
+from trialkit.spec.quantities import Forecast, Statistic
+from trialkit.spec.spending import planned_thresholds
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.evidence import Analyst
 from trialkit.trial.quantities import Request, compared_arms, contrast_of, measure
-from trialkit.trial.rules import threshold
 
 TOLERANCE = 0.005
 LEAN = 0.001
@@ -157,7 +158,7 @@ def _recorded(simulator: Simulator, run: Run) -> dict[str, Array]:
     return {
         name: np.where(reached, record[f"value {name}"], np.nan)
         for name, quantity in run.design.quantities.items()
-        if not isinstance(quantity, Predictive)
+        if not isinstance(quantity, Forecast | Statistic)
     }
 
 
@@ -165,8 +166,8 @@ def _choose(
     design: Design, recorded: list[dict[str, Array]], size: int, rng: np.random.Generator
 ) -> list[_Pick]:
     near = [
-        _near(recorded, part, np.array([threshold(rule, look) for look in range(design.n_looks)]), rng)
-        for rule in design.rules.values()
+        _near(recorded, part, planned_thresholds(design, name), rng)
+        for name, rule in design.rules.items()
         for part in rule.parts
         if part in recorded[0]
     ]
@@ -242,6 +243,9 @@ def _compare(
     for name, fast in recorded.items():
         quantity = design.quantities[name]
         if isinstance(quantity, Test):
+            if is_combined(quantity):
+                # The record has the joined stages. What is audited is the test that each stage takes.
+                fast = measure(quantity, evidence[0], request).value[:, 0]
             exact: Any = {
                 row: scipy_p_value(design, quantity, dataset, arm)
                 for row, arm in compared_arms(design, quantity).items()

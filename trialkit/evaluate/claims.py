@@ -11,8 +11,8 @@ from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.outcomes.truth import Truth
 from trialkit.spec.design import Design
-from trialkit.spec.logic import closable_arms
-from trialkit.spec.quantities import Best, Equivalent, Predictive
+from trialkit.spec.logic import closable_arms, low_is_good
+from trialkit.spec.quantities import Best, Equivalent, Events, Forecast
 from trialkit.trial.arms import Status, experimental
 from trialkit.trial.quantities import comparators, compared_arms, contrast_of
 from trialkit.trial.rules import Verdicts
@@ -111,8 +111,8 @@ class Claims:
 
     def _part(self, name: str, part: str, field: _Field) -> Array:
         """The truth of what the rule asserts when this quantity passes its threshold."""
-        asserts_claim = (self._design.rules[name].above is None) == isinstance(
-            self._design.quantities[part], Test
+        asserts_claim = (self._design.rules[name].above is None) == low_is_good(
+            self._design, self._design.quantities[part]
         )
         claim = self._claim(part, field)
         return claim if asserts_claim else 1 - claim
@@ -120,7 +120,9 @@ class Claims:
     def _claim(self, name: str, field: _Field) -> Array:
         design = self._design
         quantity: Any = design.quantities[name]
-        if isinstance(quantity, Predictive):
+        if isinstance(quantity, Events):
+            return np.full((1, 1), np.nan)
+        if isinstance(quantity, Forecast):
             right, wrong = (self._can_be(quantity.rule, value, field, quantity.of) for value in (1, 0))
             return np.where(right, 1.0, np.where(wrong, 0.0, np.nan))
         values = self._true_values(name)

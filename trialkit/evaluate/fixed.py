@@ -18,7 +18,8 @@ from trialkit.evaluate.trials import SimulatedTrials
 from trialkit.evaluate.variants import overruled_rules, without_stops
 from trialkit.spec.conduct import SimpleAllocation
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive
+from trialkit.spec.logic import is_combined
+from trialkit.spec.quantities import Forecast
 from trialkit.spec.rules import Rule
 from trialkit.trial.ending import Course, replay
 from trialkit.trial.loop import Record
@@ -43,7 +44,7 @@ def fixed_design(design: Design, rule: str | None = None) -> Design:
         raise NoFixedDesign("with one analysis this design is already fixed")
     if design.queue:
         raise NoFixedDesign("the arms in the queue open only when an interim look closes another")
-    quantities = {name: each for name, each in design.quantities.items() if not isinstance(each, Predictive)}
+    quantities = {name: each for name, each in design.quantities.items() if not isinstance(each, Forecast)}
     kept: dict[str, Rule] = {}
     for name in design.behind(*design.rules):
         if name in design.rules and (final := _at_the_end(design, name, {*quantities, *kept})):
@@ -76,6 +77,7 @@ def simulate_fixed(simulator: Simulator, runs: Sequence[Run], rule: str | None =
         fixed = calibrated.design
     # Unless a look can change who is enrolled, the fits at the last look are the fixed design's.
     replanned = design.cap or _adapts_allocation(design) or any(each.steers for each in design.rules.values())
+    replanned = replanned or any(map(is_combined, design.quantities.values()))
     judged = []
     for each in (fixed, *(calibrated.neighbours() if calibrated else ())):
         own = _planned(simulator, each, runs) if replanned else runs

@@ -10,7 +10,7 @@ from trialkit.errors import InputError
 from trialkit.evaluate.calibration import NoThreshold, calibrate, density
 from trialkit.evaluate.runs import Run, Simulator
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive
+from trialkit.spec.quantities import Forecast, Statistic
 from trialkit.spec.rescaling import size_column, size_of, size_step, sizes_to_try, with_size
 
 _CURVE_POINTS = 7
@@ -146,7 +146,7 @@ def _tooth(simulator: Simulator, run: Run) -> float:
     n_trials, most = len(course.last), 0
     for name in design.behind(*run.claims.winners):
         # A predictive probability is a share of draws, so it is tied whatever the data.
-        if name in design.quantities and not isinstance(design.quantities[name], Predictive):
+        if name in design.quantities and not isinstance(design.quantities[name], Forecast | Statistic):
             for values in record[f"value {name}"][course.last, :, np.arange(n_trials)].T:
                 open_to_doubt = values[np.abs(values - 0.5) < 0.5 - 1e-6]
                 most = max(most, np.unique(open_to_doubt.round(10), return_counts=True)[1].max(initial=0))

@@ -411,6 +411,8 @@ class Test(Comparison):
     type: Name
     margin: NonNegative = 0
     """The largest loss that is acceptable, which makes it a test of non-inferiority."""
+    combine: Literal["inverse_normal"] | None = None
+    """Test each stage between looks by itself, and join them with the planned weights."""
 
     scales: ClassVar[tuple[str, ...]] = ("mean",)
     """Those that it can test on; the first is the default."""

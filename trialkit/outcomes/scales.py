@@ -37,6 +37,12 @@ class Scale(NamedTuple):
             return np.exp(sign * self.power * benefit)
         return sign * benefit if self.site == "mean" else benefit
 
+    def as_benefit(self, effect: Any, sign: int) -> Any:
+        """The reverse of `oriented`."""
+        if self.power:
+            return sign * self.power * np.log(effect)
+        return sign * effect if self.site == "mean" else effect
+
     def reported(self, effect: Effect, sign: int) -> Effect:
         """A fit's effect as results give it. The SD of a ratio stays that of its logarithm."""
         if not self.power:

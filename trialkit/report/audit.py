@@ -18,7 +18,7 @@ from trialkit.report.numbers import mean
 from trialkit.report.page import Page
 from trialkit.report.theme import DASHES, GREY
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive
+from trialkit.spec.quantities import Forecast, Predictive, Statistic
 
 _LIMITS = {"datasets": (1, 1000), "draws": (400, 1_000_000)}
 
@@ -76,7 +76,7 @@ def _methods(design: Design) -> set[tuple[Any, ...]]:
         if isinstance(each, Test)
         else (repr(design.model), each.type, design.scale(each), len(getattr(each, "comparators", ())))
         for each in design.quantities.values()
-        if not isinstance(each, Predictive)
+        if not isinstance(each, Forecast | Statistic)
     }
 
 

@@ -22,6 +22,7 @@ from trialkit.spec.design import Design
 from trialkit.spec.paths import leaves
 from trialkit.spec.quantities import Best, Equivalent
 from trialkit.spec.rules import Rule
+from trialkit.spec.spending import planned_thresholds
 from trialkit.trial.schedule import draw_schedule
 
 _ACTIONS = {
@@ -29,7 +30,7 @@ _ACTIONS = {
     "stop": ("Ends without success", PALETTE[1], "square"),
     "graduate": ("Graduates an arm", PALETTE[4], "triangle-up"),
     "drop": ("Drops an arm", PALETTE[6], "triangle-down"),
-    "resize": ("Shortens the trial", PALETTE[5], "cross"),
+    "resize": ("Resizes the trial", PALETTE[5], "cross"),
     "record": ("Only counted", GREY, "diamond"),
 }
 _PURPOSES = {
@@ -161,6 +162,7 @@ def _checks(found: Findings, along: alt.X, with_thresholds: bool) -> Any:
             if is_checked(design, rule, look):
                 sign, given = (">", rule.above) if rule.above is not None else ("<", rule.below)
                 value = given[look - 1] if isinstance(given, tuple) else given
+                value = planned_thresholds(design, name)[look - 1] if rule.spend else value
                 text = "" if value is None else f"{sign} {value:.{5 if value > 0.5 else 3}g}"
                 rows.append((found.names.label(name), look, text, _ACTIONS[rule.then][0]))
     data = pd.DataFrame(rows, columns=["rule", "look", "threshold", "action"])

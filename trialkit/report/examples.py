@@ -25,11 +25,11 @@ from trialkit.report.text import Reference, escape
 from trialkit.report.theme import GREY
 from trialkit.run.environment import fingerprint
 from trialkit.run.memo import remembered, source_of
+from trialkit.spec.spending import planned_thresholds
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.ending import Course, reasons, replay
 from trialkit.trial.evidence import EVERYONE, Analyst
 from trialkit.trial.loop import Record
-from trialkit.trial.rules import threshold
 from trialkit.trial.streams import TRIALS_PER_STREAM
 
 EFFECTIVE_DRAWS = 1000
@@ -211,9 +211,10 @@ def _paths(page: Page, found: Findings, chosen: list[Example]) -> Reference | No
     drawn = by_arm or list(design.quantities)
     for example in chosen:
         for look in range(design.n_looks):
-            for rule in [rule for rule in design.rules.values() if set(rule.parts) & set(drawn)]:
-                if is_checked(design, rule, look + 1):
-                    rows.append({"panel": example.label, "look": look + 1, "limit": threshold(rule, look)})
+            for name, rule in design.rules.items():
+                if set(rule.parts) & set(drawn) and is_checked(design, rule, look + 1):
+                    limit = planned_thresholds(design, name)[look]
+                    rows.append({"panel": example.label, "look": look + 1, "limit": limit})
             for name in drawn if look < example.n_looks else ():
                 for row, value in enumerate(example.course.verdicts[look].values[name][:, example.trial]):
                     key = design.all_arms[row] if by_arm else name

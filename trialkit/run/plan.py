@@ -11,7 +11,7 @@ import numpy as np
 from trialkit.outcomes.truth import Scenario
 from trialkit.spec.design import TIMING_KEYS, Design
 from trialkit.spec.logic import rejecting_rules
-from trialkit.spec.quantities import Predictive, Quantity
+from trialkit.spec.quantities import Forecast, Predictive, Quantity
 from trialkit.spec.rules import Rule
 from trialkit.spec.trial import Plugins
 from trialkit.trial.cohort import Cohort
@@ -51,7 +51,7 @@ class Needs(NamedTuple):
     def own(self, record: Record) -> Record:
         """This design's part of a shared record, under its own names."""
         own = {key: values for key, values in record.items() if " " not in key}
-        for kind in ("value", "missing", "effect", "final", "final_missing", "closed"):
+        for kind in ("value", "missing", "effect", "final", "final_missing", "closed", "information"):
             own |= {
                 f"{kind} {a}": record[f"{kind} {b}"] for a, b in self.names.items() if f"{kind} {b}" in record
             }
@@ -72,6 +72,8 @@ def needs(design: Design) -> Needs:
             given: Any = design.rules.get(name) or design.quantities[name]
             links = [key for key in _LINKS if hasattr(given, key)]
             given = given.model_copy(update={key: rename(getattr(given, key)) for key in links})
+            if to := isinstance(given, Rule) and given.reach:
+                given = given.model_copy(update={"to": to.model_copy(update={"of": rename(to.of)})})
             new = name if keep_names else digest(given)
             while new in names.values():
                 new += "'"
@@ -174,6 +176,6 @@ def _steering_only(design: Design) -> Design:
     names += [design.allocation.by] if design.allocation.type == "adaptive" else []
     needed = quantities_behind(design, *names)
     for quantity in [design.quantities[name] for name in needed]:
-        needed += quantities_behind(design, quantity.rule) if isinstance(quantity, Predictive) else []
+        needed += quantities_behind(design, quantity.rule) if isinstance(quantity, Forecast) else []
     quantities = {name: each for name, each in design.quantities.items() if name in needed}
     return design.model_copy(update={"quantities": quantities, "final_analysis": None})

@@ -7,8 +7,9 @@ from trialkit.grammar.problems import Path, Problem, listing, show, suggest
 from trialkit.outcomes.base import Test
 from trialkit.spec.design import Design
 from trialkit.spec.idle import idle_keys
-from trialkit.spec.logic import claiming_rules
+from trialkit.spec.logic import claiming_rules, is_combined, low_is_good
 from trialkit.spec.origin import Origin
+from trialkit.spec.quantities import Statistic
 from trialkit.spec.tidy import names_in
 from trialkit.spec.unreachable import dead_rules
 from trialkit.spec.validation import File
@@ -24,7 +25,7 @@ def idle_settings(parameters: dict[str, Any], designs: dict[str, Design], origin
     file = File(parameters, origin)
     places: dict[tuple[Path, Path, str], list[str]] = {}
     for name, design in designs.items():
-        for problem in (*idle_keys(design), *dead_rules(design)):
+        for problem in (*idle_keys(design), *dead_rules(design), *_inflating(design)):
             place = (problem.path, file.written_at(problem.path, name), problem.message)
             places.setdefault(place, []).append(name)
     for (path, at, message), affected in places.items():
@@ -47,10 +48,32 @@ def backward_rules(parameters: dict[str, Any], designs: dict[str, Design], origi
             rule = design.rules[key]
             for part in rule.claimed:
                 quantity = design.quantities.get(part)
-                is_test = isinstance(quantity, Test)
-                side, usual = ("above", "below") if is_test else ("below", "above")
-                if quantity and quantity.type != "equivalent" and getattr(rule, side) is not None:
-                    weak = "a large p-value" if is_test else "a small probability"
+                # Equivalence has no good side, and a count of events in all arms speaks for none.
+                if quantity is None or quantity.type == "equivalent" or getattr(quantity, "arm", "") is None:
+                    continue
+                side, usual = ("above", "below") if low_is_good(design, quantity) else ("below", "above")
+                if getattr(rule, side) is not None:
+                    weak = "a large p-value" if isinstance(quantity, Test) else "a small probability"
+                    weak = "a poor result" if isinstance(quantity, Statistic) else weak
                     message = f"makes {weak} for {show(part)} a success. Did you mean `{usual}`?"
                     path = ("rules", key, side)
                     yield origin.say(Problem(path, message), file.written_at(path, name))
+
+
+def _inflating(design: Design) -> Iterator[Problem]:
+    """Rules that choose the final size from the data, where the test does not allow for that."""
+    claimed = [
+        (design.rules[name], part)
+        for name in claiming_rules(design)
+        for part in design.rules[name].claimed
+        if isinstance(design.quantities.get(part), Test) and not is_combined(design.quantities[part])
+    ]
+    for name, rule in design.rules.items():
+        chooses = rule.then == "stop_recruiting" and rule.parts
+        tests = [part for claim, part in claimed if rule.reach or (chooses and claim.spend)]
+        if tests and not design.calibrate:
+            yield Problem(
+                ("rules", name),
+                f"chooses the final size from the data, which can inflate the type I error of {show(tests[0])}. "
+                "Give that test `combine: inverse_normal`, or simulate the error.",
+            )

@@ -1,6 +1,6 @@
 """One complete design: a parameter file with one entry of `designs` applied."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -17,7 +17,15 @@ from trialkit.spec.data import DataFormat
 from trialkit.spec.kinds import ModelSpec, OutcomeSpec, ScenarioSpec, scenarios_of
 from trialkit.spec.pace import Pace
 from trialkit.spec.paragraphs import Paragraphs
-from trialkit.spec.quantities import Best, Predictive, Quantity
+from trialkit.spec.quantities import (
+    Best,
+    ConditionalPower,
+    Estimate,
+    Events,
+    Forecast,
+    Quantity,
+    Z,
+)
 from trialkit.spec.rules import Multiplicity, Rule
 from trialkit.spec.scenarios import Configuration, configurations
 from trialkit.spec.searches import Assurance, Calibrate, SampleSize
@@ -180,7 +188,8 @@ class Design(Section):
     @property
     def capacity(self) -> int:
         """The participants that the simulator keeps room for."""
-        return self.size
+        largest = [rule.reach.between[1] for rule in self.rules.values() if rule.reach]
+        return self.size if self.look_events else max([self.size, *largest])
 
     @property
     def n_looks(self) -> int:
@@ -229,10 +238,23 @@ class Design(Section):
         """The tables for one configuration: a scenario with no lists left in it."""
         return self.kind.truth(self, scenario)
 
+    def test_for(self, quantity: Quantity | Comparison) -> Test | None:
+        """The test that a quantity is, or is read from."""
+        if isinstance(quantity, Test):
+            return quantity
+        if isinstance(quantity, Z) or (isinstance(quantity, Estimate) and self.model is None):
+            usual = self.kind.tests[0]
+            (name,) = get_args(usual.model_fields["type"].annotation)
+            return usual.model_construct(quantity.model_fields_set, **dict(quantity) | {"type": name})
+        return None
+
+    def uses_model(self, quantity: Quantity) -> bool:
+        return not (self.test_for(quantity) or isinstance(quantity, Events | ConditionalPower))
+
     def scale(self, quantity: Quantity | Comparison) -> Scale:
         """What the effect behind a quantity is a difference or a ratio of."""
         scales = self.outcome.scales
-        usual = quantity.scales[0] if isinstance(quantity, Test) else next(iter(scales))
+        usual = test.scales[0] if (test := self.test_for(quantity)) else next(iter(scales))
         return scales[getattr(quantity, "scale", "mean") or usual]
 
     def bound(self, quantity: Comparison) -> float:
@@ -251,11 +273,11 @@ class Design(Section):
                     found[part] = self.per_arm(part)
             return found[name]
         quantity = self.quantities[name]
-        if isinstance(quantity, Predictive):
+        if isinstance(quantity, Forecast):
             return any(self.per_arm(part) for part in self.predicted_parts(quantity))
-        return isinstance(quantity, Best) or (isinstance(quantity, Comparison) and quantity.arm == EACH)
+        return isinstance(quantity, Best) or getattr(quantity, "arm", None) == EACH
 
-    def predicted_parts(self, quantity: Predictive) -> tuple[str, ...]:
+    def predicted_parts(self, quantity: Forecast) -> tuple[str, ...]:
         return (quantity.of,) if quantity.of else self.inputs(quantity.rule)
 
     def inputs(self, rule: str) -> tuple[str, ...]:
@@ -271,6 +293,8 @@ class Design(Section):
             if name not in found:
                 for part in self.inputs(name) if name in self.rules else ():
                     visit(part)
+                if name in self.rules and (to := self.rules[name].reach):
+                    visit(to.of)
                 found[name] = None
 
         for name in names:
@@ -283,7 +307,7 @@ class Design(Section):
             return self.rules[rule].arm
         named = self.behind(*self.rules[rule].parts)
         for quantity in [self.quantities.get(name) for name in named]:
-            if isinstance(quantity, Predictive):
+            if isinstance(quantity, Forecast):
                 named += self.behind(*self.predicted_parts(quantity))
-        arms = {q.arm for name in named if isinstance(q := self.quantities.get(name), Comparison)}
+        arms = {arm for name in named if (arm := getattr(self.quantities.get(name), "arm", None))}
         return arms.pop() if len(arms) == 1 else None

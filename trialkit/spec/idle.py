@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from trialkit.grammar.problems import Problem, show
-from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import TIMING_KEYS, Design
 from trialkit.spec.logic import closable_arms
@@ -19,7 +18,7 @@ def idle_keys(design: Design) -> Iterator[Problem]:
 
 
 def _analysis(design: Design) -> Iterator[Problem]:
-    tests = [name for name, quantity in design.quantities.items() if isinstance(quantity, Test)]
+    tests = [name for name, quantity in design.quantities.items() if not design.uses_model(quantity)]
     read = [name for name in design.behind(*design.rules) if name in design.quantities]
     adjusted = design.adjusted_for
     posterior = "decide by a quantity of `type: better`, with `above` 1 less the significance level"

@@ -1,8 +1,9 @@
 """How a design's rules rest on each other, as far as the file alone tells."""
 
+from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive, Quantity
+from trialkit.spec.quantities import ConditionalPower, Estimate, Events, Forecast, Quantity
 
 
 def claiming_rules(design: Design) -> list[str]:
@@ -17,7 +18,7 @@ def claiming_rules(design: Design) -> list[str]:
 
 def testing_rules(design: Design) -> dict[str, list[str]]:
     """For each p-value that `multiplicity` adjusts, the claiming rules that can reject its hypothesis."""
-    claiming = [name for name in claiming_rules(design) if design.rules[name].below is not None]
+    claiming = [name for name in claiming_rules(design) if design.rules[name].wants_low]
     return {
         member: [name for name in claiming if member in design.rules[name].claimed]
         for member in (design.multiplicity.members if design.multiplicity else ())
@@ -31,9 +32,9 @@ def rejecting_rules(design: Design) -> list[str]:
 
 
 def measured_for(design: Design, name: str) -> dict[str, Quantity]:
-    """A quantity itself or, for a predictive one, those that are measured in its completions."""
+    """A quantity itself or, for a forecast, those that it is about."""
     quantity = design.quantities[name]
-    names = design.behind(*design.predicted_parts(quantity)) if isinstance(quantity, Predictive) else [name]
+    names = design.behind(*design.predicted_parts(quantity)) if isinstance(quantity, Forecast) else [name]
     return {each: design.quantities[each] for each in names if each in design.quantities}
 
 
@@ -72,7 +73,7 @@ def rejected_by_graduating(design: Design, arm: str) -> set[str]:
     needs: dict[str, set[str]] = {}
     for name in reversed(claiming_rules(design)):
         rule = design.rules[name]
-        each = [needs.get(part, {part} if rule.below is not None else set()) for part in rule.claimed]
+        each = [needs.get(part, {part} if rule.wants_low else set()) for part in rule.claimed]
         needs[name] = (set.intersection if rule.when_any else set.union)(*each or [set()])
     ways = [
         needs[name]
@@ -80,3 +81,39 @@ def rejected_by_graduating(design: Design, arm: str) -> set[str]:
         if rule.then == "graduate" and design.closed_by(name) in (None, arm)
     ]
     return set.intersection(*ways) if ways else set()
+
+
+def is_combined(quantity: Quantity | None) -> bool:
+    return isinstance(quantity, Test) and quantity.combine is not None
+
+
+def follows_information(design: Design) -> bool:
+    """Whether a look depends on how much the earlier ones saw."""
+    spends = any(rule.spend for rule in design.rules.values())
+    return spends or any(map(is_combined, design.quantities.values()))
+
+
+def tested_by(design: Design, quantity: ConditionalPower) -> str:
+    """The p-value whose conditional power this is."""
+    return design.predicted_parts(quantity)[0]
+
+
+def starting_weight(design: Design, name: str) -> float:
+    """The share of the level that each of a p-value's hypotheses has before any is rejected."""
+    family = design.multiplicity
+    if family is None or name not in family.members:
+        return 1.0
+    count = sum(member == name for member, _ in hypotheses(design).values())
+    return family.weights.get(name, float(name == family.members[0])) / count
+
+
+def low_is_good(design: Design, quantity: Quantity) -> bool:
+    """Whether it is a low value of the quantity that speaks for the arm."""
+    sign = design.outcome.sign
+    if isinstance(quantity, Estimate):
+        scale = design.scale(quantity)
+        return bool(scale.oriented(1.0, sign) < scale.oriented(0.0, sign))
+    if isinstance(quantity, Events):
+        # Where a later event is good, so are fewer of them.
+        return (sign > 0) == design.outcome.watched
+    return isinstance(quantity, Test)

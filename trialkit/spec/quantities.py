@@ -43,14 +43,58 @@ class Equivalent(Scaled):
     """Use only this subgroup's participants."""
 
 
-class Predictive(Section):
+class Estimate(Comparison):
+    """The estimated effect, as results give it: the model's or, with no `model`, that of the outcome's test."""
+
+    type: Literal["estimate"]
+
+
+class Z(Comparison):
+    """The z value of the outcome's test. It is positive when `arm` does better than `than`."""
+
+    type: Literal["z"]
+    margin: NonNegative = 0
+    """The largest loss that is acceptable."""
+
+
+class Events(Section):
+    """The number of events so far, for a binary outcome or a time to event."""
+
+    type: Literal["events"]
+    arm: Name | None = None
+    """An arm, or `each` for one value per open arm other than the control. Absent: all arms together."""
+    subgroup: Name | None = None
+    """Use only this subgroup's participants."""
+
+
+Statistic = Estimate | Z | Events
+"""The quantities that are no probabilities."""
+
+
+class Forecast(Section):
+    """What every chance that a rule will hold has."""
+
+    type: Name
+    rule: Name
+    """The rule, with its threshold for the last look."""
+    of: Name | None = None
+    """Only this one of the rule's parts."""
+
+
+class ConditionalPower(Forecast):
+    """The chance that a test passes at the last look, at its planned size, given the data and an effect."""
+
+    type: Literal["conditional_power"]
+    effect: float | None = None
+    """The effect from now on: the arm less its comparator or, on a ratio scale, over it. Absent: as observed."""
+
+
+class Predictive(Forecast):
     """The probability that a rule will hold once more outcomes are in, by refitting completed data sets."""
 
     type: Literal["predictive"]
     rule: Name
     """The rule, with its threshold for the last look (or for the look that `horizon` names)."""
-    of: Name | None = None
-    """Only this one of the rule's parts."""
     horizon: Literal["max_n", "enrolled", "cap"] | Count = "max_n"
     """Complete the trial to `max_n`, to those `enrolled`, to the arm's `cap`, or to one of the `looks`."""
     draws: Count = 500
@@ -58,5 +102,6 @@ class Predictive(Section):
 
 
 Quantity = Annotated[
-    Better | NoWorse | TestSpec | Best | Equivalent | Predictive, Field(discriminator="type")
+    Better | NoWorse | TestSpec | Best | Equivalent | Predictive | ConditionalPower | Estimate | Z | Events,
+    Field(discriminator="type"),
 ]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from trialkit.grammar.problems import Problem, show
 from trialkit.spec.design import Design
 from trialkit.spec.logic import closable_arms, subject
-from trialkit.spec.quantities import Predictive
+from trialkit.spec.quantities import Forecast, Statistic
 
 Ranges = dict[str, tuple[float, float]]
 """The open interval in which each of some quantities must lie."""
@@ -16,7 +16,7 @@ _ANY = (-math.inf, math.inf)
 
 def dead_rules(design: Design) -> Iterator[Problem]:
     """A rule that is predicted, or is the final analysis, has a use even if no look checks it."""
-    predicted = [each.rule for each in design.quantities.values() if isinstance(each, Predictive)]
+    predicted = [each.rule for each in design.quantities.values() if isinstance(each, Forecast)]
     course = _Course(design)
     for name, rule in design.rules.items():
         path, due = ("rules", name), [look for look in range(design.n_looks) if course.checked(name, look)]
@@ -30,7 +30,7 @@ def dead_rules(design: Design) -> Iterator[Problem]:
         elif rule.wins and all(course.overruled_by(name, look) for look in looks):
             other = show(course.overruled_by(name, looks[-1]))
             yield Problem(path, f"never counts, because the rule {other} then holds too, and overrides it.")
-        elif rule.then == "resize" and (rule.to == (design.looks or (0,))[-1] or rule.at == "final"):
+        elif rule.shortens_to and (rule.to == (design.looks or (0,))[-1] or rule.at == "final"):
             yield Problem(path, "cannot shorten the trial, because it leaves the final look where it is.")
         elif rule.unless and not any(course.checked(rule.unless, look) for look in looks):
             message = f"prevents nothing, because {show(rule.unless)} is not checked at the same looks."
@@ -42,7 +42,7 @@ class _Course:
 
     def __init__(self, design: Design) -> None:
         self._design, self._needs = design, dict[tuple[str, int], Ranges | str]()
-        self._resizes = [rule for rule in design.rules.values() if rule.then == "resize"]
+        self._resizes = [rule for rule in design.rules.values() if rule.shortens_to]
         self._closes: dict[str, int] = {}
         """The look at which an arm is sure to close."""
         ends = {design.n_looks - 1: ""}
@@ -52,8 +52,8 @@ class _Course:
                 continue
             if rule.closes_arm and rule.arm in design.arms:
                 self._closes[rule.arm] = min(look, self._closes.get(rule.arm, look))
-            elif rule.then in ("stop", "succeed", "resize"):
-                look = max(look, (design.looks or ()).index(rule.to) if rule.to else 0)
+            elif rule.then in ("stop", "succeed") or rule.shortens_to:
+                look = max(look, (design.looks or ()).index(rule.shortens_to) if rule.shortens_to else 0)
                 ends.setdefault(look, f"the rule {show(name)} always ends the trial by look {look + 1}")
         closings = [
             self._closes.get(arm, self._all_full()) for arm in design.all_arms if arm != design.control
@@ -67,7 +67,7 @@ class _Course:
         """Whether the rule's `at` can take in this look."""
         design, at = self._design, self._design.rules[name].at
         if at == "final":
-            ends = [(design.looks or ()).index(rule.to or 0) for rule in self._resizes]
+            ends = [(design.looks or ()).index(rule.shortens_to or 0) for rule in self._resizes]
             return look >= min([design.n_looks - 1, *ends]) or bool(design.cap and design.rules[name].parts)
         return look < design.n_looks - 1 if at == "interim" else at is None or look + 1 in at
 
@@ -124,9 +124,10 @@ class _Course:
             return cause
         if design.calibrate and design.calibrate.rule == name:
             return {}
-        if rule.threshold(look) == (0 if rule.above is None else 1):
+        bounded = not isinstance(design.quantities[part], Statistic)
+        if bounded and rule.threshold(look) == (0 if rule.above is None else 1):
             return f"{show(part)} cannot be {'below 0' if rule.above is None else 'above 1'}"
-        if rule.below is not None and _has_no_weight(design, part):
+        if rule.wants_low and _has_no_weight(design, part):
             return f"`multiplicity` gives {show(part)} no weight, and passes none to it"
         limit = rule.threshold(look)
         return {part: (-math.inf, limit) if rule.above is None else (limit, math.inf)}
@@ -138,7 +139,8 @@ class _Course:
             checked = look == design.n_looks - 1
         else:
             checked = self.checked(name, look) and not (rule.at == "interim" and self._resizes)
-        if rule.unless or not checked or not depth or (design.calibrate and design.calibrate.rule == name):
+        varies = rule.spend or (design.calibrate and design.calibrate.rule == name)
+        if rule.unless or not checked or not depth or varies:
             return False
 
         def holds(part: str) -> bool:

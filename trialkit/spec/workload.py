@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import TIMING_KEYS, Design
-from trialkit.spec.quantities import Predictive, Quantity
+from trialkit.spec.quantities import Forecast, Predictive, Quantity
 from trialkit.spec.scenarios import count
 from trialkit.spec.trial import Trial, sweep_points
 
@@ -61,13 +60,13 @@ def steering(design: Design) -> list[str]:
     """The rules and quantities that change who is enrolled. The other rules are applied to stored fits."""
     names = [name for name, rule in design.rules.items() if rule.steers]
     names = design.behind(*names, *([design.allocation.by] if design.allocation.type == "adaptive" else []))
-    predicted = [q.rule for name in names if isinstance(q := design.quantities.get(name), Predictive)]
+    predicted = [q.rule for name in names if isinstance(q := design.quantities.get(name), Forecast)]
     return design.behind(*names, *predicted)
 
 
 def _stored(design: Design) -> list[object]:
     """The quantities, and the rules that they predict."""
-    predicted = [quantity.rule for quantity in design.quantities.values() if isinstance(quantity, Predictive)]
+    predicted = [quantity.rule for quantity in design.quantities.values() if isinstance(quantity, Forecast)]
     rules = [design.rules[name] for name in design.behind(*predicted) if name in design.rules]
     return [*design.quantities.values(), *rules]
 
@@ -94,7 +93,7 @@ def _tasks(design: Design) -> dict[object, Workload]:
     for quantity in design.quantities.values():
         if isinstance(quantity, Predictive):
             tasks |= _predictions(design, quantity)
-        elif not isinstance(quantity, Test):
+        elif design.uses_model(quantity):
             tasks |= _fits(design, quantity)
     return tasks
 

@@ -174,7 +174,7 @@ def _ties_pile_up(design: Design, subgroup: Array, foreseeable: bool) -> bool:
         return True
     ratio = ratios(design)[: len(design.arms), 0]
     shares = ratio / ratio.sum()
-    sequence = turns(tuple(shares), (0.0,) * len(shares), design.size)
+    sequence = turns(tuple(shares), (0.0,) * len(shares), design.capacity)
     for size in design.looks or (design.size,):
         counts = sum(np.bincount(sequence[:n], minlength=len(shares)) for n in np.bincount(subgroup[:size]))
         if np.abs(counts - size * shares).max() > 1 - 1e-9:

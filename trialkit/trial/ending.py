@@ -10,6 +10,7 @@ from trialkit.trial.arms import Status, in_final_analysis
 from trialkit.trial.loop import Record
 from trialkit.trial.multiplicity import Rejected
 from trialkit.trial.rules import Situation, Verdicts
+from trialkit.trial.spending import Seen
 
 NO_OPEN_ARMS, LAST_LOOK = "no_open_arms", "last_look"
 
@@ -57,19 +58,19 @@ def entries(record: Record, kind: str, look: int | slice = slice(None)) -> dict[
     }
 
 
-def judge(design: Design, entry: Record, look: int, final_look: Array, rejected: Rejected) -> Judgement:
+def judge(
+    design: Design, entry: Record, look: int, final_look: Array, rejected: Rejected, earlier: Seen
+) -> Judgement:
     """The steps of a look that follow `review`, from that look's part of the record."""
     values, missing, settled = (entries(entry, kind) for kind in ("value", "missing", "closed"))
     situation = Situation(
         look, final_look == look, entry["before"], entry["status"], entry["filling"], rejected
     )
-    situation = situation._replace(lasted=entry.get("lasted"))
+    situation = situation._replace(lasted=entry.get("lasted"), seen=(*earlier, entry))
     verdicts = Verdicts(design, values, missing, situation, settled)
-    if resizes := {
-        name: verdicts.holds(name) for name, rule in design.rules.items() if rule.then == "resize"
-    }:
+    if resizes := {name: verdicts.holds(name) for name, rule in design.rules.items() if rule.shortens_to}:
         for name, holds in resizes.items():
-            chosen = max((design.looks or ()).index(design.rules[name].to or 0), look)
+            chosen = max((design.looks or ()).index(design.rules[name].shortens_to or 0), look)
             final_look = np.where(holds.any(axis=0), np.minimum(final_look, chosen), final_look)
         situation = situation._replace(final=final_look == look)
         verdicts = Verdicts(design, values, missing, situation, settled | resizes)
@@ -103,7 +104,8 @@ def replay(design: Design, record: Record) -> Course:
     for look in range(design.n_looks):
         entry = {key: values[look] for key, values in record.items()}
         going = (reason < 0) & ~entry["skipped"]
-        found = judge(design, entry, look, final_looks[-1], every[-1].rejections() if every else {})
+        rejected, earlier = (every[-1].rejections(), every[-1].situation.seen) if every else ({}, ())
+        found = judge(design, entry, look, final_looks[-1], rejected, earlier)
         for name in design.rules:
             fired[name].append(found.verdicts.by_arm(name) & going)
         for name, win in found.won.items():

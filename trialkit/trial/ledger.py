@@ -37,6 +37,8 @@ class Ledger:
         self._foreseen: tuple[Array, Array, Array] | None = None
         """The calendar's limit, and with it the weeks of the first events and of the last follow-up."""
         self._settled: dict[View, tuple[int, Stats]] = {}
+        self._due: list[Array] = []
+        """The participants whose endpoint was due at each look so far."""
         self.status = starting_status(design, n_trials)
         self.enrolled = np.zeros((len(design.all_arms), n_trials), dtype=np.int32)
         self._window = np.zeros((2, *self.enrolled.shape), dtype=int)
@@ -60,6 +62,7 @@ class Ledger:
         else:
             stop = self.calendar.advance(self.calendar.week_for(self.calendar.target())).enrolled
             self._draw(self._allocator.assign(start, stop, shares), start, stop)
+        self._due.append(self.now.due[-1])
         stop = self.now.enrolled
         rows = slice(int(start.min()), int(stop.max()))
         arm = self._arms(rows, start)
@@ -101,6 +104,15 @@ class Ledger:
             stats = tally.add(stats, part(counted, settled)) if stats else part(counted, settled)
             self._settled[view] = (settled, stats)
         return tally.add(stats, part(settled, enrolled)) if enrolled > settled else stats
+
+    def summarise_since(self, looks: int, view: View) -> Stats:
+        """Of the participants whose endpoint was not yet due after so many looks."""
+        due = self._due[looks - 1]
+        first, last = int(due.min()), int(self.now.enrolled.max())
+        rows, subgroup = self.rows(first, last), self.cohort.subgroup[first:last]
+        rows = rows._replace(arm=np.where(np.arange(first, last)[:, None] >= due, rows.arm, np.int8(-1)))
+        kept = view.keep(self._design, rows, subgroup, lambda arm: self.concurrent(arm, first, last))
+        return self._analyst.tally(view).summarise(kept)
 
     def _arms(self, rows: slice, start: Array) -> Array:
         """-1 before each trial's `start`, and for those who have yet to enrol."""

@@ -24,6 +24,7 @@ from trialkit.trial.quantities import Request, measure
 from trialkit.trial.review import Review, review
 from trialkit.trial.rules import quantities_behind
 from trialkit.trial.shares import planned_shares
+from trialkit.trial.stages import Past
 from trialkit.trial.streams import Streams
 
 Record = dict[str, Array]
@@ -43,6 +44,7 @@ def run_looks(
     shares = planned_shares(design, status == Status.OPEN)
     rejected: Rejected = {}
     entry: Record = {}
+    seen: list[Record] = []
     for look in range(design.n_looks):
         going = ~arms.exhausted(design, status)
         if not going.any():
@@ -57,11 +59,11 @@ def run_looks(
         evidence = Evidence(analyst, stats, status[:, live], ledger.enrolled[:, live], week=week)
         due = [name for name, looks in predicted.items() if look in looks]
         random = partial(streams.generator, "completions", look)
-        reviewed = review(evidence, look, due, random, select(rejected, live))
+        past = Past([select(each, live) for each in seen], partial(_since, ledger, live))
+        reviewed = review(evidence, look, due, random, select(rejected, live), past=past)
         found = reviewed.without(skipped)
         entry = {
             "weeks": week if design.recruitment else week * np.nan,
-            "skipped": skipped,
             "information": information(evidence),
             **found.entry(design),
             **_by_arm(evidence),
@@ -71,6 +73,7 @@ def run_looks(
         entry = _scatter(entry, live, streams.n_trials)
         yield entry, ledger
 
+        seen.append({key: entry[key] for key in found.situation.seen[-1]})
         rejected = _scatter(found.rejections(design), live, streams.n_trials)
         shares, status = shares.copy(), status.copy()
         shares[:, live] = reviewed.shares(evidence, plugins.allocation)
@@ -83,10 +86,16 @@ def _steer(design: Design, found: Review, ledger: Ledger, live: Array | slice) -
     held = ~np.broadcast_to(ledger.now.skipped, ledger.status.shape[1:])[live]
     if (stops := found.stops_recruiting(design) & held).any():
         ledger.calendar.stop_recruiting(live, stops)
+    if (sizes := found.new_size(design)).any():
+        ledger.calendar.resize(live, sizes)
 
 
 def _stats(ledger: Ledger, live: Array | slice, followed_up: bool, view: View) -> Stats:
     return select(ledger.summarise(view, followed_up), live)
+
+
+def _since(ledger: Ledger, live: Array | slice, looks: int, view: View) -> Stats:
+    return select(ledger.summarise_since(looks, view), live)
 
 
 def _by_arm(evidence: Evidence) -> Record:

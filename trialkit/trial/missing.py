@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from trialkit.arrays import Array
-from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
 from trialkit.spec.logic import measured_for
-from trialkit.spec.quantities import Best, Equivalent
+from trialkit.spec.quantities import Best, Equivalent, Events
+from trialkit.trial.arms import experimental
 from trialkit.trial.evidence import Evidence, view_of
 from trialkit.trial.quantities import comparators, compared_arms
 
@@ -17,7 +17,7 @@ from trialkit.trial.quantities import comparators, compared_arms
 def missing(name: str, value: Array, evidence: Evidence) -> Array:
     """It could not be computed, or it sets an arm with no outcomes against others."""
     design, lacking = evidence.design, np.isnan(value)
-    if not isinstance(design.quantities[name], Test):
+    if design.uses_model(design.quantities[name]):
         for quantity in measured_for(design, name).values():
             lacking = lacking | _prior_only(quantity, evidence)
     return lacking & expected(design, name, evidence.open)
@@ -33,6 +33,10 @@ def expected(design: Design, name: str, open_arms: Array) -> Array:
             found |= open_arms
         elif isinstance(quantity, Equivalent):
             found |= open_arms.sum(axis=0) > 1
+        elif isinstance(quantity, Events) and quantity.arm == EACH:
+            found |= open_arms & experimental(design)
+        elif isinstance(quantity, Events):
+            found |= open_arms[design.all_arms.index(quantity.arm)] if quantity.arm else True
         elif isinstance(quantity, Comparison):
             others = comparators(design, quantity)
             compared = open_arms[others].any(axis=0) if quantity.while_open and others else True
@@ -43,6 +47,8 @@ def expected(design: Design, name: str, open_arms: Array) -> Array:
 
 def _prior_only(quantity: Any, evidence: Evidence) -> Array:
     design = evidence.design
+    if isinstance(quantity, Events):
+        return np.zeros((1, evidence.n_trials), dtype=bool)
     if isinstance(quantity, Best | Equivalent):
         return (evidence.open & ~evidence.informed(view_of(design, quantity))).any(axis=0, keepdims=True)
     found = np.zeros((len(evidence.open) if quantity.arm == EACH else 1, evidence.n_trials), dtype=bool)

@@ -5,14 +5,15 @@ from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from trialkit.arrays import Array
 from trialkit.inference.posterior import Contrast, Effect
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Best, Better, Equivalent, NoWorse
-from trialkit.trial.arms import Status
+from trialkit.spec.quantities import Best, Better, Equivalent, Estimate, Events, NoWorse, Z
+from trialkit.trial.arms import Status, experimental
 from trialkit.trial.evidence import EVERYONE, Evidence, View, view_of
 
 
@@ -53,6 +54,37 @@ def _test(quantity: Test, evidence: Evidence, request: Request) -> Measured:
 
 
 @measure.register
+def _estimate(quantity: Estimate, evidence: Evidence, request: Request) -> Measured:
+    def answer(view: View, contrast: Contrast, effects: bool) -> tuple[Array, Effect | None]:
+        design = evidence.design
+        if test := design.test_for(quantity):
+            effect = test.effect(evidence.analyst.tally(view), evidence.stats(view), contrast)
+        else:
+            effect = evidence.posterior(view).effect(contrast)
+        return design.scale(quantity).reported(effect, design.outcome.sign).estimate, effect
+
+    return _compare(quantity, evidence, request, answer)
+
+
+@measure.register
+def _z(quantity: Z, evidence: Evidence, request: Request) -> Measured:
+    test = evidence.design.test_for(quantity)
+    return Measured(z_value(measure(test, evidence, request._replace(effects=False)).value))
+
+
+@measure.register
+def _events(quantity: Events, evidence: Evidence, request: Request) -> Measured:
+    view = view_of(evidence.design, quantity)
+    counts = evidence.analyst.tally(view).events(evidence.stats(view)).astype(float)
+    if quantity.arm is None:
+        return Measured(counts.sum(axis=0, keepdims=True))
+    counts = np.where(evidence.open, counts, np.nan)
+    if quantity.arm == EACH:
+        return Measured(np.where(experimental(evidence.design), counts, np.nan))
+    return Measured(counts[[evidence.design.all_arms.index(quantity.arm)]])
+
+
+@measure.register
 def _best(quantity: Best, evidence: Evidence, request: Request) -> Measured:
     posterior = evidence.posterior(view_of(evidence.design, quantity))
     return Measured(np.where(evidence.open, posterior.best(_at_least_one(evidence.open)), np.nan))
@@ -66,6 +98,11 @@ def _equivalent(quantity: Equivalent, evidence: Evidence, request: Request) -> M
         _at_least_one(evidence.open), abs(scale.benefit(quantity.margin, 1)), scale.site
     )
     return Measured(np.where(evidence.open.sum(axis=0) > 1, value, np.nan)[None])
+
+
+def z_value(p: Array) -> Array:
+    """Finite even where a p-value has rounded to 0 or 1."""
+    return -ndtri(np.clip(p, 1e-300, 1 - 1e-16))
 
 
 def compared_arms(design: Design, quantity: Comparison) -> dict[int, int]:

@@ -10,9 +10,11 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Best, Equivalent, Predictive
+from trialkit.spec.quantities import Best, ConditionalPower, Equivalent, Forecast
+from trialkit.spec.spending import planned_counts
 from trialkit.trial import arms
 from trialkit.trial.arms import Status
+from trialkit.trial.conditional import Prospect, prospect
 from trialkit.trial.evidence import Evidence
 from trialkit.trial.missing import missing
 from trialkit.trial.multiplicity import Rejected
@@ -20,6 +22,9 @@ from trialkit.trial.predictive import RandomSource, predict
 from trialkit.trial.quantities import Request, measure
 from trialkit.trial.rules import Situation, Verdicts
 from trialkit.trial.shares import Look, next_shares
+from trialkit.trial.stages import Past, progress
+
+_NO_PAST = Past()
 
 
 class Review(NamedTuple):
@@ -36,11 +41,14 @@ class Review(NamedTuple):
     situation: Situation
     onward: Array
     """Each arm's status once the queue has filled the vacant places."""
+    prospects: dict[str, Prospect] = {}
+    """Behind each conditional power."""
 
     def entry(self, design: Design) -> dict[str, Array]:
         """What the record keeps."""
         named = {"value": self.values, "missing": self.missing, "effect": self.effects, "closed": self.closed}
         return {
+            **self.situation.seen[-1],
             "before": self.situation.before,
             "open": self.situation.before == Status.OPEN,
             "filling": np.asarray(self.situation.filling),
@@ -65,18 +73,38 @@ class Review(NamedTuple):
                 stops |= self.verdicts(design).holds(name).any(axis=0)
         return stops
 
+    def new_size(self, design: Design) -> Array:
+        """(trials,): the final size that re-estimation asks for; 0 where it asks for none."""
+        found = np.full(self.rounds.shape[1], np.nan)
+        for name, rule in design.rules.items():
+            if (to := rule.reach) and to.of in self.prospects:
+                sizes = self.prospects[to.of].size_for(to)
+                holds = self.verdicts(design).holds(name) & ~np.isnan(self.values[to.of])
+                if len(sizes) > 1:
+                    holds = holds & (self.situation.after == Status.OPEN)
+                found = np.fmin(found, np.fmin.reduce(np.where(holds, sizes, np.nan)))
+        return np.nan_to_num(found).astype(int)
+
     def without(self, skipped: Array) -> "Review":
         """As if the look had not been held in these trials."""
         if not skipped.any():
             return self
         before, after, filling = self.situation.before, self.situation.after, self.situation.filling
+        *earlier, now = self.situation.seen
+        stages = {
+            key: np.where(skipped, earlier[-1][key] if earlier else 0, each)
+            for key, each in now.items()
+            if key.startswith("stages ")
+        }
         return self._replace(
             values={name: np.where(skipped, np.nan, each) for name, each in self.values.items()},
             missing={name: each & ~skipped for name, each in self.missing.items()},
             closed={name: each & ~skipped for name, each in self.closed.items()},
             rounds=self.rounds * ~skipped,
             situation=self.situation._replace(
-                after=np.where(skipped, before, after), filling=filling & ~skipped
+                after=np.where(skipped, before, after),
+                filling=filling & ~skipped,
+                seen=(*earlier, {**now, **stages, "skipped": skipped}),
             ),
             onward=np.where(skipped, before, self.onward),
         )
@@ -98,7 +126,7 @@ def looks_needing(design: Design, quantity: str) -> set[int]:
         or design.allocation.type == "custom"
     ):
         return every
-    movable = design.cap or any(rule.then == "resize" for rule in design.rules.values())
+    movable = design.cap or any(rule.shortens_to for rule in design.rules.values())
     named = {None: every, "interim": every - {max(every)}, "final": every if movable else {max(every)}}
     return set().union(
         *(
@@ -115,6 +143,7 @@ def review(
     random: RandomSource,
     rejected: Rejected,
     closing: bool = True,
+    past: Past = _NO_PAST,
 ) -> Review:
     """`look` counts from 0. Predictive quantities that are not in `predicted` are NaN.
 
@@ -127,9 +156,18 @@ def review(
     values = predict(evidence, predicted, random, situation)
     effects: dict[str, Array] = {}
     for name, quantity in design.quantities.items():
-        if not isinstance(quantity, Predictive):
+        if not isinstance(quantity, Forecast):
             values[name], effect = measure(quantity, evidence, Request())
             effects |= {} if effect is None else {name: effect}
+    entry, combined = progress(evidence, look, values, past)
+    ordinary, values = values, values | combined
+    situation = situation._replace(seen=(*past.looks, entry))
+    prospects = {
+        name: prospect(evidence, look, quantity, ordinary, values, effects, situation.seen)
+        for name, quantity in design.quantities.items()
+        if isinstance(quantity, ConditionalPower) and not last
+    }
+    values |= {name: each.power(planned_counts(design)[-1]) for name, each in prospects.items()}
     absent = {name: missing(name, value, evidence) for name, value in values.items()}
     for name in design.quantities.keys() - values.keys():
         values[name] = np.full((len(status) if design.per_arm(name) else 1, evidence.n_trials), np.nan)
@@ -140,7 +178,7 @@ def review(
         return Review(values, absent, effects, {}, np.zeros_like(status), situation, status)
     closed, rounds, after = _close_arms(evidence, values, absent, situation)
     after[filling & (after == Status.OPEN)] = Status.FULL
-    found = Review(values, absent, effects, closed, rounds, situation._replace(after=after), after)
+    found = Review(values, absent, effects, closed, rounds, situation._replace(after=after), after, prospects)
     recruiting = (evidence.enrolled.sum(axis=0) < design.size) & (not last) & ~found.stops_recruiting(design)
     return found._replace(onward=arms.open_from_queue(design, after, recruiting))
 

@@ -15,6 +15,7 @@ from trialkit.spec.rules import Rule
 from trialkit.trial.arms import Status, experimental
 from trialkit.trial.multiplicity import Rejected, adjust
 from trialkit.trial.quantities import comparators
+from trialkit.trial.spending import Path, Seen, path_so_far
 
 
 def threshold(rule: Rule, look: int) -> float:
@@ -45,6 +46,8 @@ class Situation(NamedTuple):
     """At earlier looks."""
     lasted: Array | None = None
     """Greater for an arm that closed later, greatest if open and -1 if waiting. Only claims read it."""
+    seen: Seen = ()
+    """The looks so far, this one included. If there are none, a rule spends as planned."""
 
 
 class _Reading(NamedTuple):
@@ -78,10 +81,36 @@ class Verdicts:
         Rules in `settled` have acted at this look, and are done. Those in `already` may yet close more arms.
         """
         self.design, self.missing, self.situation = design, missing, situation
+        self._unadjusted = values
         self.values = adjust(design, values, situation.rejected)
         self._open = situation.before == Status.OPEN
         self._settled, self._already = settled or {}, settled or already or {}
         self._found: dict[tuple[str, _Reading], Array] = {}
+        self._spent: dict[tuple[str, str, bool], tuple[Array, Any]] = {}
+
+    def compared(self, name: str, part: str, roughly: bool = False) -> tuple[Array, Any]:
+        """What a rule reads of a quantity, and the threshold for it: one number, or one for each value.
+
+        With `roughly`, they need only be in the right order.
+        """
+        rule, family = self.design.rules[name], self.design.multiplicity
+        if rule.spend is None:
+            return self.values[part], rule.threshold(self.situation.look)
+        if (name, part, roughly) in self._spent:
+            return self._spent[name, part, roughly]
+        if family and part in family.members:
+            # A bound for a share of the level is not that share of the bound (Maurer and Bretz 2013).
+            repeated, testing = {}, testing_rules(self.design)
+            for member in family.members:
+                own = [each for each in testing[member] if self.design.rules[each].spend]
+                path = self._path(name if member in rule.parts or not own else own[0], member)
+                repeated[member] = path.repeated(self._unadjusted[member], rule.spend.alpha if roughly else 1)
+            adjusted = adjust(self.design, repeated, self.situation.rejected)
+            self._spent |= {(name, each, roughly): (adjusted[each], rule.spend.alpha) for each in adjusted}
+        else:
+            p = self.values[part]
+            self._spent[name, part, roughly] = p, self._path(name, part).level(p if roughly else None)
+        return self._spent[name, part, roughly]
 
     def holds(self, name: str, reading: _Reading = _PLAIN) -> Array:
         if name in self._settled and not reading.hopeful:
@@ -169,22 +198,26 @@ class Verdicts:
         testing = testing_rules(self.design) if self.design.multiplicity else {}
         if not testing or not testing.keys() <= self.values.keys():
             return {}
-        reached, strictest, found = self._claims_checked(), np.full(self._open.shape[1], np.inf), {}
+        reached, found = self._claims_checked(), {}
+        due = {name: reached[name].any(axis=0) for names in testing.values() for name in names}
         for member, names in testing.items():
             found[member] = np.zeros(self.values[member].shape, dtype=bool)
             for name in names:
                 found[member] |= self._passes(name, member) & self._rows(member, reached[name])
-                level = self.design.rules[name].threshold(self.situation.look)
-                strictest = np.minimum(strictest, np.where(reached[name].any(axis=0), level, np.inf))
-        for member, names in testing.items():
-            if not names:
-                found[member] = (self.values[member] < strictest) & np.isfinite(strictest)
+            if due and not names:
+                strictest = np.all([self._passes(name, member) | ~now for name, now in due.items()], axis=0)
+                found[member] = strictest & np.any(list(due.values()), axis=0)
         return {member: now | self.situation.rejected.get(member, False) for member, now in found.items()}
 
     def _passes(self, name: str, part: str) -> Array:
-        rule = self.design.rules[name]
-        value, limit = self.values[part], rule.threshold(self.situation.look)
-        return (value < limit if rule.above is None else value > limit) & ~self.missing[part]
+        value, limit = self.compared(name, part, roughly=True)
+        passes = value < limit if self.design.rules[name].above is None else value > limit
+        return passes & ~self.missing[part]
+
+    def _path(self, name: str, test: str) -> Path:
+        now = self.situation
+        checked, ending = self.reads(name, test), self._rows(test, self._ending)
+        return path_so_far(self.design, name, test, now.look, now.seen, checked, ending)
 
     def _skipped(self, name: str) -> Any:
         quantity = self.design.quantities.get(name)

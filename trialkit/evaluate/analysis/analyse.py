@@ -15,6 +15,7 @@ from trialkit.evaluate.analysis.stage import check_final_analysis, check_looks, 
 from trialkit.grammar.problems import listing, nearest, show, suggest
 from trialkit.spec.design import Design
 from trialkit.spec.load import load
+from trialkit.spec.logic import follows_information
 from trialkit.spec.trial import Plugins, Trial
 
 if TYPE_CHECKING:
@@ -72,6 +73,8 @@ def analyse(
     used = _settled(written, trial.plugins)
     check_looks(used, look, final_look)
     stage = find_stage(used, dataset, look, final_look)
+    if follows_information(used) and stage.look > 1 and not final_analysis:
+        raise InputError("With `spend` or `combine`, only the first look can be analysed.")
     settled, rejections = _found(written, used), earlier.rejected
     if final_analysis:
         used, dataset, stage = for_final_analysis(used, dataset, stage)

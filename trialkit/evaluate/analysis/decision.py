@@ -7,7 +7,7 @@ import numpy as np
 from trialkit.arrays import Array
 from trialkit.evaluate.analysis.stage import Stage, halts
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive
+from trialkit.spec.quantities import Forecast
 from trialkit.spec.trial import Plugins
 from trialkit.trial.arms import Status, in_final_analysis
 from trialkit.trial.dataset import Dataset
@@ -35,7 +35,7 @@ class Decision(NamedTuple):
 def decide(evidence: Evidence, found: Review, stage: Stage, plugins: Plugins) -> tuple[Decision, Verdicts]:
     design, now = evidence.design, found.situation
     verdicts, (reason,), won, final_look = judge(
-        design, found.entry(design), now.look, np.array([stage.final_look - 1]), now.rejected
+        design, found.entry(design), now.look, np.array([stage.final_look - 1]), now.rejected, now.seen[:-1]
     )
 
     fired = {name: _named(design, holds) for name in design.rules if (holds := verdicts.by_arm(name)).any()}
@@ -64,7 +64,7 @@ def for_final_analysis(design: Design, dataset: Dataset, stage: Stage) -> tuple[
     name = design.final_analysis or ""
     rules = {each: design.rules[each] for each in design.behind(name) if each in design.rules}
     rules[name] = rules[name].model_copy(update={"at": None})
-    quantities = {key: each for key, each in design.quantities.items() if not isinstance(each, Predictive)}
+    quantities = {key: each for key, each in design.quantities.items() if not isinstance(each, Forecast)}
     return (
         design.model_copy(update={"rules": rules, "quantities": quantities}),
         dataset._replace(status=in_final_analysis(dataset.status, dataset.status)),

@@ -13,6 +13,7 @@ from trialkit.outcomes.truth import LOSSES, each
 from trialkit.spec.conduct import AdaptiveAllocation, BlockAllocation
 from trialkit.spec.design import Design
 from trialkit.spec.paths import leaves
+from trialkit.spec.quantities import Statistic
 from trialkit.spec.shape import type_of
 
 
@@ -127,7 +128,7 @@ def _check_blocks(design: Design, blocks: BlockAllocation) -> None:
 def _check_adaptive(design: Design, adaptive: AdaptiveAllocation) -> None:
     path = ("allocation", "by")
     one_of(path, adaptive.by, design.quantities, "a quantity")
-    if isinstance(design.quantities[adaptive.by], Test) or not design.per_arm(adaptive.by):
+    if isinstance(design.quantities[adaptive.by], Test | Statistic) or not design.per_arm(adaptive.by):
         raise Problem(
             path,
             f"is {show(adaptive.by)}, but it must be a posterior or predictive probability for each arm, "
@@ -155,7 +156,7 @@ def check_model(design: Design) -> None:
     choose = f"For this {outcome.type} outcome, its type is {listing(suitable, 'or')}."
     if model is None:
         for name, quantity in design.quantities.items():
-            if not isinstance(quantity, Test):
+            if design.uses_model(quantity):
                 message = (
                     f"is {quantity.type}, a Bayesian probability, so the design needs a `model`. {choose}"
                 )

@@ -3,7 +3,7 @@
 from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive, Quantity
+from trialkit.spec.quantities import Forecast, Predictive, Quantity
 
 
 def check_predictions(design: Design) -> None:
@@ -18,7 +18,7 @@ def check_predictions(design: Design) -> None:
         if not parts:
             raise Problem(path, f"{subject}, which rests on no quantity, so there is nothing to predict.")
         for part, inner in parts.items():
-            if isinstance(inner, Predictive):
+            if isinstance(inner, Forecast):
                 message = (
                     f"{subject}, which rests on {show(part)}, itself predictive. Use `of` to leave it out."
                 )

@@ -7,7 +7,7 @@ from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive, Quantity
+from trialkit.spec.quantities import Estimate, Events, Forecast, Quantity, Z
 from trialkit.spec.shape import type_of
 
 
@@ -15,17 +15,31 @@ def check_quantities(design: Design) -> None:
     not_empty(("quantities",), design.quantities)
     for name, quantity in design.quantities.items():
         path = ("quantities", name)
-        if isinstance(quantity, Predictive):
+        if isinstance(quantity, Forecast):
             _check_predicted_names(design, quantity, path)
             continue
         if quantity.subgroup is not None:
             one_of((*path, "subgroup"), quantity.subgroup, design.subgroups, "one of the `subgroups`")
-        _check_scale(design, quantity, path)
-        _check_amounts(design, quantity, path)
+        if isinstance(quantity, Events):
+            _check_events(design, quantity, path)
+            continue
+        reads_test = isinstance(quantity, Z) or (isinstance(quantity, Estimate) and design.model is None)
+        if reads_test and not design.kind.tests:
+            raise Problem((*path, "type"), f"is {quantity.type}, but this outcome has no test to give it.")
+        _check_scale(design, design.test_for(quantity) or quantity, path)
+        _check_amounts(design, design.test_for(quantity) or quantity, path)
         if isinstance(quantity, Comparison):
             _check_comparison(design, quantity, path)
         elif len(design.arms) < 2:
             raise Problem((*path, "type"), f"is {quantity.type}, which needs at least two arms.")
+
+
+def _check_events(design: Design, quantity: Events, path: Path) -> None:
+    if not design.outcome.has_events:
+        message = "is events, which only a binary outcome or a time to event has. Use `type: estimate`."
+        raise Problem((*path, "type"), message)
+    if quantity.arm is not None:
+        one_of((*path, "arm"), quantity.arm, (*design.all_arms, EACH), "an arm")
 
 
 def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:
@@ -51,6 +65,8 @@ def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:
     if getattr(quantity, "stratified", False) and not (design.subgroups and quantity.comparators):
         lacks = "`than` is a number" if design.subgroups else "there are no `subgroups` to stratify by"
         raise Problem((*path, "stratified"), f"is true, but {lacks}. Remove it.")
+    if isinstance(than, tuple) and isinstance(quantity, Estimate | Z):
+        raise Problem(at, f"is {show(than)}, but {quantity.type} needs one arm or a number, not a list.")
     if quantity.concurrent and design.control is None:
         raise Problem((*path, "concurrent"), "is true, but there is no `control` to be concurrent with.")
     if quantity.concurrent and not isinstance(than, str):
@@ -61,7 +77,7 @@ def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:
         )
 
 
-def _check_predicted_names(design: Design, quantity: Predictive, path: Path) -> None:
+def _check_predicted_names(design: Design, quantity: Forecast, path: Path) -> None:
     if quantity.rule in design.quantities:
         message = f"is {show(quantity.rule)}, a quantity. Name a rule, which gives it a threshold."
         raise Problem((*path, "rule"), message)

@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 from trialkit.grammar.checks import distinct, each_one_of, one_of
 from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive
+from trialkit.spec.quantities import Forecast, Statistic
 from trialkit.spec.rules import RESERVED_RULES, Rule
 
 
@@ -54,7 +54,9 @@ def _check_condition(design: Design, rule: Rule, path: Path) -> None:
 def _check_threshold(design: Design, rule: Rule, path: Path) -> None:
     sides = [side for side in ("above", "below") if getattr(rule, side) is not None]
     quantities = [part for part in rule.parts if part in design.quantities]
-    if quantities and not sides:
+    if rule.spend and sides:
+        raise Problem((*path, sides[0]), "cannot go with `spend`, which sets the levels. Remove one of them.")
+    if quantities and not (sides or rule.spend):
         raise Problem(path, f"names the quantity {show(quantities[0])}, so it needs `above` or `below`.")
     if len(sides) > 1:
         raise Problem(
@@ -65,6 +67,8 @@ def _check_threshold(design: Design, rule: Rule, path: Path) -> None:
         if not quantities:
             message = f"is {show(threshold)}, but the rule names no quantity to compare with it in `when`."
             raise Problem((*path, side), message)
+        if not all(isinstance(design.quantities[part], Statistic) for part in quantities):
+            _check_probabilities(threshold, (*path, side))
         if isinstance(threshold, tuple) and len(threshold) != design.n_looks:
             raise Problem(
                 (*path, side),
@@ -73,10 +77,23 @@ def _check_threshold(design: Design, rule: Rule, path: Path) -> None:
             )
 
 
+def _check_probabilities(threshold: float | tuple[float, ...], path: Path) -> None:
+    if isinstance(threshold, tuple):
+        for index, value in enumerate(threshold):
+            _check_probabilities(value, (*path, index))
+    elif threshold < 0:
+        raise Problem(path, f"is {show(threshold)}, but it must be at least 0.")
+    elif threshold > 1:
+        hint = f" Did you mean {show(threshold / 100)}?" if threshold < 100 else ""
+        raise Problem(path, f"is {show(threshold)}, but a probability lies between 0 and 1.{hint}")
+
+
 def _check_no_cycle(design: Design) -> None:
     needs = {name: design.inputs(name) for name in design.rules}
+    for name, rule in design.rules.items():
+        needs[name] += (rule.reach.of,) if rule.reach else ()
     for name, quantity in design.quantities.items():
-        if isinstance(quantity, Predictive):
+        if isinstance(quantity, Forecast):
             needs[name] = design.predicted_parts(quantity)
     try:
         TopologicalSorter(needs).prepare()
@@ -109,16 +126,19 @@ def _check_resizing(design: Design, name: str, rule: Rule) -> None:
     path = ("rules", name)
     if rule.then != "resize":
         if rule.to is not None:
+            given = rule.shortens_to or "given"
             raise Problem(
-                (*path, "to"), f"is {rule.to}, but it goes only with `then: resize`, not {rule.then}."
+                (*path, "to"), f"is {given}, but it goes only with `then: resize`, not {rule.then}."
             )
+        return
+    if rule.reach:
         return
     if design.looks is None:
         raise Problem((*path, "then"), f"is resize, which needs `looks` in place of `{design.looks_key}`.")
     if design.outcome.follow_up:
         message = "is resize, which needs outcomes known at once: with a delay, enrolment outruns the looks."
         raise Problem((*path, "then"), message)
-    if rule.to not in design.looks:
+    if not isinstance(rule.to, int) or rule.to not in design.looks:
         given = "is missing" if rule.to is None else f"is {rule.to}"
         choices = listing([str(look) for look in design.looks], "or")
         raise Problem((*path, "to"), f"{given}, but resize needs one of `looks`: {choices}.")
@@ -141,7 +161,7 @@ def _check_final_analysis(design: Design) -> None:
         return
     one_of(path, name, design.rules, "a rule")
     for part in design.behind(name):
-        if isinstance(design.quantities.get(part), Predictive):
+        if isinstance(design.quantities.get(part), Forecast):
             message = f"is {show(name)}, but by then {show(part)} has nothing left to predict."
             raise Problem(path, message)
     if design.recruitment is None:

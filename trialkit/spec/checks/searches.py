@@ -11,7 +11,7 @@ from trialkit.outcomes.truth import Scenario
 from trialkit.spec.design import Design
 from trialkit.spec.overruling import overruled_rules
 from trialkit.spec.paths import leaves, put
-from trialkit.spec.quantities import Predictive
+from trialkit.spec.quantities import Forecast, Predictive, Statistic
 from trialkit.spec.rescaling import counts_events, recruited, size_of, size_step, sizes_to_try, with_size
 from trialkit.spec.scenarios import lists_in
 from trialkit.spec.searches import Assurance, Calibrate, SampleSize
@@ -47,7 +47,16 @@ def _check_calibrate(design: Design, calibrate: Calibrate) -> None:
         if (value := getattr(rule, side)) is not None
     }
     target = calibrate.threshold
+    for name, rule in design.rules.items():
+        if rule.spend and target.startswith(f"rules.{name}.") and target not in thresholds:
+            message = (
+                "but that rule spends a stated level. Sweep over its `spend.alpha`, or give it a `below`."
+            )
+            raise Problem(path, f"is {show(target)}, {message}")
     one_of(path, target, thresholds, "the path of a threshold")
+    if any(isinstance(design.quantities.get(part), Statistic) for part in design.rules[calibrate.rule].parts):
+        message = "but only a threshold for a probability or a p-value can be calibrated. Sweep over it."
+        raise Problem(path, f"is {show(target)}, {message}")
     if isinstance(value := thresholds[target], tuple) and set(value) <= {0, 0.5, 1}:
         raise Problem(path, f"is {show(target)}, but that list cannot be scaled: it has only 0, 0.5 or 1.")
     overruled = overruled_rules(design) if calibrate.stops == "ignored" else []
@@ -55,7 +64,7 @@ def _check_calibrate(design: Design, calibrate: Calibrate) -> None:
     steering = [design.allocation.by] if design.allocation.type == "adaptive" else []
     matter = design.behind(*acting, *steering)
     for quantity in [design.quantities.get(name) for name in matter]:
-        if isinstance(quantity, Predictive):
+        if isinstance(quantity, Forecast):
             matter += [quantity.rule, *design.behind(*design.predicted_parts(quantity))]
     if calibrate.rule not in matter:
         why = (

@@ -1,25 +1,37 @@
 """What a trial computes, in words."""
 
+import numpy as np
+
 from trialkit.grammar.phrases import (
     Label,
     counted,
     names,
     number,
+    percent,
     quoted,
     sentences,
 )
-from trialkit.outcomes.base import Test
+from trialkit.grammar.problems import listing
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Best, Equivalent, Predictive
+from trialkit.spec.logic import is_combined, low_is_good, starting_weight, tested_by
+from trialkit.spec.quantities import Best, ConditionalPower, Equivalent, Estimate, Events, Predictive, Z
+from trialkit.spec.spending import planned_shares
 
 
 def describe_quantity(design: Design, name: str, label: Label) -> str:
     quantity = design.quantities[name]
     if isinstance(quantity, Predictive):
         return f"{quoted(name, label)} is {_prediction(design, name, quantity, label)}."
+    if isinstance(quantity, ConditionalPower):
+        return f"{quoted(name, label)} is {_conditional_power(design, name, quantity, label)}."
     notes = []
-    if isinstance(quantity, Best):
+    if isinstance(quantity, Events):
+        whose = {None: "all arms together", EACH: "each open arm"}.get(quantity.arm) or label(
+            quantity.arm or ""
+        )
+        meaning = f"the number of events in {whose}"
+    elif isinstance(quantity, Best):
         meaning = "each open arm's posterior probability of being the best of the open arms"
     elif isinstance(quantity, Equivalent):
         scale = design.scale(quantity)
@@ -29,6 +41,12 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
         meaning = f"the posterior probability that all open arms are within {within}"
     else:
         meaning = _comparison(design, name, quantity, label)
+        if is_combined(quantity):
+            weights = np.sqrt(np.diff(planned_shares(design), prepend=0))
+            notes.append(
+                "Each stage between looks is tested by itself, and the stages are joined by the inverse normal "
+                f"method, with the weights {listing([f'{weight:.3g}' for weight in weights])}."
+            )
         if quantity.concurrent:
             notes.append("Only those randomised while that arm was recruiting are compared.")
         if quantity.while_open:
@@ -67,8 +85,17 @@ def _comparison(design: Design, name: str, quantity: Comparison, label: Label) -
     else:
         claim = beats + unit * (scale.site == "mean" and scale != next(iter(design.outcome.scales.values())))
     meaning = f"the posterior probability that {claim}"
-    if isinstance(quantity, Test):
-        meaning = f"the one-sided p-value, from {quantity.describe()}, for the claim that {claim}"
+    test = design.test_for(quantity)
+    if isinstance(quantity, Estimate):
+        other = (
+            number(quantity.than) if isinstance(quantity.than, float) else names(quantity.comparators, label)
+        )
+        source = f"the estimate that goes with {test.describe()}" if test else "the model's estimate"
+        way = "lower" if low_is_good(design, quantity) else "higher"
+        meaning = f"{source} of the {scale.effect}, {arm} against {other} ({way} is better)"
+    elif test:
+        what = "z value" if isinstance(quantity, Z) else "one-sided p-value"
+        meaning = f"the {what}, from {test.describe()}, for the claim that {claim}"
     each = f", for each open arm{' other than the control' * (design.control is not None)}"
     return meaning + each * (quantity.arm == EACH)
 
@@ -91,3 +118,19 @@ def _prediction(design: Design, name: str, quantity: Predictive, label: Label) -
     whose = "each open arm's" if design.per_arm(name) else "the"
     draws = counted(quantity.draws, "simulated completion")
     return f"{whose} predictive probability that {event} {when}, from {draws}"
+
+
+def _conditional_power(design: Design, name: str, quantity: ConditionalPower, label: Label) -> str:
+    test = tested_by(design, quantity)
+    scale, weight = design.scale(design.quantities[test]), starting_weight(design, test)
+    effect = "stays as observed"
+    if quantity.effect is not None:
+        way = "over" if scale.power else "less"
+        effect = f"from now on is {number(quantity.effect)}" + f" (the arm {way} its comparator)" * (
+            scale.power == 1 or scale.site == "mean"
+        )
+    return (
+        f"{'each open arm’s' if design.per_arm(name) else 'the'} conditional power: the chance that "
+        f"{quoted(test, label)} will pass the rule {quoted(quantity.rule, label)} at the last look as planned"
+        f"{f', with {percent(weight)} of the level' * (weight < 1)}, if the {scale.effect} {effect}"
+    )

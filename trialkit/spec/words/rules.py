@@ -5,13 +5,23 @@ import math
 from trialkit.grammar.phrases import Label, all_quoted, counted, number, numbers, percent, quoted, sentences
 from trialkit.grammar.problems import listing
 from trialkit.spec.design import Design
-from trialkit.spec.rules import Rule
+from trialkit.spec.logic import is_combined, starting_weight
+from trialkit.spec.rules import Rule, Spend
+from trialkit.spec.spending import planned_checks, planned_thresholds
 
 _PROCEDURES = {
     "bonferroni": "Bonferroni's",
     "holm": "Holm's",
     "hochberg": "Hochberg's",
     "graphical": "a graphical",
+}
+
+
+_SPENDING = {
+    "obrien_fleming": "an O'Brien–Fleming-type",
+    "pocock": "a Pocock-type",
+    "hwang_shih_decani": "a Hwang–Shih–DeCani",
+    "power": "a power",
 }
 
 
@@ -25,7 +35,36 @@ def describe_rule(design: Design, name: str, label: Label) -> str:
     holds = sentences("holds", whom, when if when or condition else "at every look", condition)
     unless = f", unless the rule {quoted(rule.unless, label)} holds" if rule.unless else ""
     claim = f"Its claim is that of {all_quoted(rule.claimed, label)} alone." * bool(rule.claim)
-    return sentences(f"The rule {quoted(name, label)} {holds}{unless}.", claim, _action(design, name, label))
+    levels = _spending(design, name, rule.spend, label) if rule.spend else ""
+    start = f"The rule {quoted(name, label)} {holds}{unless}."
+    return sentences(start, claim, _action(design, name, label), levels)
+
+
+def _spending(design: Design, name: str, spend: Spend, label: Label) -> str:
+    tests = [part for part in design.rules[name].parts if part in design.quantities]
+    shape = [
+        f" ({key} {number(value)})" for key in ("gamma", "rho") if (value := getattr(spend, key)) is not None
+    ]
+    unit = "events" if design.look_events else "participants"
+    fixed = all(is_combined(design.quantities[part]) for part in tests)
+    parts = [
+        f"The levels come from {_SPENDING[spend.type]} spending function{''.join(shape)}, with a total of "
+        f"{number(spend.alpha)}, and {'are fixed in advance' if fixed else f'follow the share of the planned {unit} seen'}."
+    ]
+    weights = {part: starting_weight(design, part) for part in tests}
+    for weight in dict.fromkeys(weights.values()):
+        levels = planned_thresholds(design, name, weight or 1)[planned_checks(design, name)]
+        shown = listing([number(float(f"{level:.4g}")) for level in levels] or ["none"])
+        own = all_quoted([part for part in tests if weights[part] == weight], label)
+        whose = f"for {own} unadjusted, " + (
+            f"while a hypothesis has {percent(weight)} of the total, "
+            if weight
+            else "once it has the whole total, "
+        )
+        parts.append(
+            f"As planned, {whose * (weight != 1)}{'they are' if len(levels) > 1 else 'it is'} {shown}."
+        )
+    return sentences(*parts)
 
 
 def _timing(design: Design, rule: Rule) -> str:
@@ -61,6 +100,8 @@ def _condition(design: Design, name: str, label: Label) -> str:
 
 def _threshold(design: Design, name: str) -> str:
     rule = design.rules[name]
+    if rule.spend:
+        return "below that look's level"
     side, value = ("above", rule.above) if rule.above is not None else ("below", rule.below or 0.0)
     calibrated = design.calibrate is not None and design.calibrate.rule == name
     if isinstance(value, tuple) and len(value) > 1:
@@ -76,8 +117,15 @@ def _action(design: Design, name: str, label: Label) -> str:
     if rule.closes_arm:
         arm = "That arm" if (closed := design.closed_by(name)) is None else label(closed)
         return f"{arm} {'is then dropped' if rule.then == 'drop' else 'then graduates and closes'}."
-    if rule.then == "resize":
-        return f"The look at {counted(rule.to or 0, 'participant')} then becomes the final one."
+    if to := rule.reach:
+        most = counted(to.between[1], "event" if design.look_events else "participant")
+        return (
+            f"The final look then moves to the smallest size, from {number(to.between[0])} to {most}, at which "
+            f"{quoted(to.of, label)} reaches {number(to.reach)}{' for some arm' * design.per_arm(to.of)}; "
+            "failing that, to the largest."
+        )
+    if rule.shortens_to:
+        return f"The look at {counted(rule.shortens_to, 'participant')} then becomes the final one."
     if rule.then == "stop_recruiting":
         wait = "once all have been followed up" if design.outcome.follow_up < math.inf else "as planned"
         return f"Nobody else then enrols, and the next analysis is the final one, {wait}."
