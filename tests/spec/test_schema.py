@@ -52,7 +52,7 @@ def test_the_schema_allows_names_that_look_like_other_things():
     [
         "n_sim: 5",
         "rules: {win: {abvoe: 0.9}}",
-        "rules: {win: {above: 93}}",
+        "dropout: 93",
         "model: {type: nrmal}",
         "model: {prior: {dirichlet: 1}}",
         "outcome: {better: null}",
