@@ -84,8 +84,8 @@ def test_changed_replaces_and_removes_but_leaves_the_original(trial):
     )
     assert (design.rules["win"].above, list(design.scenarios), design.calibrate) == (0.5, ["flat"], None)
     assert trial.design().rules["win"].above == 0.975
-    with pytest.raises(InputError, match="dropout is 2"):
-        changed(design, {"dropout": 2})
+    with pytest.raises(InputError, match="rules.win.above is 2"):
+        changed(design, {"rules.win.above": 2})
 
 
 def test_a_sweep_gives_every_combination():

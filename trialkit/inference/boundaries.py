@@ -40,7 +40,7 @@ def bounds(spent: Array, information: Array) -> Array:
 
 
 def repeated_p(p: Array, spending: Spending, share: Array, information: Array) -> Array:
-    """(cases,): the total level at which `p` would just reach the last look's bound; 1 if that is over 0.5."""
+    """(cases,): the total level at which `p` would just reach the last look's bound; 1 if over 0.5."""
     patterns, kind = _distinct(np.vstack([share, information]))
     share, information = np.split(patterns.repeat(len(_TOTALS), axis=1), 2)
     totals = np.tile(ndtr(-_TOTALS), patterns.shape[1])

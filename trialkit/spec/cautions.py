@@ -74,6 +74,6 @@ def _inflating(design: Design) -> Iterator[Problem]:
         if tests and not design.calibrate:
             yield Problem(
                 ("rules", name),
-                f"chooses the final size from the data, which can inflate the type I error of {show(tests[0])}. "
-                "Give that test `combine: inverse_normal`, or simulate the error.",
+                "chooses the final size from the data, which can inflate the type I error of "
+                f"{show(tests[0])}. Give that test `combine: inverse_normal`, or simulate the error.",
             )

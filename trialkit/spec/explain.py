@@ -10,6 +10,7 @@ from trialkit.grammar.problems import Path, Problem, listing, nearest, show, sug
 from trialkit.outcomes import KINDS
 from trialkit.spec.design import Design
 from trialkit.spec.paths import ABSENT, get
+from trialkit.spec.quantities import Statistic
 from trialkit.spec.reading import comma_advice
 from trialkit.spec.shape import Shape, inside, keys, sections, shape_at, takes, words
 
@@ -19,9 +20,29 @@ _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 def parse(values: dict[str, Any]) -> Design:
     """The design, with each value checked by itself. Raises Problem."""
     try:
-        return Design.model_validate(values)
+        design = Design.model_validate(values)
     except ValidationError as error:
         raise _explain(error.errors(include_url=False), values) from None
+    _check_thresholds(design, values)
+    return design
+
+
+def _check_thresholds(design: Design, values: dict[str, Any]) -> None:
+    """They are probabilities, unless the rule is about an estimate, a z value or a count."""
+    for name, rule in design.rules.items():
+        named = [design.quantities[part] for part in rule.parts if part in design.quantities]
+        if all(isinstance(each, Statistic) for each in named):
+            continue
+        for side in ("above", "below"):
+            given = getattr(rule, side) or ()
+            places = {(i,): each for i, each in enumerate(given)} if isinstance(given, tuple) else {(): given}
+            for place, threshold in places.items():
+                if not 0 <= threshold <= 1:
+                    path, limit = (
+                        ("rules", name, side, *place),
+                        "at least 0" if threshold < 0 else "at most 1",
+                    )
+                    raise Problem(path, _out_of_range(path, get(values, path), limit))
 
 
 def _explain(errors: list[ErrorDetails], values: dict[str, Any]) -> Problem:

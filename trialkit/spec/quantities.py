@@ -44,7 +44,7 @@ class Equivalent(Scaled):
 
 
 class Estimate(Comparison):
-    """The estimated effect, as results give it: the model's or, with no `model`, that of the outcome's test."""
+    """The estimated effect, as results give it: the model's or, with no `model`, the outcome's test's."""
 
     type: Literal["estimate"]
 
@@ -86,7 +86,7 @@ class ConditionalPower(Forecast):
 
     type: Literal["conditional_power"]
     effect: float | None = None
-    """The effect from now on: the arm less its comparator or, on a ratio scale, over it. Absent: as observed."""
+    """The effect from now on: the arm less its comparator, or their ratio. Absent: as observed."""
 
 
 class Predictive(Forecast):

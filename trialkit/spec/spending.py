@@ -47,7 +47,7 @@ def planned_checks(design: Design, name: str) -> Array:
 
 
 def planned_thresholds(design: Design, name: str, weight: float = 1) -> Array:
-    """(looks,): a rule's threshold if the looks fall as planned. `weight` is a hypothesis's share of a level."""
+    """(looks,): a rule's threshold if the looks fall as planned. `weight` is a share of its level."""
     rule = design.rules[name]
     if rule.spend is None:
         return weight * np.array([rule.threshold(look) for look in range(design.n_looks)])

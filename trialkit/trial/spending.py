@@ -27,7 +27,7 @@ class Path(NamedTuple):
     """The test's own, which gives the correlation between looks. It is 0 where the test is not made."""
 
     def level(self, p: Array | None = None, weight: float = 1) -> Array:
-        """At the last of the looks. Given `p`, it is exact only where that could change whether `p` is below it."""
+        """At the last of the looks. Given `p`, it is exact only where that decides whether `p` is below."""
         spent = self.spend.by(self.share, weight * self.spend.alpha) * (self.information > 0)
         # The level lies between what this look spends and all that has been spent.
         level, least = spent[-1].copy(), spent[-1] - spent[:-1].max(axis=0, initial=0)

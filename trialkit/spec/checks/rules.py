@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 from trialkit.grammar.checks import distinct, each_one_of, one_of
 from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Forecast, Statistic
+from trialkit.spec.quantities import Forecast
 from trialkit.spec.rules import RESERVED_RULES, Rule
 
 
@@ -67,25 +67,12 @@ def _check_threshold(design: Design, rule: Rule, path: Path) -> None:
         if not quantities:
             message = f"is {show(threshold)}, but the rule names no quantity to compare with it in `when`."
             raise Problem((*path, side), message)
-        if not all(isinstance(design.quantities[part], Statistic) for part in quantities):
-            _check_probabilities(threshold, (*path, side))
         if isinstance(threshold, tuple) and len(threshold) != design.n_looks:
             raise Problem(
                 (*path, side),
                 f"is {show(threshold)}, but the design has {design.n_looks} look(s). "
                 "Give one number, or one for every look, whether or not the rule is checked there.",
             )
-
-
-def _check_probabilities(threshold: float | tuple[float, ...], path: Path) -> None:
-    if isinstance(threshold, tuple):
-        for index, value in enumerate(threshold):
-            _check_probabilities(value, (*path, index))
-    elif threshold < 0:
-        raise Problem(path, f"is {show(threshold)}, but it must be at least 0.")
-    elif threshold > 1:
-        hint = f" Did you mean {show(threshold / 100)}?" if threshold < 100 else ""
-        raise Problem(path, f"is {show(threshold)}, but a probability lies between 0 and 1.{hint}")
 
 
 def _check_no_cycle(design: Design) -> None:

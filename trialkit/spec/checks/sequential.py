@@ -78,8 +78,8 @@ def _check_family(design: Design) -> None:
             if spends[name].alpha != spend.alpha:
                 raise Problem(
                     ("rules", name, "spend", "alpha"),
-                    f"is {show(spends[name].alpha)}, but the rule {show(first)} has {show(spend.alpha)}. Give "
-                    "both the level of the whole family, which `multiplicity` shares out.",
+                    f"is {show(spends[name].alpha)}, but the rule {show(first)} has {show(spend.alpha)}. "
+                    "Give both the level of the whole family, which `multiplicity` shares out.",
                 )
     for member, own in testing_rules(design).items():
         if spends and len({(spends[name], design.rules[name].at) for name in own}) > 1:
@@ -140,7 +140,8 @@ def _check_conditional_power(design: Design, quantity: ConditionalPower, path: P
         raise Problem(
             (*path, "effect"),
             f"{start} that {scale.effect} is a loss, beyond any that the test accepts. It is the arm "
-            f"{'over' if scale.power else 'less'} its comparator. Did you mean {scale.oriented(-benefit, sign):.4g}?",
+            f"{'over' if scale.power else 'less'} its comparator. "
+            f"Did you mean {scale.oriented(-benefit, sign):.4g}?",
         )
 
 

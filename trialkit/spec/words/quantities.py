@@ -44,8 +44,8 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
         if is_combined(quantity):
             weights = np.sqrt(np.diff(planned_shares(design), prepend=0))
             notes.append(
-                "Each stage between looks is tested by itself, and the stages are joined by the inverse normal "
-                f"method, with the weights {listing([f'{weight:.3g}' for weight in weights])}."
+                "Each stage between looks is tested by itself, and the stages are joined by the inverse "
+                f"normal method, with the weights {listing([f'{weight:.3g}' for weight in weights])}."
             )
         if quantity.concurrent:
             notes.append("Only those randomised while that arm was recruiting are compared.")

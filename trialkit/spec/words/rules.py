@@ -47,9 +47,10 @@ def _spending(design: Design, name: str, spend: Spend, label: Label) -> str:
     ]
     unit = "events" if design.look_events else "participants"
     fixed = all(is_combined(design.quantities[part]) for part in tests)
+    basis = "are fixed in advance" if fixed else f"follow the share of the planned {unit} seen"
     parts = [
         f"The levels come from {_SPENDING[spend.type]} spending function{''.join(shape)}, with a total of "
-        f"{number(spend.alpha)}, and {'are fixed in advance' if fixed else f'follow the share of the planned {unit} seen'}."
+        f"{number(spend.alpha)}, and {basis}."
     ]
     weights = {part: starting_weight(design, part) for part in tests}
     for weight in dict.fromkeys(weights.values()):
@@ -120,9 +121,9 @@ def _action(design: Design, name: str, label: Label) -> str:
     if to := rule.reach:
         most = counted(to.between[1], "event" if design.look_events else "participant")
         return (
-            f"The final look then moves to the smallest size, from {number(to.between[0])} to {most}, at which "
-            f"{quoted(to.of, label)} reaches {number(to.reach)}{' for some arm' * design.per_arm(to.of)}; "
-            "failing that, to the largest."
+            f"The final look then moves to the smallest size, from {number(to.between[0])} to {most}, at "
+            f"which {quoted(to.of, label)} reaches {number(to.reach)}"
+            f"{' for some arm' * design.per_arm(to.of)}; failing that, to the largest."
         )
     if rule.shortens_to:
         return f"The look at {counted(rule.shortens_to, 'participant')} then becomes the final one."
