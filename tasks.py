@@ -18,13 +18,15 @@ LINT = [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["
 # A file's tests stay in one process, because they share compiled code.
 PYTEST = ["pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"]
 PYTEST += shlex.split(os.environ.get("PYTEST_OPTIONS", ""))
+# Where Python is told to write no bytecode, each new process would compile the package afresh.
+COMPILE = ["python", "-m", "compileall", "-q", "trialkit"]
 TASKS = {
     "install": [],
-    "book": [["jupyter-book", "build", "."]],
+    "book": [COMPILE, ["jupyter-book", "build", "."]],
     "lint": LINT,
-    "quick": [["lint-imports"], [*PYTEST, "-m", "not slow"]],
-    "test": [*LINT, PYTEST],
-    "bench": [["python", "-m", "benchmarks"]],
+    "quick": [COMPILE, ["lint-imports"], [*PYTEST, "-m", "not slow"]],
+    "test": [COMPILE, *LINT, PYTEST],
+    "bench": [COMPILE, ["python", "-m", "benchmarks"]],
 }
 # The tests read text without naming its encoding, and each of their processes has a core to itself.
 FOR_TESTS = {"PYTHONUTF8": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

@@ -1,6 +1,8 @@
 """The `trialkit` command. Each command imports what it needs, so that `--help` and `check` start quickly."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     _share_run_options(options)
+    # Looking for cycles in libraries, as they load and again at exit, would be a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show a title's accents must not lose the results.
         sys.stdout.reconfigure(errors="backslashreplace")

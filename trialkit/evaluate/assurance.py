@@ -7,7 +7,6 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 from scipy.special import betainc, betaincinv, ndtr, ndtri
 
 from trialkit.arrays import Array
@@ -124,6 +123,8 @@ def _quadrature(z: Array, power: Array) -> tuple[Array, Array]:
     mass = shares * np.exp(-(inner**2) / 2)
     mass *= (np.diff(ndtr(z)) / mass.sum(axis=1))[:, None]
     weights = np.append(mass @ (1 - along), ndtr(-z[-1])) + np.insert(mass @ along, 0, ndtr(z[0]))
+    from scipy.interpolate import PchipInterpolator  # Slow to import, and most runs need no assurance.
+
     bends = mass * (PchipInterpolator(z, power)(inner) - np.interp(inner, z, power))
     return weights, bends.sum(axis=1)
 

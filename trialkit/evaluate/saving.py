@@ -3,6 +3,7 @@
 import csv
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
@@ -82,10 +83,17 @@ def _write_trials(path: Path, designs: list[str], frames: Frames, mark: bytes) -
     schemas = [_arrow(frame).schema for name in designs for frame in frames(name, 1)]
     schema = pa.unify_schemas(schemas).with_metadata({RUN: mark})
     repetitive = [field.name for field in schema if field.type != pa.float64()]
-    with pq.ParquetWriter(path, schema, compression="zstd", use_dictionary=repetitive) as writer:
+    options = {"compression": "zstd", "use_dictionary": repetitive, "write_statistics": schema.names[:4]}
+    with pq.ParquetWriter(path, schema, **options) as writer, ThreadPoolExecutor(1) as pool:
+        writing = None
         for name in designs:
-            for frame in frames(name, None):
-                writer.write_table(_widened(_arrow(frame), schema))
+            for frame in frames(name, None):  # Each is made while the one before is written.
+                table = _widened(_arrow(frame), schema)
+                if writing:
+                    writing.result()
+                writing = pool.submit(writer.write_table, table)
+        if writing:
+            writing.result()
 
 
 def _arrow(frame: pd.DataFrame) -> pa.Table:

@@ -14,7 +14,7 @@ class Section(BaseModel):
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
         validate_default=True,
-        use_attribute_docstrings=True,
+        defer_build=True,
     )
 
 

@@ -121,13 +121,10 @@ def _size(record: Record) -> int:
 
 
 def _write(path: Path, record: Record) -> int:
-    """One row a trial, and one column of fixed-size lists for each entry. Returns the file's size."""
-    columns = {}
-    for key, values in record.items():
-        by_trial = np.moveaxis(values, -1, 0)
-        columns[key] = pa.FixedSizeListArray.from_arrays(pa.array(by_trial.ravel()), by_trial[0].size)
-    shapes = json.dumps({key: values.shape[:-1] for key, values in record.items()})
-    table = pa.table(columns, metadata={"shapes": shapes})
+    """One row, with each entry's bytes in a column. Returns the file's size."""
+    layouts = json.dumps({key: (values.dtype.str, values.shape) for key, values in record.items()})
+    columns = {key: pa.array([values.tobytes()], pa.binary()) for key, values in record.items()}
+    table = pa.table(columns, metadata={"layouts": layouts})
     with replacing(path) as draft:
         pq.write_table(
             table,
@@ -145,10 +142,10 @@ def _read(path: Path, n_trials: int) -> Record | None:
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             table = file.read(use_threads=False)
-        record = {}
-        for key, shape in json.loads(table.schema.metadata[b"shapes"]).items():
-            flat = table[key].combine_chunks().flatten().to_numpy(zero_copy_only=False)
-            record[key] = np.ascontiguousarray(np.moveaxis(flat.reshape(n_trials, *shape), 0, -1))
-    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
+        record = {
+            key: np.frombuffer(table[key][0].as_buffer(), dtype).reshape(*shape[:-1], n_trials).copy()
+            for key, (dtype, shape) in json.loads(table.schema.metadata[b"layouts"]).items()
+        }
+    except (OSError, ValueError, KeyError, TypeError, IndexError, pa.ArrowException):
         return None
     return record

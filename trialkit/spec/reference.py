@@ -16,6 +16,7 @@ from trialkit.grammar.problems import listing
 from trialkit.outcomes import KINDS
 from trialkit.outcomes.truth import Scenario
 from trialkit.spec.design import Design
+from trialkit.spec.meanings import meaning
 from trialkit.spec.schema import DESIGNS
 from trialkit.spec.shape import Shape, alternatives, inside, sections, type_of, words
 
@@ -87,9 +88,9 @@ def _rows(section: type[Section], prefix: str = "") -> list[tuple[str, ...]]:
     for key, field in section.model_fields.items():
         if key == "prior" and len(inner := sections(alternatives(field.annotation))) == 1:
             rows += _rows(inner[0], "prior.")
-        elif key != "type" or field.description:
+        elif key != "type" or meaning(section, key):
             value = _value(field.annotation, field.metadata, lists=not issubclass(section, Scenario))
-            rows.append((f"`{prefix}{key}`", value, _default(field), field.description or ""))
+            rows.append((f"`{prefix}{key}`", value, _default(field), meaning(section, key)))
     return rows
 
 

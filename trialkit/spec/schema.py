@@ -3,10 +3,22 @@
 import json
 from typing import Any
 
+from pydantic.json_schema import GenerateJsonSchema
+
 from trialkit.spec.design import Design
+from trialkit.spec.meanings import meaning
 
 _NULL = {"type": "null"}
 DESIGNS = "Named patches on the rest of the file; null removes a key. Absent: one design, `main`."
+
+
+class _WithMeanings(GenerateJsonSchema):
+    def model_schema(self, schema: Any) -> dict[str, Any]:
+        generated = super().model_schema(schema)
+        for key, entry in generated["properties"].items():
+            if text := meaning(schema["cls"], key):
+                entry["description"] = text
+        return generated
 
 
 def json_schema() -> dict[str, Any]:
@@ -15,7 +27,7 @@ def json_schema() -> dict[str, Any]:
     With `designs`, neither the top level nor a patch need be complete, so every section is also there as
     a patch, in which no key is required and any may be null.
     """
-    generated = Design.model_json_schema()
+    generated = Design.model_json_schema(schema_generator=_WithMeanings)
     sections = {**generated.pop("$defs"), "Design": generated}
     complete = {name: _rewrite(section, patch=False) for name, section in sections.items()}
     patches = {f"{name}Patch": _rewrite(section, patch=True) for name, section in sections.items()}

@@ -90,6 +90,8 @@ class Lookup:
         self._guide, self._bins = np.where(first == last, first, -1).ravel(), len(firsts)
 
     def find(self, cell: Array, rank: Array) -> Array:
+        if self._cuts.shape[1] == 1 and self._cuts.max() < RANKS:
+            return (rank >= self._cuts[:, 0].astype(np.uint32).take(cell, mode="clip")).astype(np.int16)
         index = (rank >> _BITS_IN_BIN).view(np.int32)
         index += cell * self._bins
         category = self._guide.take(index, mode="clip")
