@@ -214,12 +214,13 @@ def test_the_maths_and_the_draws_follow_the_files_prior(outcome, model, truth, s
 @pytest.mark.parametrize(
     ("prior", "note"),
     [
-        ("{}", "A single outcome cannot usefully be drawn"),
-        ("{control_sd: 1, variance_shape: 0.15, variance_scale: 1}", "only its order of magnitude"),
+        ("variance_shape: 0.001, variance_scale: 0.001", "A single outcome cannot usefully be drawn"),
+        ("variance_shape: 0.15, variance_scale: 1", "only its order of magnitude"),
     ],
 )
 def test_a_vague_prior_still_fits_in_its_plot(report_of, written, prior, note):
-    report_of("platform", "n_sims=1", f"model.prior={prior}").prior_predictive()
+    stated = "control_sd: 1, effect_sd: 1, covariate_sd: 1"
+    report_of("platform", "n_sims=1", f"model.prior={{{stated}, {prior}}}").prior_predictive()
     assert note in written.prose
     for rows in written.charts[0]["datasets"].values():
         assert sum(row.get("share") or row.get("density", 0) * step(rows) for row in rows) > 0.97

@@ -37,7 +37,7 @@ def blocks_in(folder):
             "chapter": {"x": 1},
             "outcome": {"label": "Score"},
         },
-        {"n_sims": 10},
+        {"n_sims": 700},
         {"max_n": 120},
         {"rules": {"works": {"above": 0.9}, "futile": {"when": "benefit", "below": 0.2, "then": "stop"}}},
         {"sweep": {"rules.works.above": [0.8, 0.9]}},
@@ -186,3 +186,10 @@ def test_two_runs_at_once_share_a_cache_safely(tmp_path, unbroken, simulated):
     assert first == second
     assert tk.simulate(trial(T_TEST, **LONG), cache=tmp_path).summary.equals(unbroken)
     assert simulated == []
+
+
+@pytest.mark.parametrize("base", [T_TEST, BINARY])
+def test_a_short_run_has_the_first_trials_of_a_long_one(base):
+    conduct = {"allocation": {"type": "simple", "size": None}, "dropout": 0.1}
+    short, long = (tk.simulate(trial(base, n_sims=n, **conduct), cache=False) for n in (150, 2500))
+    assert_same_trials(short.trials(), long.trials(limit=150))

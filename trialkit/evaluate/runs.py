@@ -55,9 +55,9 @@ class Simulator:
         runs = []
         for members in sharing.values():
             first = members[0][1]
-            plan = make_plan(
-                [needed for *_, needed in members], first.scenario, first.truth, purpose, self.plugins
-            )
+            most = max(designs[variant].n_trials for variant, *_ in members)
+            shared = [needed for *_, needed in members]
+            plan = make_plan(shared, first.scenario, first.truth, purpose, self.plugins, most)
             truth_tables = designs[members[0][0]].truth(first.truth)
             for variant, each, needed in members:
                 design = designs[variant]

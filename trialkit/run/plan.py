@@ -147,9 +147,9 @@ class Plan:
 
 
 def make_plan(
-    shared: Sequence[Needs], scenario: str, truth: Scenario, purpose: str, plugins: Plugins
+    shared: Sequence[Needs], scenario: str, truth: Scenario, purpose: str, plugins: Plugins, n_trials: int
 ) -> Plan:
-    """One run for designs that have the same conduct."""
+    """One run for designs that have the same conduct, of which the longest has `n_trials`."""
     merged = {
         key: dict(
             sorted({name: each for one in shared for name, each in getattr(one.design, key).items()}.items())
@@ -166,6 +166,8 @@ def make_plan(
     most = min(
         _PARTICIPANTS_PER_BLOCK // design.capacity, analyst.model().trials_per_block if design.model else 5000
     )
+    if not plugins.outcome:  # What a user's function draws depends on the width of the block.
+        most = min([most, *(size for size in _BLOCK_SIZES if size >= n_trials)])
     size = next((size for size in _BLOCK_SIZES if size <= most and not predicted), TRIALS_PER_STREAM)
     key = digest([shared[0].conduct, merged, predicted, scenario, truth, purpose, size])
     return Plan(design, predicted, scenario, truth, purpose, plugins, size, key)
