@@ -2,6 +2,7 @@
 
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
+from trialkit.spec.split import split
 
 ID_HEADINGS = ("id", "participant_id", "participant", "subject_id", "patient_id", "usubjid")
 
@@ -22,7 +23,8 @@ def recruiting_columns(design: Design) -> dict[str, str]:
 
 def rejected_columns(design: Design) -> dict[str, str]:
     """By p-value, for those that `multiplicity` adjusts."""
-    return {name: f"rejected_{name}" for name in (design.multiplicity.members if design.multiplicity else ())}
+    family = split(design).multiplicity
+    return {name: f"rejected_{name}" for name in (family.members if family else ())}
 
 
 def known_columns(design: Design) -> list[str]:
@@ -45,6 +47,8 @@ def needed_columns(design: Design) -> dict[str, str]:
         needed["subgroup"] = "a quantity is about one subgroup"
     if any(getattr(quantity, "stratified", False) for quantity in design.quantities.values()):
         needed["subgroup"] = "a test is stratified by it"
+    if design.closes_by_subgroup:
+        needed["subgroup"] = "arms close by subgroup"
     return needed
 
 

@@ -13,8 +13,10 @@ from trialkit.data.values import MISSING, Unreadable, fold
 from trialkit.errors import InputError
 from trialkit.grammar.problems import show, suggest
 from trialkit.spec.design import Design
-from trialkit.spec.logic import hypotheses, rejected_by_graduating
+from trialkit.spec.logic import hypotheses, rejected_by_graduating, subgroup_of
+from trialkit.spec.split import split
 from trialkit.trial.arms import Status, experimental, open_from_queue, starting_status
+from trialkit.trial.subgroups import follow, layer_of, overall, starting_local
 
 _WORDS = ("open", "closed", "graduated", "dropped", "full")
 
@@ -22,8 +24,8 @@ _WORDS = ("open", "closed", "graduated", "dropped", "full")
 class Told(NamedTuple):
     """What `analyse` is told beside the data."""
 
-    arms: Mapping[str, Sequence[int]]
-    """From `closed`, `graduated`, `dropped` and `full` to those arms."""
+    arms: Mapping[str, Sequence[int | tuple[int, int]]]
+    """From `closed`, `graduated`, `dropped` and `full` to those arms, or to an arm and a subgroup."""
     rejected: Sequence[str] | None = None
     ended: bool = False
     """Whether the trial is over, so that no arm opens."""
@@ -33,10 +35,12 @@ class Earlier(NamedTuple):
     status: Array
     """(arms,): as the look begins. An arm that closed for no stated reason counts as dropped."""
     unexplained: list[str]
-    """Those arms."""
+    """Those arms, also as `ARM.SUBGROUP`."""
     rejected: dict[str, Array]
     """As `Rejected`, for one trial."""
     rejections_stated: bool
+    local: Array
+    """(subgroups, arms): the status in each subgroup, where that can differ."""
 
 
 class Flags(Protocol):
@@ -47,12 +51,19 @@ class Flags(Protocol):
     def refuse_any(self, wrong: Array, column: str, cause: str) -> None: ...
 
 
-def read_earlier(design: Design, reader: Flags, arm: Array, told: Told) -> Earlier:
-    """`arm` has each participant's."""
-    status, reasons = starting_status(design, 1), _reasons(design, reader, arm, told)
+def read_earlier(design: Design, reader: Flags, arm: Array, subgroup: Array, told: Told) -> Earlier:
+    """`arm` and `subgroup` have each participant's."""
+    design, status = split(design), starting_status(design, 1)
     status[np.unique(arm)] = Status.OPEN
-    for index, reason in reasons.items():
-        status[index] = Status.DROPPED if reason == "closed" else Status[reason.upper()]
+    local, unexplained = starting_local(design, status), []
+    for layer, own in list(enumerate(local)) or [(None, status)]:
+        there = arm if layer is None else np.where(subgroup == layer, arm, -1)
+        for index, reason in _reasons(design, reader, there, told, layer).items():
+            own[index] = Status.DROPPED if reason == "closed" else Status[reason.upper()]
+            unexplained += [design.all_arms[index], _place(design, index, layer)] * (reason == "closed")
+    status = overall(
+        local, np.where((local > Status.WAITING).any(axis=0), Status.OPEN, status).astype(np.int8)
+    )
     is_open = (status == Status.OPEN) & experimental(design)
     if design.queue and is_open.sum() > len(design.arms) - 1:
         raise InputError(
@@ -61,7 +72,9 @@ def read_earlier(design: Design, reader: Flags, arm: Array, told: Told) -> Earli
             "--dropped, --full or --closed."
         )
     status = open_from_queue(design, status, np.array([len(arm) < design.size and not told.ended]))
-    judged = (status == Status.OPEN) | ((status == Status.GRADUATED) & told.ended)
+    local = follow(local, status)
+    layers = np.concatenate([status[None], local])
+    judged = (layers == Status.OPEN) | ((layers == Status.GRADUATED) & told.ended)
     if not (judged & experimental(design)).any():
         raise InputError(
             "No arm is left to judge. Name as closed only the arms that had closed before this look."
@@ -73,21 +86,31 @@ def read_earlier(design: Design, reader: Flags, arm: Array, told: Told) -> Earli
     )
     return Earlier(
         status[:, 0],
-        [design.all_arms[index] for index, reason in reasons.items() if reason == "closed"],
-        _rejected(design, reader, arm, status[:, 0], told.rejected or ()),
+        list(dict.fromkeys(unexplained)),
+        _rejected(design, reader, arm, layers[..., 0], told.rejected or ()),
         stated,
+        local[..., 0],
     )
 
 
-def _reasons(design: Design, reader: Flags, arm: Array, told: Told) -> dict[int, str]:
-    """For each arm that has closed, why, or just `closed`."""
+def _place(design: Design, arm: int, subgroup: int | None) -> str:
+    return design.all_arms[arm] + ("" if subgroup is None else f".{list(design.subgroups)[subgroup]}")
+
+
+def _reasons(design: Design, reader: Flags, arm: Array, told: Told, subgroup: int | None) -> dict[int, str]:
+    """For each arm that has closed, in this subgroup or else in all, why, or just `closed`."""
     marks, words = reader.flags("arm_closed"), np.full(len(arm), "")
     if "arm_status" in reader.table.columns:
         words = np.array(reader.table.read("arm_status", _status_word))
     found = {}
-    for index, name in enumerate(design.all_arms):
-        own = arm == index
-        said = {word for word, arms in told.arms.items() if index in arms} | set(words[own].tolist())
+    for index in range(len(design.all_arms)):
+        own, name = arm == index, _place(design, index, subgroup)
+        # What is said of the arm in this subgroup comes before what is said of the arm.
+        here, everywhere = (
+            {word for word, places in told.arms.items() if place in places}
+            for place in ((index, subgroup), index)
+        )
+        said = (here or everywhere) | set(words[own].tolist())
         said = (said | ({"closed"} if (marks[own] == 1).any() else set())) - {"", "open"}
         if not said:
             continue
@@ -97,7 +120,7 @@ def _reasons(design: Design, reader: Flags, arm: Array, told: Told) -> dict[int,
         first, *others = sorted(said - {"closed"}) or ["closed"]
         if others:
             raise InputError(f"The arm {show(name)} is given as both {first} and {others[0]}. Keep one.")
-        if first in ("graduated", "full") and name == design.control:
+        if first in ("graduated", "full") and index == design.control_index:
             raise InputError(f"The arm {show(name)} is given as {first}, but it is the control.")
         if first == "full" and design.cap is None:
             raise InputError(f"The arm {show(name)} is given as full, but the design has no `cap`.")
@@ -114,8 +137,9 @@ def _status_word(cell: Cell) -> str:
 
 
 def _rejected(
-    design: Design, reader: Flags, arm: Array, status: Array, named: Sequence[str]
+    design: Design, reader: Flags, arm: Array, layers: Array, named: Sequence[str]
 ) -> dict[str, Array]:
+    """`layers` has the status in the whole trial, then any by subgroup."""
     family = hypotheses(design)
     for label in named:
         if not family:
@@ -127,10 +151,15 @@ def _rejected(
             )
     headings = columns.rejected_columns(design)
     marks = {member: reader.flags(column) == 1 for member, column in headings.items()}
-    found = {member: np.zeros((len(status) if design.per_arm(member) else 1, 1), bool) for member in marks}
+    found = {
+        member: np.zeros((layers.shape[1] if design.per_arm(member) else 1, 1), bool) for member in marks
+    }
     for label, (member, name) in family.items():
         index = design.all_arms.index(name)
-        implied = status[index] == Status.GRADUATED and member in rejected_by_graduating(design, name)
+        status = layers[layer_of(design, member, len(layers))]
+        implied = status[index] == Status.GRADUATED and member in rejected_by_graduating(
+            design, name, subgroup_of(design, member)
+        )
         row, own = (index, arm == index) if design.per_arm(member) else (0, True)
         found[member][row] = label in named or implied or (marks[member] & own).any()
     return found

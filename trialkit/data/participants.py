@@ -48,28 +48,50 @@ def read_participants(design: Design, table: Table, told: Told | None = None) ->
         table.account.incomplete = int((incomplete & ~dropout).sum())
         outcome, visits, dropout = outcome * ~incomplete, visits * ~incomplete, dropout | incomplete
         exposure = None if exposure is None else exposure * ~incomplete
-    earlier = read_earlier(design, reader, arm, told or Told({}))
+    earlier = read_earlier(design, reader, arm, subgroup, told or Told({}))
     status = earlier.status
-    concurrent = _concurrent(design, reader, arm, status)
+    concurrent = _concurrent(design, reader, arm, np.vstack([status, earlier.local]).max(axis=0))
     looks = reader.look("analysis_look"), reader.look("final_look")
 
     from trialkit.trial.dataset import Dataset  # It brings JAX, which a refusal need not wait for.
 
     dataset = Dataset(
-        arm, outcome, visits, ~seen & ~dropout, subgroup, covariates, concurrent, status, exposure
+        arm,
+        outcome,
+        visits,
+        ~seen & ~dropout,
+        subgroup,
+        covariates,
+        concurrent,
+        status,
+        exposure,
+        local=earlier.local,
     )
     return Participants(dataset, *looks, earlier)
 
 
-def find_arms(design: Design, given: Sequence[str]) -> list[int]:
-    names, found = choice_names(design, design.all_arms, {}), []
+def find_arms(design: Design, given: Sequence[str]) -> list[int | tuple[int, int]]:
+    """Where arms close by subgroup, `ARM.SUBGROUP` gives the two."""
+    names = choice_names(design, design.all_arms, {})
+    found: list[int | tuple[int, int]] = []
+    places = {
+        f"{arm}.{subgroup}": (index, layer)
+        for index, arm in enumerate(design.all_arms)
+        for layer, subgroup in enumerate(design.subgroups if design.closes_by_subgroup else ())
+    }
     for name in map(str, given):
+        if name in places and name not in design.all_arms:
+            found.append(places[name])
+            continue
         try:
             index = names.find(name)
         except Unreadable as cause:
             raise InputError(f"The closed arm {show(name)} {cause}") from None
         if index is None:
-            raise InputError(f"The closed arm {show(name)} is not an arm. {suggest(name, design.all_arms)}")
+            hint = suggest(name, [*design.all_arms, *places])
+            raise InputError(
+                f"The closed arm {show(name)} is not an arm{', or ARM.SUBGROUP' * bool(places)}. {hint}"
+            )
         found.append(index)
     return found
 

@@ -21,6 +21,7 @@ from trialkit.spec.design import Design
 from trialkit.spec.logic import is_combined
 from trialkit.spec.quantities import Forecast, Statistic
 from trialkit.spec.spending import planned_thresholds
+from trialkit.spec.split import split
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.evidence import Analyst
 from trialkit.trial.quantities import Request, compared_arms, contrast_of, measure
@@ -121,7 +122,7 @@ def audit(
 
 
 def _refit(simulator: Simulator, runs: Sequence[Run], size: int, draws: int) -> Audit:
-    design = runs[0].design
+    design = split(runs[0].design)
     recorded = [_recorded(simulator, run) for run in runs]
     picks = _choose(design, recorded, size, np.random.default_rng(design.seed))
     analyst = Analyst(design, simulator.plugins.model)
@@ -157,7 +158,7 @@ def _recorded(simulator: Simulator, run: Run) -> dict[str, Array]:
     reached = np.arange(run.design.n_looks)[:, None, None] <= course.last
     return {
         name: np.where(reached, record[f"value {name}"], np.nan)
-        for name, quantity in run.design.quantities.items()
+        for name, quantity in split(run.design).quantities.items()
         if not isinstance(quantity, Forecast | Statistic)
     }
 

@@ -13,6 +13,7 @@ from trialkit.outcomes.truth import Truth
 from trialkit.spec.design import Design
 from trialkit.spec.logic import closable_arms, low_is_good
 from trialkit.spec.quantities import Best, Equivalent, Events, Forecast
+from trialkit.spec.split import copies, split
 from trialkit.trial.arms import Status, experimental
 from trialkit.trial.quantities import comparators, compared_arms, contrast_of
 from trialkit.trial.rules import Verdicts
@@ -60,6 +61,7 @@ class Claims:
     """
 
     def __init__(self, design: Design, truth: Truth) -> None:
+        design = split(design)
         self._design, self._truth = design, truth
         self._values: dict[str, Array] = {}
         self.winners = [name for name, rule in design.rules.items() if rule.wins]
@@ -70,6 +72,11 @@ class Claims:
 
     def kind_of(self, *rules: str) -> str:
         field = _possible_fields(self._design)
+        rules = tuple(
+            each
+            for name in rules
+            for each in ([name] if name in self._design.rules else copies(self._design, name))
+        )
         right, wrong = (any(self._can_be(name, value, field).any() for name in rules) for value in (1, 0))
         return {(True, True): "mixed", (True, False): "true", (False, True): "false"}.get(
             (right, wrong), "unknown"
@@ -77,18 +84,21 @@ class Claims:
 
     def wrong(self, verdicts: Verdicts, name: str) -> Array:
         """(arms or 1, trials): whether the rule's holding rests on a false claim."""
-        now, everyone = verdicts.situation, np.ones((len(self._design.all_arms), 1), dtype=int)
-        field = _Field(everyone > 0, everyone)
-        if now.lasted is not None:
-            field = _Field(now.before == Status.OPEN, now.lasted, self._design.rules[name].closes_arm)
-        return self._wrong(verdicts, name, field)
+        return self._wrong(verdicts, name, self._design.rules[name].closes_arm)
 
-    def _wrong(self, verdicts: Verdicts, name: str, field: _Field) -> Array:
+    def _field(self, verdicts: Verdicts, quantity: str, closing: bool) -> _Field:
+        now, everyone = verdicts.about(quantity), np.ones((len(self._design.all_arms), 1), dtype=int)
+        if now.lasted is None:
+            return _Field(everyone > 0, everyone)
+        return _Field(now.before == Status.OPEN, now.lasted, closing)
+
+    def _wrong(self, verdicts: Verdicts, name: str, closing: bool) -> Array:
         rules, wrong = verdicts.design.rules, np.zeros((1, 1), dtype=bool)
         for part in rules[name].claimed:
-            false = (
-                self._wrong(verdicts, part, field) if part in rules else self._part(name, part, field) == 0
-            )
+            if part in rules:
+                false = self._wrong(verdicts, part, closing)
+            else:
+                false = self._part(name, part, self._field(verdicts, part, closing)) == 0
             wrong = wrong | (verdicts.part(name, part) & false)
         return self._own_arm(name, wrong)
 

@@ -21,12 +21,14 @@ from trialkit.grammar.shell import shell_word
 from trialkit.run.runner import Runner
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Predictive
+from trialkit.spec.split import split
 from trialkit.spec.trial import Trial
 from trialkit.spreadsheet import to_csv
 from trialkit.trial.arms import Status
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.ending import reasons
 from trialkit.trial.multiplicity import Rejected
+from trialkit.trial.subgroups import closures
 
 
 def export_trial(
@@ -103,6 +105,7 @@ def as_frame(
             cells = [cell if cell in (labels or {}) else cell.replace(".", ",") for cell in cells]
         return np.where(known, cells, "")
 
+    design = split(design)
     data, outcome, n_visits = design.data, design.outcome, len(design.outcome.visits)
     table: dict[str, Any] = {"id": np.arange(1, len(dataset.arm) + 1)}
     table["arm"] = labelled(np.array(design.all_arms)[dataset.arm], data.arms)
@@ -121,7 +124,10 @@ def as_frame(
     flags = {"dropout": ~dataset.pending & (dataset.visits < n_visits)}
     for arm, column in columns.recruiting_columns(design).items():
         flags[column] = dataset.concurrent[design.all_arms.index(arm)]
-    flags["arm_closed"] = dataset.status[dataset.arm] > Status.OPEN
+    status = dataset.status[dataset.arm]
+    if dataset.local is not None and len(dataset.local):
+        status = dataset.local[dataset.subgroup, dataset.arm]
+    flags["arm_closed"] = status > Status.OPEN
     wanted = {"dropout": design.dropout or flags["dropout"].any(), "arm_closed": design.arms_can_close}
     for column, values in flags.items():
         if wanted.get(column, True) or column in data.columns:
@@ -131,7 +137,7 @@ def as_frame(
     if nearest_look(design, dataset, final_look) != look or "analysis_look" in data.columns:
         table["analysis_look"] = look
     if design.arms_can_close or "arm_status" in data.columns:
-        table["arm_status"] = [Status(status).name.lower() for status in dataset.status[dataset.arm]]
+        table["arm_status"] = [Status(each).name.lower() for each in status]
     for member, column in columns.rejected_columns(design).items():
         if design.n_looks > 1 or column in data.columns:
             own = dataset.arm * design.per_arm(member)
@@ -165,7 +171,13 @@ def _command(trial: Trial, name: str, path: Path, dataset: Dataset) -> str:
     for override in trial.overrides:
         words += ["--set", override]
     # An arm that closed with nobody in it has no row that could say so.
-    for index, arm in enumerate(trial.designs[name].all_arms):
-        if dataset.status[index] > Status.OPEN and index not in dataset.arm:
-            words += [f"--{Status(dataset.status[index]).name.lower()}", arm]
+    design = trial.designs[name]
+    places = closures(design, dataset.status, dataset.local)
+    for index, arm in enumerate(design.all_arms):
+        own = {arm: dataset.arm == index}
+        for layer, subgroup in enumerate(design.subgroups if design.closes_by_subgroup else ()):
+            own[f"{arm}.{subgroup}"] = own[arm] & (dataset.subgroup == layer)
+        for place in filter(places.__contains__, own):
+            if not all(rows.any() for key, rows in own.items() if place in (key, arm)):
+                words += [f"--{places[place].name.lower()}", place]
     return " ".join(map(shell_word, words))

@@ -21,6 +21,7 @@ from trialkit.spec.design import Design
 from trialkit.spec.logic import is_combined
 from trialkit.spec.quantities import Forecast
 from trialkit.spec.rules import Rule
+from trialkit.spec.split import copies
 from trialkit.trial.ending import Course, replay
 from trialkit.trial.loop import Record
 
@@ -91,7 +92,7 @@ def against_fixed(results: Results, name: str, fixed: Fixed, rule: str | None = 
     source = results._source
     assert isinstance(source, SimulatedTrials)
     correlated = correlation(results._calibration(name), fixed.calibrated)
-    last = fixed.summary[(fixed.summary["arm"] == "") & (fixed.summary["name"] == "")]
+    last = fixed.summary[(fixed.summary[["arm", "name", "subgroup"]] == "").all(axis=1)]
     shifts = last.set_index(["scenario", "configuration", "measure"])["threshold_shift"].to_dict()
     rows = []
     for theirs in fixed.runs:
@@ -135,7 +136,7 @@ def _replays(
 def _endings(simulator: Simulator, run: Run, design: Design, rule: str | None) -> dict[str, Array]:
     batches = []
     for _, record, course in _replays(simulator, [run], design):
-        claims = [course.fired[rule]] if rule else list(course.won.values())
+        claims = [course.fired[each] for each in copies(design, rule)] or list(course.won.values())
         at_end = course.last, np.arange(len(course.last))
         batch = {
             "success": np.any([each.any(axis=(0, 1)) for each in claims], axis=0),
@@ -154,8 +155,16 @@ def _rejudged(
         claims = Claims(design, run.truth)
         found = decisions(design, claims, record, course)
         if rule:
-            wrong = [claims.wrong(verdicts, rule) for verdicts in course.verdicts]
-            false = np.array([(a & b).any(axis=0) for a, b in zip(course.fired[rule], wrong, strict=True)])
+            false = np.any(
+                [
+                    [
+                        (fired & claims.wrong(verdicts, each)).any(axis=0)
+                        for fired, verdicts in zip(course.fired[each], course.verdicts, strict=True)
+                    ]
+                    for each in copies(design, rule)
+                ],
+                axis=0,
+            )
             found["success", "", ""], found["false_success", "", ""] = (
                 found["met_by", rule, ""],
                 so_far(false),

@@ -20,7 +20,10 @@ def frontier(
     if sweep.empty or effective.empty or not configurations["claims"].isin(["false", "mixed"]).any():
         raise InputError("A frontier needs a `sweep`, a configuration with an effect and one without.")
     paths, place = list(design.sweep), ["scenario", "configuration"]
-    rows = sweep[(sweep["arm"] == "") & sweep["measure"].isin(["false_success", "success", "enrolled"])]
+    rows = sweep[
+        (sweep["arm"] + sweep["subgroup"] == "")
+        & sweep["measure"].isin(["false_success", "success", "enrolled"])
+    ]
     # Points may differ in their number of looks.
     rows = rows.drop_duplicates([*paths, *place, "measure"], keep="last")
     chosen = rows.merge(effective[place].head(1))

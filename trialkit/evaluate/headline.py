@@ -44,7 +44,8 @@ def headline(results: Results) -> str:
 
 def _table(results: Results, name: str) -> pd.DataFrame:
     design, summary = results.designs[name], results.summary
-    rows = summary[(summary["design"] == name) & (summary["look"] == design.n_looks) & (summary["arm"] == "")]
+    rows = summary[(summary["design"] == name) & (summary["look"] == design.n_looks)]
+    rows = rows[rows["arm"] + rows["subgroup"] == ""]
     configurations = results.configurations[results.configurations["design"] == name]
     shown = [*_CHANCES, *(["false_success"] if (configurations["claims"] == "mixed").any() else []), *_MEANS]
     if not any(rule.then in ("succeed", "graduate") for rule in design.rules.values()):

@@ -1,4 +1,7 @@
-"""What is measured of each trial at each look. A measure's key is (measure, name, arm)."""
+"""What is measured of each trial at each look. A measure's key is (measure, name, arm).
+
+For a measure of one subgroup, the key ends with that too.
+"""
 
 import numpy as np
 
@@ -7,18 +10,20 @@ from trialkit.evaluate.claims import Claims, true_effect
 from trialkit.outcomes.comparison import Comparison
 from trialkit.outcomes.truth import Truth
 from trialkit.spec.design import Design
+from trialkit.spec.split import Split, copies, origin, split
 from trialkit.trial.arms import Status, experimental
 from trialkit.trial.ending import Course, confirmed, entries, reasons
 from trialkit.trial.loop import Record
 from trialkit.trial.quantities import compared_arms
 
-Key = tuple[str, str, str]
+Key = tuple[str, ...]
 Measures = dict[Key, Array]
 """Each is (looks, trials)."""
 
 
 def readings(design: Design, truth: Truth, record: Record) -> Measures:
     """Measures of the data and the fits, which no stopping rule changes. Not carried past a trial's end."""
+    design = split(design)
     found: Measures = {}
     for measure in ("enrolled", "analysed"):
         found[measure, "", ""] = record[measure].sum(axis=1)
@@ -46,54 +51,95 @@ def readings(design: Design, truth: Truth, record: Record) -> Measures:
     if "events" in record:
         found["events", "", ""] = record["events"].sum(axis=1)
         found |= by_arm(design, "events", "", record["events"])
-    return found
+    for index, subgroup in enumerate(design.subgroups if isinstance(design, Split) else ()):
+        enrolled = record["local_enrolled"][:, index]
+        own = {("enrolled", "", ""): enrolled.sum(axis=1), **by_arm(design, "enrolled", "", enrolled)}
+        found |= _in(subgroup, own)
+    return _as_written(design, found)
 
 
 def decisions(design: Design, claims: Claims, record: Record, course: Course) -> Measures:
     """Measures of what the rules did."""
-    look = np.arange(design.n_looks)[:, None]
+    design, look = split(design), np.arange(design.n_looks)[:, None]
     found: Measures = {("reached", "", ""): (course.last >= look) & ~record["skipped"]}
     for name, fired in course.fired.items():
         found |= _any_and_by_arm(design, "met", name, fired)
         found |= _any_and_by_arm(design, "met_by", name, so_far(fired))
-    won = wrong = np.zeros((design.n_looks, 1, len(course.last)), dtype=bool)
-    graduations = np.zeros((2, *record["open"].shape), dtype=bool) if course.won else None
+    false = {
+        name: np.array([wins[i] & claims.wrong(verdicts, name) for i, verdicts in enumerate(course.verdicts)])
+        for name, wins in course.won.items()
+    }
     known = claims.kind() != "unknown"
-    for name, wins in course.won.items():
-        false = np.array(
-            [wins[i] & claims.wrong(verdicts, name) for i, verdicts in enumerate(course.verdicts)]
-        )
-        won, wrong = won | wins, wrong | false
-        if graduations is not None and design.rules[name].then == "graduate":
-            graduations |= np.array([wins & ~false, false])
-    found |= _any_and_by_arm(design, "success", "", so_far(won))
-    if known:
-        found["false_success", "", ""] = so_far(wrong).max(axis=1)
-    if known and graduations is not None and any(rule.then == "graduate" for rule in design.rules.values()):
-        counts = graduations.sum(axis=2).cumsum(axis=1)
-        found["true_graduations", "", ""], found["false_graduations", "", ""] = counts
+    found |= _successes(design, course, false, known)
     ended = course.last <= look
     for index, reason in enumerate(reasons(design)):
         found["ended", reason, ""] = ended & (course.reason == index)
-    if design.final_analysis:
-        holds = confirmed(design, record, course)
-        found["confirmed", "", ""] = ended & holds.any(axis=0)
-        found["reversed", "", ""] = ended & _reversed(design, course, holds)
+    for rule in copies(design, design.final_analysis):
+        holds, subgroup = confirmed(design, record, course, rule), origin(design, rule)[1]
+        for measure, flags in (
+            ("confirmed", holds.any(axis=0)),
+            ("reversed", _reversed(design, course, rule, holds)),
+        ):
+            found[measure, "", ""] = (ended & flags) | found.get((measure, "", ""), False)
+            found |= _in(subgroup, {(measure, "", ""): ended & flags}) if subgroup else {}
     unread = np.zeros(ended.shape, dtype=bool)
     for index, verdicts in enumerate(course.verdicts):
         for gaps in verdicts.unread().values():
             unread[index] |= gaps.any(axis=0)
     found["missing_statistic", "", ""] = so_far(unread & (course.last >= look))
+    for subgroup in design.subgroups if isinstance(design, Split) else ():
+        if own := {name: each for name, each in false.items() if design.rules[name].subgroup == subgroup}:
+            found |= _in(subgroup, _successes(design, course, own, known))
+    return _as_written(design, found, "met", "met_by", "ended")
+
+
+def _successes(design: Design, course: Course, false: dict[str, Array], known: bool) -> Measures:
+    """Those of the rules in `false`, which has where each one's success was an error."""
+    won = wrong = np.zeros((design.n_looks, 1, len(course.last)), dtype=bool)
+    # An arm can graduate once in each subgroup.
+    graduations: dict[str | None, Array] = {}
+    for name, errors in false.items():
+        rule, wins = design.rules[name], course.won[name]
+        won, wrong = won | wins, wrong | errors
+        if rule.then == "graduate":
+            graduations[rule.subgroup] = np.array([wins & ~errors, errors]) | graduations.get(
+                rule.subgroup, False
+            )
+    found = _any_and_by_arm(design, "success", "", so_far(won))
+    if known:
+        found["false_success", "", ""] = so_far(wrong).max(axis=1)
+    if known and graduations:
+        counts = np.sum([each.sum(axis=2) for each in graduations.values()], axis=0).cumsum(axis=1)
+        found["true_graduations", "", ""], found["false_graduations", "", ""] = counts
     return found
 
 
-def _reversed(design: Design, course: Course, holds: Array) -> Array:
+def _in(subgroup: str, measures: Measures) -> Measures:
+    return {(*key, subgroup): values for key, values in measures.items()}
+
+
+def _as_written(design: Design, measures: Measures, *in_any: str) -> Measures:
+    """Under the file's own names. Those `in_any` are also given for any subgroup at all."""
+    found: Measures = {}
+    for key, values in measures.items():
+        name, subgroup = origin(design, key[1])
+        if subgroup:
+            whole = (key[0], name, key[2])
+            found |= {whole: values | found.get(whole, False)} if key[0] in in_any else {}
+            key = (*whole, subgroup)
+        found[key] = values
+    return found
+
+
+def _reversed(design: Design, course: Course, rule: str, holds: Array) -> Array:
     """(trials,): whether a success before the last look is one that the final analysis does not bear out."""
     found = np.zeros(len(course.last), dtype=bool)
-    rule = design.final_analysis or ""
+    subgroup = origin(design, rule)[1]
     own = design.closed_by(rule) if design.rules[rule].closes_arm else None
     judged = np.array([[own in (None, arm)] for arm in design.all_arms])
-    for wins in course.won.values():
+    for name, wins in course.won.items():
+        if subgroup and design.rules[name].subgroup not in (None, subgroup):
+            continue
         early = np.asarray(wins[:-1].any(axis=0))
         if len(early) > 1 and len(holds) > 1:
             found |= (early & judged & ~holds).any(axis=0)
@@ -104,6 +150,7 @@ def _reversed(design: Design, course: Course, holds: Array) -> Array:
 
 def states(design: Design, record: Record, course: Course) -> Measures:
     """What a table of single trials adds: each quantity, its interval and each arm's status."""
+    design = split(design)
     found: Measures = {}
     for name in design.quantities:
         values = np.array([verdicts.values[name] for verdicts in course.verdicts])
@@ -114,7 +161,9 @@ def states(design: Design, record: Record, course: Course) -> Measures:
     if design.arms_can_close:
         words = np.array([status.name.lower() for status in Status], dtype=object)
         found |= by_arm(design, "status", "", words[record["status"]])
-    return found
+        for subgroup, status in zip(design.subgroups, record["local_status"].swapaxes(0, 1), strict=False):
+            found |= _in(subgroup, by_arm(design, "status", "", words[status]))
+    return _as_written(design, found)
 
 
 def by_arm(design: Design, measure: str, name: str, values: Array, single: str | None = None) -> Measures:

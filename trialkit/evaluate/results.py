@@ -85,12 +85,14 @@ class Results:
         configuration: int | None = None,
         look: int | Literal["last"] | None = "last",
         arm: str | None = "",
+        subgroup: str | None = "",
     ) -> pd.DataFrame:
         """Rows of `summary`: by default at the last look and for the whole trial. None means any."""
         rows = _matching(self.summary, measure=measure, name=name, design=design, scenario=scenario)
         if look == "last":
             rows = rows[rows["look"] == rows["design"].map({k: d.n_looks for k, d in self.designs.items()})]
         rows = _matching(rows, configuration=configuration, look=None if look == "last" else look, arm=arm)
+        rows = _matching(rows, subgroup=subgroup)
         return rows.reset_index(drop=True)
 
     def rule(self, name: str, **where: Any) -> pd.DataFrame:
@@ -188,7 +190,7 @@ class Results:
         if isinstance(criterion, str) and "threshold_shift" in self.summary:
             rows = _matching(self.summary, **dict(zip(PLACE, place, strict=True)), look=design.n_looks)
             for row in rows[~rows["measure"].isin(_NOT_CARRIED)].itertuples():
-                if column_name((row.measure, row.name, row.arm)) == criterion:
+                if column_name((row.measure, row.name, row.arm, row.subgroup)) == criterion:
                     return float(row.threshold_shift)
         if (calibrated := self._calibration(place[0])) is None:
             return 0.0

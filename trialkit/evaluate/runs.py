@@ -115,7 +115,7 @@ class Simulator:
 
 
 def _with_effects(run: Run, record: Record) -> list[str]:
-    return [name for name in run.design.quantities if f"effect {name}" in record]
+    return [name for name in run.needs.names if f"effect {name}" in record]
 
 
 def _place(run: Run) -> tuple[int, int]:

@@ -12,6 +12,7 @@ from trialkit.evaluate.runs import Run, Simulator
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Forecast, Statistic
 from trialkit.spec.rescaling import size_column, size_of, size_step, sizes_to_try, with_size
+from trialkit.spec.split import split
 
 _CURVE_POINTS = 7
 _MOST_SCANNED = 40
@@ -141,7 +142,7 @@ def _power(simulator: Simulator, design: Design, scenario: str) -> _Point:
 
 def _tooth(simulator: Simulator, run: Run) -> float:
     """Power drops when a value that many trials share stops passing, so ties show how deep a tooth can be."""
-    design = run.design
+    design = split(run.design)
     _, record, course = next(simulator.courses(run, _TRIALS_FOR_TIES))
     n_trials, most = len(course.last), 0
     for name in design.behind(*run.claims.winners):

@@ -39,6 +39,9 @@ def load_results(folder: str | PathLike[str]) -> Results:
                 raise _mixed(path)
         tables = {name: pd.DataFrame() for name in TABLES}
         tables |= {name: read_csv(path, manifest["tables"][name]) for name, path in saved.items()}
+        for name in {"summary", "sweep"} & saved.keys():
+            if "subgroup" not in tables[name]:  # The first releases had no such column.
+                tables[name]["subgroup"] = pd.Series("", tables[name].index, "str")
         as_written, as_run = (
             {name: Design.model_validate(design) for name, design in manifest[key].items()}
             for key in ("designs", "designs_as_run")
@@ -82,7 +85,7 @@ def _mark_of(trials: Path) -> bytes | None:
 def _agree(trials: Path, summary: pd.DataFrame, designs: dict[str, Design]) -> bool:
     """For results without checksums: whether the summary is of these trials, and they of these designs."""
     rows = summary[summary["measure"].isin(_MEANS_OF_TRIALS)]
-    rows = rows.assign(column=list(map(column_name, rows[["measure", "name", "arm"]].to_numpy())))
+    rows = rows.assign(column=list(map(column_name, rows[["measure", "name", "arm", "subgroup"]].to_numpy())))
     if not set(rows["column"]) <= set(pq.read_schema(trials).names) or set(rows["design"]) != set(designs):
         return False
     for name, design in designs.items():

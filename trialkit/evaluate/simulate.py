@@ -72,6 +72,8 @@ def simulate(
         tables["calibration"]["correlations"] = tables["calibration"]["design"].map(correlations)
     elif not tables["sweep"]["threshold_shift"].any():
         del tables["summary"]["threshold_shift"], tables["sweep"]["threshold_shift"]
+    for table in (tables["summary"], tables["sweep"]):
+        table["subgroup"] = table.pop("subgroup")
     source = SimulatedTrials(Simulator(runner, trial.plugins), runs)
     return Results(trial, designs, tables, source, searched)
 
@@ -144,7 +146,7 @@ def _rows(name: str, run: Run, columns: dict[str, Array], settled: Settled) -> d
             ("threshold", design.calibrate.threshold, settled.calibrated.threshold, settled.calibrated.mcse)
         )
     for row in found:
-        values: tuple[Any, ...] = (design.n_looks, "", *row, design.n_trials, 0.0)
+        values: tuple[Any, ...] = (design.n_looks, "", *row, design.n_trials, "", 0.0)
         columns = {
             key: np.append(column, value)
             for (key, column), value in zip(columns.items(), values, strict=True)

@@ -41,7 +41,7 @@ class Totals:
         if readings is not None and last is not None:
             sums = np.concatenate([sums, readings.sums(last)], axis=1)
             self._keys += readings.keys
-            self._is_share += [measure in _SHARES for measure, _, _ in readings.keys]
+            self._is_share += [measure in _SHARES for measure, *_ in readings.keys]
         self._sums = self._sums + sums
 
     @np.errstate(divide="ignore", invalid="ignore")
@@ -52,7 +52,7 @@ class Totals:
         spread = squares / count - estimate**2
         spread[spread < 1e-13 * estimate**2] = 0
         mcse = np.sqrt(spread / np.where(np.array(self._is_share)[:, None], count, count - 1))
-        measure, name, arm = np.array(self._keys, dtype=object).T
+        measure, name, arm, subgroup = np.array([(*key, "")[:4] for key in self._keys], dtype=object).T
         rooted = measure == "rmse"
         estimate[rooted] = np.sqrt(estimate[rooted])
         mcse[rooted] /= np.maximum(2 * estimate[rooted], 1e-300)
@@ -65,6 +65,7 @@ class Totals:
             "estimate": estimate[row, look],
             "mcse": mcse[row, look],
             "n_trials": count[row, look].astype(int),
+            "subgroup": subgroup[row],
         }
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from trialkit.evaluate.measures import Key, decisions, readings, states
 from trialkit.evaluate.runs import Run, Simulator
+from trialkit.spec.split import origin, split
 from trialkit.trial.ending import Course, reasons
 from trialkit.trial.loop import Record
 
@@ -46,13 +47,15 @@ def _frame(place: Place, run: Run, first: int, record: Record, course: Course, f
         trial, look = np.repeat(trials, design.n_looks), np.tile(np.arange(design.n_looks), len(trials))
     at_look, carried = (each * len(trials) + trial for each in (look, np.minimum(look, course.last[trial])))
     reason = np.where(look >= course.last[trial], course.reason[trial] + 1, 0)
+    written_out = split(design)
+    ways = [origin(written_out, way)[0] for way in reasons(design)]
     columns = {
         "design": place[0],
         "scenario": place[1],
         "configuration": place[2],
         "trial": first + trial + 1,
         "look": look + 1,
-        "ended": pd.array(["", *reasons(design)], dtype="str").take(reason),
+        "ended": pd.array(["", *ways], dtype="str").take(reason),
     }
     for measures, index in (
         (decisions(design, run.claims, record, course), at_look),

@@ -19,7 +19,7 @@ class Comparison(Scaled):
     than: Name | float | tuple[Name, ...]
     """An arm, a list of arms (jointly) or a number."""
     subgroup: Name | None = None
-    """Use only this subgroup's participants."""
+    """Use only this subgroup's participants, or `each` for one value per subgroup."""
     concurrent: bool = False
     """Fit the model to `arm` and `than` alone, from those randomised while `arm` was recruiting."""
     while_open: bool = False

@@ -228,7 +228,9 @@ def _bubbles(values: dict[str, Array], title: str, labels: bool) -> Any:
 def has_arm_results(found: Findings) -> bool:
     design = found.design
     adapts = design.allocation.type in ("adaptive", "custom") or design.cap
-    return bool(adapts or any(rule.closes_arm or design.per_arm(name) for name, rule in design.rules.items()))
+    return len(design.all_arms) > 1 and bool(
+        adapts or any(rule.closes_arm or design.per_arm(name) for name, rule in design.rules.items())
+    )
 
 
 def arms(page: Page, found: Findings) -> None:

@@ -23,6 +23,7 @@ from trialkit.spec.paths import leaves
 from trialkit.spec.quantities import Best, Equivalent
 from trialkit.spec.rules import Rule
 from trialkit.spec.spending import planned_thresholds
+from trialkit.spec.split import split
 from trialkit.trial.schedule import draw_schedule
 
 _ACTIONS = {
@@ -62,6 +63,8 @@ def purpose(found: Findings) -> str:
 
 def _asks(design: Design, quantity: Any, label: words.Label) -> str:
     among = f" in the subgroup {label(quantity.subgroup)}" if getattr(quantity, "subgroup", None) else ""
+    if design.has_each_subgroup and getattr(quantity, "subgroup", None) == EACH:
+        among = " in each subgroup"
     if isinstance(quantity, Best):
         return f"which arm is best{among}"
     if isinstance(quantity, Equivalent):
@@ -243,7 +246,7 @@ def scenarios(page: Page, found: Findings) -> None:
 
 
 def _true_values(names: Names, run: Run) -> dict[str, str]:
-    design, truth, given = run.design, run.truth, run.configuration.truth
+    design, truth, given = split(run.design), run.truth, run.configuration.truth
 
     def text(values: Any) -> str:
         shown = [f"{value:z.4g}".replace("-", "−") for value in np.round(np.ravel(values), 10)]

@@ -56,7 +56,8 @@ def with_units(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def for_csv(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.drop(columns=["truth", "kind", "unit", "when"], errors="ignore").reset_index(drop=True)
+    idle = ["subgroup"] * ("subgroup" in rows and not rows["subgroup"].fillna("").ne("").any())
+    return rows.drop(columns=["truth", "kind", "unit", "when", *idle], errors="ignore").reset_index(drop=True)
 
 
 def plotted(names: Names, rows: pd.DataFrame) -> pd.DataFrame:

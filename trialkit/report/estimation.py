@@ -12,6 +12,7 @@ from trialkit.report.findings import PLACE, Findings, extremes
 from trialkit.report.numbers import about, clear_of_many, in_prose
 from trialkit.report.page import Page
 from trialkit.spec.design import Design
+from trialkit.spec.split import split
 from trialkit.trial.quantities import compared_arms
 
 _NOMINAL = 0.95
@@ -26,7 +27,7 @@ def effect_name(design: Design, name: str) -> str:
 
 def estimation(page: Page, found: Findings) -> None:
     design = found.design
-    columns = {heading: found.rows(measure, arm=None) for measure, heading in _COLUMNS.items()}
+    columns = {heading: found.rows(measure, arm=None, subgroup=None) for measure, heading in _COLUMNS.items()}
     estimates = columns["Mean estimate"]
     if estimates.empty:
         _arm_means(page, found)
@@ -35,6 +36,7 @@ def estimation(page: Page, found: Findings) -> None:
     what = " or ".join(dict.fromkeys(effect_name(design, name) for name in quantities))
     how = "posterior mean and 95% credible" if design.model else "observed value and 95% confidence"
     index = ["truth", *["name"] * (len(quantities) > 1), *["arm"] * bool((estimates["arm"] != "").any())]
+    index += ["subgroup"] * bool((estimates["subgroup"] != "").any())
     table, data = beside(found.names, {"True effect": _true_effects(found, estimates)} | columns, index)
     caption = found.caption(
         f"The estimated {what} at the end of the trial, with its root mean squared error (RMSE) "
@@ -75,9 +77,9 @@ def _arm_means(page: Page, found: Findings) -> None:
 
 def _true_effects(found: Findings, estimates: pd.DataFrame) -> pd.DataFrame:
     design, runs = found.design, {run.configuration[:2]: run for run in found.runs}
-    values = []
+    values, written_out = [], split(design)
     for row in estimates.itertuples():
-        quantity = design.quantities[row.name]
+        quantity = written_out.quantities[row.name + f".{row.subgroup}" * bool(row.subgroup)]
         assert isinstance(quantity, Comparison)
         effects = true_effect(runs[row.scenario, row.configuration].truth, design, quantity)
         place = design.all_arms.index(row.arm) if row.arm else next(iter(compared_arms(design, quantity)))
@@ -88,6 +90,7 @@ def _true_effects(found: Findings, estimates: pd.DataFrame) -> pd.DataFrame:
 def _which(found: Findings, row: Any, rows: pd.DataFrame) -> str:
     parts = [found.names.escaped(row.arm)] if row.arm else []
     parts += [found.names.quoted(row.name)] if rows["name"].nunique() > 1 else []
+    parts += [found.names.escaped(row.subgroup)] if row.subgroup else []
     return sentences(f"for {' in '.join(parts)}" * bool(parts), f"if {found.when(row, brief=True)}")
 
 
@@ -105,7 +108,7 @@ def _bias(found: Findings, bias: pd.DataFrame, rmse: pd.DataFrame | None = None)
     if rmse is None:
         return f"{text}."
     text += ", which exaggerates the effect" * _exaggerates(found, worst)
-    keys = [*PLACE, "name", "arm"]
+    keys = [*PLACE, "name", "arm", "subgroup"]
     spread = rmse.set_index(keys)["estimate"][tuple(getattr(worst, key) for key in keys)]
     share = abs(worst.estimate) / spread
     weight = "small beside" if share < _SMALL_BIAS else "a real part of"
@@ -115,7 +118,9 @@ def _bias(found: Findings, bias: pd.DataFrame, rmse: pd.DataFrame | None = None)
 def _exaggerates(found: Findings, bias: Any) -> bool:
     if found.design.scale(found.design.quantities[bias.name]).power:
         return False
-    true = found.at(bias, "estimate", bias.name, arm=bias.arm).estimate - bias.estimate
+    true = (
+        found.at(bias, "estimate", bias.name, arm=bias.arm, subgroup=bias.subgroup).estimate - bias.estimate
+    )
     return bool(abs(true) > 1e-6 and true * bias.estimate > 0)
 
 

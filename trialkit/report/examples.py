@@ -26,6 +26,8 @@ from trialkit.report.theme import GREY
 from trialkit.run.environment import fingerprint
 from trialkit.run.memo import remembered, source_of
 from trialkit.spec.spending import planned_thresholds
+from trialkit.spec.split import copies, origin, split
+from trialkit.trial.arms import Status, exhausted
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.ending import Course, reasons, replay
 from trialkit.trial.evidence import EVERYONE, Analyst
@@ -137,7 +139,7 @@ def _split(row: dict[str, Any]) -> dict[str, Any]:
     for heading, cell in row.items():
         parts = (
             re.fullmatch(r"(\S+) \((\S+) to (\S+)\)", str(cell))
-            if heading not in ("Arm", "Rules met")
+            if heading not in ("Subgroup", "Arm", "Rules met")
             else None
         )
         headings = (heading, f"{heading}, lower", f"{heading}, upper")
@@ -146,7 +148,7 @@ def _split(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _story(found: Findings, example: Example) -> str:
-    design, last, names = found.design, example.n_looks - 1, found.names
+    design, last, names = split(found.design), example.n_looks - 1, found.names
     reason = reasons(design)[example.course.reason[example.trial]]
     enrolled = counted(int(example.record["enrolled"][last, :, example.trial].sum()), "participant")
     when = "at the last look" if example.n_looks == design.n_looks else f"at look {example.n_looks}"
@@ -163,37 +165,59 @@ def _story(found: Findings, example: Example) -> str:
 
 
 def _table(found: Findings, example: Example) -> pd.DataFrame:
-    """A row for each look and, if some quantity is per arm, for each open arm."""
-    by_arm = any(found.design.per_arm(name) for name in found.design.quantities)
-    rows = []
+    """A row for each look and, if some quantity is per subgroup or per arm, for each that is open."""
+    design, rows = found.design, []
+    by_arm = any(design.per_arm(name) for name in design.quantities)
     for look in range(example.n_looks):
-        arms = np.flatnonzero(example.record["open"][look, :, example.trial]).tolist() if by_arm else [None]
-        rows += [_row(found, example, look, arm, first=arm == arms[0]) for arm in arms]
+        whole, local = (example.record[key][look, ..., example.trial] for key in ("before", "local_before"))
+        places = [
+            (subgroup, arm)
+            for index, subgroup in enumerate(design.subgroups if design.has_each_subgroup else [""])
+            if not exhausted(design, (status := local[index] if subgroup and len(local) else whole)[:, None])
+            for arm in (np.flatnonzero(status == Status.OPEN).tolist() if by_arm else [None])
+        ]
+        rows += [_row(found, example, look, place, places) for place in places]
     return pd.DataFrame(rows)
 
 
-def _row(found: Findings, example: Example, look: int, arm: int | None, first: bool) -> dict[str, Any]:
-    design, label = found.design, found.names.label
+def _row(
+    found: Findings, example: Example, look: int, place: tuple[str, Any], places: list[tuple[str, Any]]
+) -> dict[str, Any]:
+    design, label, (subgroup, arm) = found.design, found.names.label, place
     now = {key: values[look, ..., example.trial] for key, values in example.record.items()}
 
-    def own(values: Array) -> Any:
-        """The arm's entry on the last axis. One for the whole trial goes in the look's first row."""
-        return values[..., arm] if values.shape[-1] > 1 else values[..., 0] if first else None
+    def own(name: str, entries: dict[str, Array], prefix: str = "") -> Any:
+        """This row's entry on the last axis. One that several rows share goes in the first of them."""
+        each = design.per_subgroup(name)
+        values = entries[prefix + name + f".{subgroup}" * each]
+        by_arm = values.shape[-1] > 1 and arm is not None
+        sharing = [
+            other
+            for other in places
+            if (other[0] == subgroup or not each) and (other[1] == arm or not by_arm)
+        ]
+        return None if place != sharing[0] else values[..., arm] if by_arm else values.max(axis=-1)
 
     row: dict[str, Any] = {"Look": look + 1}
     row |= {"Week": f"{now['weeks']:.1f}"} if design.recruitment else {}
+    row |= {"Subgroup": label(subgroup)} if subgroup else {}
     row |= {} if arm is None else {"Arm": label(design.all_arms[arm])}
-    for measure in ["enrolled"] * bool(design.recruitment or design.dropout) + ["analysed"]:
-        row[measure.title()] = number(now[measure].sum() if arm is None else now[measure][arm])
-    estimated = [name for name in design.quantities if f"effect {name}" in now]
+    counts = {
+        each: now[each] for each in ["enrolled"] * bool(design.recruitment or design.dropout) + ["analysed"]
+    }
+    if subgroup:
+        counts = {"enrolled": now["local_enrolled"][list(design.subgroups).index(subgroup)]}
+    for measure, count in counts.items():
+        row[measure.title()] = number(count.sum() if arm is None else count[arm])
+    estimated = [name for name in design.quantities if f"effect {copies(design, name)[0]}" in now]
     for name in estimated[:2]:
         heading = effect_name(design, name).capitalize() + f", {label(name)}" * (len(estimated) > 1)
-        row[heading] = _interval(own(now[f"effect {name}"]))
+        row[heading] = _interval(own(name, now, "effect "))
+    values = select(example.course.verdicts[look].values, example.trial)
     for name in design.quantities:
-        value = own(example.course.verdicts[look].values[name][:, example.trial])
-        row[f"“{label(name)}”"] = "" if value is None else probability(value, 4)
+        row[f"“{label(name)}”"] = "" if (value := own(name, values)) is None else probability(value, 4)
     fired = {name: each[look, :, example.trial] for name, each in example.course.fired.items()}
-    met = [label(name) for name, each in fired.items() if (each.any() if arm is None else own(each))]
+    met = [label(name) for name in design.rules if own(name, fired)]
     return row | {"Rules met": listing(met) if met else ""}
 
 
@@ -206,9 +230,11 @@ def _interval(effect: Any) -> str:
 
 
 def _paths(page: Page, found: Findings, chosen: list[Example]) -> Reference | None:
-    design, label, rows = found.design, found.names.label, []
+    design, label, rows = split(found.design), found.names.label, []
     by_arm = [name for name in design.quantities if design.per_arm(name)][:1]
     drawn = by_arm or list(design.quantities)
+    if each := [name for name in found.design.quantities if found.design.per_subgroup(name)]:
+        drawn, by_arm = copies(design, each[0]), []
     for example in chosen:
         for look in range(design.n_looks):
             for name, rule in design.rules.items():
@@ -217,7 +243,9 @@ def _paths(page: Page, found: Findings, chosen: list[Example]) -> Reference | No
                     rows.append({"panel": example.label, "look": look + 1, "limit": limit})
             for name in drawn if look < example.n_looks else ():
                 for row, value in enumerate(example.course.verdicts[look].values[name][:, example.trial]):
-                    key = design.all_arms[row] if by_arm else name
+                    key = design.all_arms[row] if by_arm else origin(design, name)[1] or name
+                    if each and design.per_arm(name) and len(design.all_arms) > 1 + bool(design.control):
+                        key = f"{design.all_arms[row]}.{key}"
                     if np.isfinite(value):
                         rows.append({"panel": example.label, "look": look + 1, "key": key, "value": value})
     data = pd.DataFrame(rows, columns=["panel", "look", "limit", "key", "value"])
@@ -226,7 +254,7 @@ def _paths(page: Page, found: Findings, chosen: list[Example]) -> Reference | No
         return None
     data["series"] = keys.map(label)
     style = series(found.names, data["series"].dropna(), keys if by_arm else None)
-    what = label(drawn[0]) if len(drawn) == 1 else "Probability"
+    what = label((each or drawn)[0]) if each or len(drawn) == 1 else "Probability"
     base = alt.Chart().encode(alt.X("look:O", title="Look", axis=alt.Axis(labelOverlap=True)))
     path = base.transform_filter("isValid(datum.value)").encode(
         alt.Y("value:Q", title=what, scale=alt.Scale(domain=[0, 1])),

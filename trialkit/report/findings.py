@@ -87,12 +87,14 @@ class Findings:
         *,
         look: Any = "last",
         arm: str | None = "",
+        subgroup: str | None = "",
         among: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
         """As `Results.measure`, with `truth` and `kind`, and perhaps empty. `among` is another summary."""
         rows = self.summary if among is None else among.assign(design=self.name)
         look = rows["look"].max() if look == "last" else look
-        for column, value in {"measure": measure, "name": name, "look": look, "arm": arm}.items():
+        wanted = {"measure": measure, "name": name, "look": look, "arm": arm, "subgroup": subgroup}
+        for column, value in wanted.items():
             rows = rows if value is None else rows[rows[column] == value]
         return self.truths.merge(rows, on=PLACE)
 

@@ -122,7 +122,12 @@ class Interim:
     def rules(self) -> None:
         # The quantities as they were computed here, with their extra completions.
         design, label = self.design, self.names.escaped
-        computed = design.model_copy(update={"quantities": self.analysis._evidence.design.quantities})
+        finer = {
+            name: each.model_copy(update={"draws": self.analysis.completions})
+            for name, each in design.quantities.items()
+            if each.type == "predictive"
+        }
+        computed = design.model_copy(update={"quantities": design.quantities | finer})
         items = [design_words.describe_quantity(computed, name, label) for name in design.quantities]
         items += [design_words.describe_multiplicity(design, label)]
         items += [design_words.describe_rule(design, name, label) for name in design.rules]

@@ -35,13 +35,16 @@ def posteriors(analysis: Analysis, names: Names) -> Any:
     """The density of each effect behind a posterior probability; without any, of each arm's mean."""
     design, evidence, panels = analysis.design, analysis._evidence, {}
     for row in analysis.quantities.dropna(subset="estimate").itertuples():
-        quantity = design.quantities[row.name]
+        quantity = analysis._split.quantities[row.name + f".{row.subgroup}" * bool(row.subgroup)]
         if isinstance(quantity, Better | NoWorse):
             arm = design.all_arms.index(row.arm or quantity.arm)
             view = view_of(design, quantity, arm)
             scale, sign, posterior = design.scale(quantity), design.outcome.sign, evidence.posterior(view)
             curve = _density(posterior, contrast_of(design, quantity, arm, view), scale, sign)
-            panel = (effect_name(design, row.name, row.arm), scale.oriented(design.bound(quantity), sign))
+            panel = (
+                effect_name(design, row.name, row.arm, row.subgroup),
+                scale.oriented(design.bound(quantity), sign),
+            )
             panels[panel] = curve.assign(arm=names.label(design.all_arms[arm]))
     if not panels:
         curves = []

@@ -64,18 +64,21 @@ class Lookup:
         scenario: Some = None,
         look: int | str | None = "last",
         arm: str | None = "",
+        subgroup: str | None = "",
         sweep: bool = False,
     ) -> Estimates:
         """The mean of a measure, such as `enrolled`, or of a function that gives a number for each trial.
 
         It is for every design and scenario unless some are named, at the last look, and for the whole
-        trial; a `look` or `arm` of None means each. With `sweep` it is for each point of a design's sweep.
+        trial; a `look`, `arm` or `subgroup` of None means each. With `sweep` it is for each point of a sweep.
         """
         designs = chosen("design", design, [entry.columns.get("design", "") for entry in self._entries])
         entries = [entry for entry in self._entries if entry.columns.get("design", "") in designs]
         asked: list[Any] = [what] if isinstance(what, str) or callable(what) else list(what or ())
         parts = [
-            _rows(entry.findings, each, name, look, arm, sweep).assign(**entry.columns)
+            _rows(entry.findings, each, name, sweep, look=look, arm=arm, subgroup=subgroup).assign(
+                **entry.columns
+            )
             for entry in entries
             for each in asked
         ]
@@ -87,6 +90,7 @@ class Lookup:
             rows = rows[rows["scenario"].isin(chosen("scenario", scenario, rows["scenario"]))]
         keys = [*dict.fromkeys(key for entry in entries for key in entry.columns), *PLACE]
         keys += ["look"] * (look is None) + ["arm"] * (arm is None) + ["measure"] * (len(asked) > 1)
+        keys += ["subgroup"] * (subgroup is None)
         keys += ["name"] * (name is None and rows["name"].nunique() > 1)
         if sweep:
             keys += dict.fromkeys(path for entry in entries for path in _swept(entry.findings()))
@@ -127,12 +131,14 @@ def _swept(found: Findings) -> list[str]:
 
 
 def _rows(
-    findings: Callable[..., Findings], what: Any, name: str | None, look: Any, arm: str | None, sweep: bool
+    findings: Callable[..., Findings], what: Any, name: str | None, sweep: bool, **where: Any
 ) -> pd.DataFrame:
     found = findings()
     if callable(what):
         rows = found.truths.merge(found.results.criterion(what, design=found.name))
-        return _described(found, rows.assign(look=found.design.n_looks, arm="", measure=""), what)
+        return _described(
+            found, rows.assign(look=found.design.n_looks, arm="", subgroup="", measure=""), what
+        )
     if what == "assurance":
         rows = found.table("assurance").assign(measure=what, name="", scenario="", unit="chance")
         return rows.assign(terms=[{Source(mcse): 1.0} for mcse in rows.get("mcse", ())])
@@ -144,10 +150,10 @@ def _rows(
         found = findings(rule=name)
     among = found.table("sweep" if sweep else "summary")
     if what == "false_success":
-        rows = found.rows(what, look=look, arm=arm, among=among if sweep or not found.rule else None)
+        rows = found.rows(what, **where, among=among if sweep or not found.rule else None)
         rows = rows[rows["kind"].isin(["false", "mixed"])]
         return _described(found, rows, paired=not sweep and not found.rule)
-    rows = found.rows(what, name, look=look, arm=arm, among=among)
+    rows = found.rows(what, name, **where, among=among)
     if what in _SETTINGS:
         rows = rows[rows["truth"] == found.truths["truth"].iloc[0]].drop(columns=["truth", "kind"])
         terms = [{Source(mcse): 1.0} for mcse in rows["mcse"]]

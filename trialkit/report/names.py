@@ -13,6 +13,7 @@ from trialkit.report.text import escape
 from trialkit.report.theme import ARM_COLOURS, DASHES, INK, SHAPES
 from trialkit.spec.design import Design
 from trialkit.spec.scenarios import Configuration
+from trialkit.spec.split import split
 from trialkit.spec.words import display_name
 
 _KEYS = {
@@ -23,7 +24,7 @@ _KEYS = {
 }
 _SHARES = ("risk", "dropout")
 _WORDS = {"last_look": "Last look", "no_open_arms": "No arm left open", "rmse": "RMSE"}
-NAMED = ("design", "baseline", "scenario", "arm", "name", "measure", "quantity")
+NAMED = ("design", "baseline", "scenario", "arm", "name", "measure", "quantity", "subgroup")
 """Columns whose values are names."""
 
 
@@ -32,6 +33,7 @@ class Names:
 
     def __init__(self, designs: Mapping[str, Design]) -> None:
         self.designs = dict(designs)
+        self._split = [split(design) for design in designs.values()]
         self._truths: dict[str, dict[tuple[str, int], tuple[str, str, float]]] = {}
 
     def label(self, name: str) -> str:
@@ -39,7 +41,7 @@ class Names:
         return f"{self._given(name)} ({name})" if name in self._alike else self._given(name)
 
     def _given(self, name: str) -> str:
-        designs = list(self.designs.values())
+        designs = self._split
         owner = next((design for design in designs if name in design.labels), None)
         return display_name(owner, name) if owner else _WORDS.get(name) or display_name(designs[0], name)
 

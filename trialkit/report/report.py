@@ -25,6 +25,7 @@ from trialkit.report import (
 )
 from trialkit.report import design as describing
 from trialkit.report import searches as searching
+from trialkit.report import subgroups as by_subgroup
 from trialkit.report.chapter import Chapter, Designs
 from trialkit.report.examples import Example
 from trialkit.report.findings import Findings
@@ -71,6 +72,7 @@ class Report(Chapter):
     stopping = _piece(course.stopping)
     size_and_duration = _piece(course.size_and_duration)
     arms = _piece(course.arms)
+    subgroups = _piece(by_subgroup.subgroups)
     estimation = _piece(estimation.estimation)
     fixed_design = _piece(claims.fixed_design)
     calibration = _piece(searching.calibration)
@@ -122,6 +124,7 @@ class Report(Chapter):
             ("When and why trials end", self.stopping, found.ends_early),
             ("Size and duration", self.size_and_duration, found.ends_early or found.design.recruitment),
             ("Each arm", self.arms, course.has_arm_results(found)),
+            ("Each subgroup", self.subgroups, found.design.goes_by_subgroup),
             ("Estimates at the end of the trial", self.estimation, True),
             ("Beside a fixed design", self.fixed_design, found.design.n_looks > 1),
         ):

@@ -154,7 +154,9 @@ def sweep(page: Page, found: Findings, error: float | None = None) -> None:
     rows, paths = found.table("sweep"), list(found.results.trial.designs[found.name].sweep)
     if rows.empty:
         return
-    rows = rows[rows["arm"] == ""].drop_duplicates([*paths, *PLACE, "measure", "name"], keep="last")
+    rows = rows[rows["arm"] + rows["subgroup"] == ""].drop_duplicates(
+        [*paths, *PLACE, "measure", "name"], keep="last"
+    )
     try:
         powers = found.powers()
         middle = powers.iloc[len(powers) // 2] if len(powers) and not found.rule else None

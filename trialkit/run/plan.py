@@ -13,6 +13,7 @@ from trialkit.spec.design import TIMING_KEYS, Design
 from trialkit.spec.logic import rejecting_rules
 from trialkit.spec.quantities import Forecast, Predictive, Quantity
 from trialkit.spec.rules import Rule
+from trialkit.spec.split import LINKS, copies, split
 from trialkit.spec.trial import Plugins
 from trialkit.trial.cohort import Cohort
 from trialkit.trial.evidence import Analyst
@@ -24,7 +25,6 @@ from trialkit.trial.streams import TRIALS_PER_STREAM, Streams
 
 _CONDUCT = ["seed", "arms", "control", "queue", "cap", "subgroups", "covariates", "allocation"]
 _CONDUCT += [*TIMING_KEYS, "dropout", "yearly_dropout", "model"]
-_LINKS = ("when", "when_all", "when_any", "claim", "unless", "rule", "of")
 _BLOCK_SIZES = (5000, 2000, 1000, 500, 200, TRIALS_PER_STREAM)
 _PARTICIPANTS_PER_BLOCK = 4_000_000
 
@@ -59,6 +59,7 @@ class Needs(NamedTuple):
 
 
 def needs(design: Design) -> Needs:
+    design = split(design)
     # A custom allocation function may read any quantity, by the name that the file gives it.
     keep_names = design.allocation.type == "custom"
     names: dict[str, str] = {}
@@ -70,7 +71,7 @@ def needs(design: Design) -> Needs:
             return name and tuple(map(rename, name))
         if name not in names:
             given: Any = design.rules.get(name) or design.quantities[name]
-            links = [key for key in _LINKS if hasattr(given, key)]
+            links = [key for key in LINKS if hasattr(given, key)]
             given = given.model_copy(update={key: rename(getattr(given, key)) for key in links})
             if to := isinstance(given, Rule) and given.reach:
                 given = given.model_copy(update={"to": to.model_copy(update={"of": rename(to.of)})})
@@ -86,7 +87,7 @@ def needs(design: Design) -> Needs:
     parts = {key: getattr(design, key) for key in _CONDUCT}
     parts |= {"max_n": design.size, "outcome": design.outcome.model_copy(update={"label": ""})}
     if design.allocation.type == "adaptive":
-        parts["allocation"] = design.allocation.model_copy(update={"by": names[design.allocation.by]})
+        parts["allocation"] = design.allocation.model_copy(update={"by": rename(design.allocation.by)})
     family = design.multiplicity
     if family and any(names[member] in rule.parts for member in family.members for rule in rules.values()):
         if design.n_looks > 1:
@@ -105,7 +106,10 @@ def needs(design: Design) -> Needs:
     if design.final_analysis:
         # The loop needs only the rule's quantities; its threshold is applied afterwards.
         rule = Rule(
-            when_all=tuple(sorted(map(rename, quantities_behind(design, design.final_analysis)))), above=0
+            when_all=tuple(
+                sorted(map(rename, quantities_behind(design, *copies(design, design.final_analysis))))
+            ),
+            above=0,
         )
         parts["final_analysis"] = digest(rule)
         rules[digest(rule)] = rule
@@ -175,7 +179,7 @@ def make_plan(
 
 def _steering_only(design: Design) -> Design:
     names = [name for name, rule in design.rules.items() if rule.steers]
-    names += [design.allocation.by] if design.allocation.type == "adaptive" else []
+    names += getattr(design.allocation, "followed", ())
     needed = quantities_behind(design, *names)
     for quantity in [design.quantities[name] for name in needed]:
         needed += quantities_behind(design, quantity.rule) if isinstance(quantity, Forecast) else []

@@ -68,6 +68,11 @@ class AdaptiveAllocation(_Allocation):
     control_share: Share | None = None
     """A fixed share for the control. Without it, a control that `by` does not cover gets an equal share."""
 
+    @property
+    def followed(self) -> tuple[str, ...]:
+        """`by` or, in a design that has been split, its copy for each subgroup."""
+        return (self.by,) if isinstance(self.by, str) else self.by
+
 
 class CustomAllocation(_Allocation):
     """By `ratio` until the first look, then by a Python function given to `Trial.using`."""

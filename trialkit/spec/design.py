@@ -146,8 +146,10 @@ class Design(Section):
         ):
             return family
         arms = {*info.data.get("arms", ()), *info.data.get("queue", ())} - {info.data.get("control")}
+        subgroups = info.data.get("subgroups", {})
         counts = {
-            name: len(arms - set(quantity.comparators)) if quantity.arm == EACH else 1
+            name: (len(arms - set(quantity.comparators)) if quantity.arm == EACH else 1)
+            * (len(subgroups) if quantity.subgroup == EACH and EACH not in subgroups else 1)
             for name, quantity in info.data.get("quantities", {}).items()
             if isinstance(quantity, Test)
         }
@@ -276,6 +278,48 @@ class Design(Section):
         if isinstance(quantity, Forecast):
             return any(self.per_arm(part) for part in self.predicted_parts(quantity))
         return isinstance(quantity, Best) or getattr(quantity, "arm", None) == EACH
+
+    @property
+    def has_each_subgroup(self) -> bool:
+        """Whether some quantity has `subgroup: each`, where that is not a subgroup's own name."""
+        said = any(getattr(quantity, "subgroup", None) == EACH for quantity in self.quantities.values())
+        return said and EACH not in self.subgroups
+
+    def per_subgroup(self, name: str) -> bool:
+        """Whether a quantity or rule has one value per subgroup."""
+        if not self.has_each_subgroup:
+            return False
+        found: dict[str, bool] = {}
+        for part in self.behind(name):
+            if rule := self.rules.get(part):
+                inputs = (*self.inputs(part), *([rule.reach.of] if rule.reach else ()))
+                found[part] = rule.subgroup is None and any(found[each] for each in inputs)
+            elif isinstance(quantity := self.quantities[part], Forecast):
+                inner = any(map(self.per_subgroup, self.predicted_parts(quantity)))
+                found[part] = inner and self.rules[quantity.rule].subgroup is None
+            else:
+                found[part] = quantity.subgroup == EACH
+        return found[name]
+
+    @property
+    def closes_by_subgroup(self) -> bool:
+        """Whether an arm can close in one subgroup and stay open in another."""
+        closing = {name: rule for name, rule in self.rules.items() if rule.closes_arm}
+        return any(rule.subgroup or self.per_subgroup(name) for name, rule in closing.items())
+
+    @property
+    def goes_by_subgroup(self) -> bool:
+        return self.has_each_subgroup or self.closes_by_subgroup
+
+    @property
+    def allocates_by_subgroup(self) -> bool:
+        """Whether subgroups that are recruiting can differ in their arms' shares."""
+        by = getattr(self.allocation, "by", None)
+        if by and (isinstance(by, tuple) or self.per_subgroup(by)):
+            return True
+        closable = [self.closed_by(name) for name, rule in self.rules.items() if rule.closes_arm]
+        several = len(set(self.all_arms) - {self.control}) > 1 or self.control in filter(None, closable)
+        return several and self.closes_by_subgroup
 
     def predicted_parts(self, quantity: Forecast) -> tuple[str, ...]:
         return (quantity.of,) if quantity.of else self.inputs(quantity.rule)

@@ -44,6 +44,13 @@ def subject(design: Design, name: str) -> str | None:
     return arms.pop() if len(arms) == 1 else None
 
 
+def subgroup_of(design: Design, name: str) -> str | None:
+    """The subgroup whose open arms a quantity or rule is about; None for the whole trial."""
+    if name in design.rules:
+        return design.rules[name].subgroup
+    return next((getattr(each, "subgroup", None) for each in measured_for(design, name).values()), None)
+
+
 def closable_arms(design: Design, *actions: str) -> set[str]:
     """The arms that these actions can close: `drop`, `graduate`, or `fill` for the cap."""
     experimental = set(design.all_arms) - {design.control}
@@ -68,8 +75,8 @@ def hypotheses(design: Design) -> dict[str, tuple[str, str]]:
     return found
 
 
-def rejected_by_graduating(design: Design, arm: str) -> set[str]:
-    """The p-values that must have been significant for this arm to graduate, by whichever rule."""
+def rejected_by_graduating(design: Design, arm: str, subgroup: str | None = None) -> set[str]:
+    """The p-values that must have been significant for this arm to graduate there, by whichever rule."""
     needs: dict[str, set[str]] = {}
     for name in reversed(claiming_rules(design)):
         rule = design.rules[name]
@@ -79,6 +86,7 @@ def rejected_by_graduating(design: Design, arm: str) -> set[str]:
         needs[name]
         for name, rule in design.rules.items()
         if rule.then == "graduate" and design.closed_by(name) in (None, arm)
+        if subgroup is None or rule.subgroup in (None, subgroup)
     ]
     return set.intersection(*ways) if ways else set()
 
@@ -104,6 +112,7 @@ def starting_weight(design: Design, name: str) -> float:
     if family is None or name not in family.members:
         return 1.0
     count = sum(member == name for member, _ in hypotheses(design).values())
+    count *= len(design.subgroups) if design.per_subgroup(name) else 1
     return family.weights.get(name, float(name == family.members[0])) / count
 
 

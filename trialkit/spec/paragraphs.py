@@ -32,6 +32,8 @@ class Paragraphs(Section):
     """The trial's size and duration."""
     arms: str | None = None
     """The results for each arm."""
+    subgroups: str | None = None
+    """The results for each subgroup."""
     estimation: str | None = None
     """The estimates at the end of the trial."""
     fixed_design: str | None = None

@@ -30,7 +30,7 @@ class Best(Section):
 
     type: Literal["best"]
     subgroup: Name | None = None
-    """Use only this subgroup's participants."""
+    """Use only this subgroup's participants, or `each` for one value per subgroup."""
 
 
 class Equivalent(Scaled):
@@ -40,7 +40,7 @@ class Equivalent(Scaled):
     margin: Positive
     """The widest gap between the best and the worst arm."""
     subgroup: Name | None = None
-    """Use only this subgroup's participants."""
+    """Use only this subgroup's participants, or `each` for one value per subgroup."""
 
 
 class Estimate(Comparison):
@@ -64,7 +64,7 @@ class Events(Section):
     arm: Name | None = None
     """An arm, or `each` for one value per open arm other than the control. Absent: all arms together."""
     subgroup: Name | None = None
-    """Use only this subgroup's participants."""
+    """Use only this subgroup's participants, or `each` for one value per subgroup."""
 
 
 Statistic = Estimate | Z | Events

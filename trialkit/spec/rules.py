@@ -75,6 +75,8 @@ class Rule(Section):
     """Count it; end the trial (if both hold, `stop` counts); close an arm; resize; or end enrolment."""
     arm: Name | None = None
     """The arm to `drop` or `graduate`, where the quantities do not say which."""
+    subgroup: Name | None = None
+    """The one subgroup that it is checked for, and in which alone it closes an arm."""
     to: Count | Reach | None = None
     """For `resize`: the one of `looks` that becomes the final one, or a new size. Of several, the least."""
 

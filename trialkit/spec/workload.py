@@ -81,10 +81,11 @@ def _conduct(design: Design) -> str:
 
 def _data_sets(design: Design, quantity: Quantity) -> set[tuple[object, ...]]:
     subgroup = getattr(quantity, "subgroup", None)
+    subgroups = design.subgroups if subgroup == EACH and design.has_each_subgroup else [subgroup]
     if not (isinstance(quantity, Comparison) and quantity.concurrent):
-        return {(subgroup,)}
+        return {(each,) for each in subgroups}
     arms = set(design.all_arms) - {design.control} if quantity.arm == EACH else {quantity.arm}
-    return {(subgroup, arm, quantity.than) for arm in arms}
+    return {(each, arm, quantity.than) for each in subgroups for arm in arms}
 
 
 def _tasks(design: Design) -> dict[object, Workload]:

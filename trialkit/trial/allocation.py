@@ -56,9 +56,12 @@ class Allocator:
         self.width = 1 if fixed and same_schedule and not design.arms_can_close else streams.n_trials
         """1 if every trial gets the same sequence."""
         self._chance = np.zeros((size, 1)) if fixed else streams.ranks("allocation", size)
-        n_strata = max(len(design.subgroups), 1) if fixed or getattr(spec, "stratified", False) else 1
+        stratified = fixed or getattr(spec, "stratified", False) or design.allocates_by_subgroup
+        n_strata = max(len(design.subgroups), 1) if stratified else 1
+        self._subgroup = subgroup
         self._stratum = subgroup if n_strata > 1 else None
-        self._evens = fixed and n_strata > 1 and _ties_pile_up(design, subgroup[:, 0], self.width == 1)
+        evens = fixed and n_strata > 1 and not design.allocates_by_subgroup
+        self._evens = evens and _ties_pile_up(design, subgroup[:, 0], self.width == 1)
         self._taken = np.zeros((n_arms, n_strata, self.width))
         self._shares = np.zeros((n_arms, self.width))
         self._room = None if design.cap is None else np.full((n_arms, self.width), float(design.cap))
@@ -68,28 +71,35 @@ class Allocator:
     def assign(self, start: Array, stop: Array, shares: Array, room: Array | None = None) -> Array:
         """The arms of participants `start.min()` to `stop.max()`; -1 outside a trial's own range.
 
-        `room` has the most that each arm may take of them.
+        `room` has the most that each arm may take of them. `shares` may have a first axis of subgroups.
         """
         self._room = self._room if room is None else room
-        kind, shares = self._spec.type, shares[:, : self.width]
+        kind, shares = self._spec.type, shares[..., : self.width]
         rows = range(int(start.min()), int(stop.max()))
         index = np.array(rows)[:, None]
         active = (index >= start) & (index < stop)
         if kind in ("urn", "fixed"):
-            self._taken = self._taken * (kind == "fixed" and (shares == self._shares).all(axis=0))
+            self._taken = self._taken * (kind == "fixed" and (shares == self._shares).all(axis=-2))
         self._shares, plain = shares, self._room is None and self._stratum is None and active.all()
         if kind not in ("blocks", "urn", "fixed") and self._room is None:
             # With no state to carry, all participants can be drawn at once.
-            arm = _pick(self._chance[rows.start : rows.stop], shares)
+            own = slice(rows.start, rows.stop)
+            arm = _pick(self._chance[own], self._faced(shares, own))
             return arm if active.all() else np.where(active, arm, -1)
-        if kind == "blocks" and plain:
+        if kind == "blocks" and plain and shares.ndim == 2:
             return self._in_blocks(rows, shares)
         if kind == "fixed" and self._room is None and not self._evens and self.width == 1:
             return self._in_turns(rows, shares[:, 0])
         return self._one_by_one(rows, active, shares)
 
-    def _one_by_one(self, rows: range, active: Array, shares: Array) -> Array:
-        n_arms, overall = len(shares), self._taken.sum(axis=1)
+    def _faced(self, shares: Array, rows: slice | int) -> Array:
+        """The shares that these participants meet: (arms, [participants,] trials)."""
+        if shares.ndim == 2:
+            return shares
+        return shares.swapaxes(0, 1)[:, self._subgroup[rows], np.arange(self.width)]
+
+    def _one_by_one(self, rows: range, active: Array, given: Array) -> Array:
+        n_arms, overall = len(self._taken), self._taken.sum(axis=1)
         # Copied, so that a copy of the allocator can look ahead and leave this one as it was.
         state, room = self._taken.reshape(n_arms, -1).copy(), self._room
         scheme, trials = self._scheme(overall), np.arange(self.width)
@@ -98,6 +108,7 @@ class Allocator:
             own: Any = slice(None)
             if self._stratum is not None:
                 own = self._stratum[row] * np.intp(self.width) + trials
+            shares = self._faced(given, row)
             recruiting = shares if room is None else shares * (room > 0)
             if room is not None:
                 # With the control closed and every arm at its cap, the open arms must still take people.

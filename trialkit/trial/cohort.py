@@ -1,16 +1,17 @@
 """The participants of a block of trials. This is the only code in the simulator that sees the truth."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from trialkit.arrays import Array
+from trialkit.arrays import RANKS, Array
 from trialkit.outcomes.common.categories import Lookup
 from trialkit.outcomes.common.watching import loss_hazard
 from trialkit.outcomes.truth import People, Truth
 from trialkit.spec.design import Design
+from trialkit.trial.allocation import turns
 from trialkit.trial.streams import Streams
 
 
@@ -32,7 +33,10 @@ class Cohort:
             if truth.yearly_dropout.any()
             else None
         )
-        self.subgroup = self._draw_subgroups()
+        self.subgroup = self._own_subgroup = self._draw_subgroups()
+        if design.closes_by_subgroup:
+            self._own_subgroup = np.broadcast_to(self.subgroup, (design.capacity, streams.n_trials))
+            self.subgroup = self._own_subgroup.copy()
         self.covariates = {name: self._draw_covariate(name) for name in design.covariates}
         """As `People` holds them."""
 
@@ -56,6 +60,28 @@ class Cohort:
         if self._loss is None:
             return np.inf
         return self._loss[rows] / self._people(rows, arm).at(loss_hazard(self._truth.yearly_dropout))
+
+    def recruit_from(self, recruiting: Array, trials: Array, start: Array) -> None:
+        """From each of these trials' `start`, give the places of closed subgroups to those `recruiting`."""
+        design, first = self._design, int(start.min())
+        shares = np.array(list(design.subgroups.values()))[:, None] * recruiting
+        turn = np.arange(first, design.capacity)[:, None] - start
+        if design.allocation.type == "fixed":
+            kinds, kind = np.unique(shares, axis=1, return_inverse=True)
+            orders = np.array([turns(tuple(each), (0.0,) * len(each), len(turn)) for each in kinds.T])
+            new = orders[kind.ravel(), np.maximum(turn, 0)]
+        else:
+            edges = shares.cumsum(axis=0)
+            chance = self._vacant[first:, trials] * (edges[-1] / RANKS)
+            own, drawn = self._own_subgroup[first:, trials], sum(chance >= edge for edge in edges[:-1])
+            new = np.where(np.take_along_axis(recruiting, own, axis=0), own, drawn)
+        # In place, since the allocator holds this array too.
+        self.subgroup[first:, trials] = np.where(turn >= 0, new, self.subgroup[first:, trials])
+
+    @cached_property
+    def _vacant(self) -> Array:
+        """The luck that says which subgroup takes a place that its own cannot."""
+        return self._streams.ranks("vacant place", self._design.capacity)
 
     def _people(self, rows: slice, arm: Array) -> People:
         cell = arm.astype(np.int32)

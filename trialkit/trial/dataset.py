@@ -33,6 +33,8 @@ class Dataset(NamedTuple):
     exposure: Array | None = None
     week: float | None = None
     """Of the look, from the start of recruitment, if it is known."""
+    local: Array | None = None
+    """(subgroups, arms): the status in each subgroup, where that can differ."""
 
     def observed(self, wanted: Array | slice = slice(None)) -> Observed:
         exposure = None if self.exposure is None else self.exposure[wanted]
@@ -55,7 +57,10 @@ class Dataset(NamedTuple):
         """A batch of this one trial. `fit` stands in for the model's fast fit."""
         enrolled = cell_sums(self.arm[:, None], len(self.status), 1).astype(int)
         week = np.array([self._likely_week(analyst.design) if self.week is None else self.week])
-        return Evidence(analyst, partial(self.stats, analyst), self.status[:, None], enrolled, fit, week)
+        local = None if self.local is None else self.local[..., None]
+        return Evidence(
+            analyst, partial(self.stats, analyst), self.status[:, None], enrolled, fit, week, local
+        )
 
     def _likely_week(self, design: Design) -> float:
         """When so many were to have enrolled or, if later, the longest that anyone has been watched."""
@@ -92,4 +97,5 @@ def from_ledger(design: Design, ledger: Ledger, trial: int) -> Dataset:
         status=ledger.status[:, trial].copy(),
         exposure=None if rows.exposure is None else column(rows.exposure),
         week=float(week),
+        local=ledger.local[..., trial].copy(),
     )

@@ -6,11 +6,13 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.spec.design import Design
+from trialkit.spec.split import split
 from trialkit.trial.arms import Status, in_final_analysis
 from trialkit.trial.loop import Record
 from trialkit.trial.multiplicity import Rejected
 from trialkit.trial.rules import Situation, Verdicts
 from trialkit.trial.spending import Seen
+from trialkit.trial.subgroups import Local
 
 NO_OPEN_ARMS, LAST_LOOK = "no_open_arms", "last_look"
 
@@ -45,9 +47,8 @@ class Judgement(NamedTuple):
 
 def reasons(design: Design) -> list[str]:
     """The ways in which a trial can end. Of several at one look, the first counts."""
-    enders = [
-        name for then in ("stop", "succeed") for name, rule in design.rules.items() if rule.then == then
-    ]
+    rules = split(design).rules
+    enders = [name for then in ("stop", "succeed") for name, rule in rules.items() if rule.then == then]
     return [*enders, *([NO_OPEN_ARMS] if design.arms_can_close else []), LAST_LOOK]
 
 
@@ -67,6 +68,9 @@ def judge(
         look, final_look == look, entry["before"], entry["status"], entry["filling"], rejected
     )
     situation = situation._replace(lasted=entry.get("lasted"), seen=(*earlier, entry))
+    situation = situation._replace(
+        local=Local(entry["local_before"], entry["local_status"], entry.get("local_lasted"))
+    )
     verdicts = Verdicts(design, values, missing, situation, settled)
     if resizes := {name: verdicts.holds(name) for name, rule in design.rules.items() if rule.shortens_to}:
         for name, holds in resizes.items():
@@ -81,7 +85,7 @@ def judge(
     stopped, won = np.any(list(ways.values()), axis=0), {}
     for name, rule in design.rules.items():
         if rule.then == "graduate":
-            won[name] = verdicts.by_arm(name) & (situation.after == Status.GRADUATED)
+            won[name] = verdicts.by_arm(name) & (verdicts.about(name).after == Status.GRADUATED)
         elif rule.then == "succeed":
             won[name] = verdicts.counts(name) & ~stopped
             ways[name] = won[name].any(axis=0)
@@ -93,9 +97,12 @@ def judge(
 
 
 def replay(design: Design, record: Record) -> Course:
-    n_trials = record["exhausted"].shape[-1]
+    design, n_trials = split(design), record["exhausted"].shape[-1]
     if design.arms_can_close or design.queue:
-        record = record | {"lasted": _lasted(record)}
+        record = record | {
+            "lasted": _lasted(record["open"], record["rounds"]),
+            "local_lasted": _lasted(record["local_before"] == Status.OPEN, record["local_rounds"]),
+        }
     final_looks = [np.full(n_trials, design.n_looks - 1)]
     last, reason = np.zeros(n_trials, dtype=np.intp), np.full(n_trials, -1, dtype=np.int8)
     fired: dict[str, list[Array]] = {name: [] for name in design.rules}
@@ -118,10 +125,10 @@ def replay(design: Design, record: Record) -> Course:
     return Course(last, reason, stack[0], stack[1], every, np.array(final_looks[:-1]))
 
 
-def _lasted(record: Record) -> Array:
-    """(looks, arms, trials): the order in which the arms have closed, as `Situation.lasted`."""
-    found, per_look = [np.full(record["open"].shape[1:], -1)], record["open"].shape[1] + 1
-    for look, (is_open, rounds) in enumerate(zip(record["open"], record["rounds"], strict=True)):
+def _lasted(was_open: Array, closed_in: Array) -> Array:
+    """(looks, ..., arms, trials): the order in which the arms have closed, as `Situation.lasted`."""
+    found, per_look = [np.full(was_open.shape[1:], -1)], int(closed_in.max(initial=0)) + 1
+    for look, (is_open, rounds) in enumerate(zip(was_open, closed_in, strict=True)):
         found.append(
             np.where(is_open, look * per_look + np.where(rounds, rounds, per_look).astype(int), found[-1])
         )
@@ -129,18 +136,22 @@ def _lasted(record: Record) -> Array:
 
 
 def final_verdicts(
-    design: Design, values: dict[str, Array], missing: dict[str, Array], look: int, status: Array
+    design: Design,
+    values: dict[str, Array],
+    missing: dict[str, Array],
+    look: int,
+    status: Array,
+    local: Array,
 ) -> Verdicts:
     """Of the final analysis of trials that ended at this look, which owes nothing to earlier rejections."""
-    return Verdicts(design, values, missing, Situation(look, True, status, status))
+    return Verdicts(design, values, missing, Situation(look, True, status, status, local=Local(local, local)))
 
 
-def confirmed(design: Design, record: Record, course: Course) -> Array:
-    """(arms or 1, trials): whether the `final_analysis` rule holds once everyone has been followed up."""
-    assert design.final_analysis
-    holds = []
+def confirmed(design: Design, record: Record, course: Course, rule: str) -> Array:
+    """(arms or 1, trials): whether a rule of the final analysis holds once everyone has been followed up."""
+    holds, local = [], in_final_analysis(record["local_before"], record["local_status"])
     for look, status in enumerate(in_final_analysis(record["before"], record["status"])):
         values, missing = entries(record, "final", look), entries(record, "final_missing", look)
-        verdicts = final_verdicts(design, values, missing, look, status)
-        holds.append(verdicts.by_arm(design.final_analysis, verdicts.would_hold(design.final_analysis)))
+        verdicts = final_verdicts(design, values, missing, look, status, local[look])
+        holds.append(verdicts.by_arm(rule, verdicts.would_hold(rule)))
     return np.take_along_axis(np.array(holds), course.last[None, None], axis=0)[0]

@@ -85,8 +85,11 @@ class Evidence:
         enrolled: Array,
         fit: Callable[[Model, Stats], Posterior] | None = None,
         week: Array | None = None,
+        local: Array | None = None,
     ) -> None:
         """`status` and `enrolled` are (arms, trials). Only a prediction over time needs the `week`."""
+        self.local = status[None][:0] if local is None else local
+        """The status in each subgroup, where that can differ."""
         self.analyst, self.design = analyst, analyst.design
         self.status, self.enrolled, self.open = status, enrolled, status == Status.OPEN
         self.n_trials = status.shape[1]
@@ -111,11 +114,18 @@ class Evidence:
             self.posteriors[view] = self._fit(self.analyst.model(view), self.stats(view))
         return self.posteriors[view]
 
-    def among(self, status: Array) -> "Evidence":
+    def among(self, status: Array, local: Array | None = None) -> "Evidence":
         """The same data and fits, with other arms counted as open."""
         other = copy(self)
         other.status, other.open = status, status == Status.OPEN
+        other.local = self.local if local is None else local
         return other
+
+    def within(self, subgroup: str | None) -> "Evidence":
+        """With the arms that are open in this subgroup."""
+        if subgroup is None or not len(self.local):
+            return self
+        return self.among(self.local[list(self.design.subgroups).index(subgroup)])
 
     def pending(self) -> Array:
         """(arms, trials): the participants still in follow-up."""

@@ -22,7 +22,9 @@ class Future:
         places = np.where(experimental(design), np.maximum((design.cap or np.inf) - enrolled, 0), np.inf)
         self._room = np.where(open_arms, places, 0)
 
-    def to(self, horizon: str | int, arm: int | None, concurrent: bool, prevalence: float = 1) -> Array:
+    def to(
+        self, horizon: str | int, arm: int | None, concurrent: bool, prevalence: Array | float = 1
+    ) -> Array:
         """The participants to come in each arm, for a prediction about `arm`, or else all the open arms."""
         design = self._design
         size = {"max_n": design.size, "cap": design.size, "enrolled": 0}.get(str(horizon), horizon)

@@ -14,6 +14,7 @@ from trialkit.trial.evidence import EVERYONE, Analyst, View
 from trialkit.trial.follow_up import Visits, Watch
 from trialkit.trial.schedule import Calendar, Moment
 from trialkit.trial.streams import Streams
+from trialkit.trial.subgroups import recruiting, starting_local
 
 
 class Ledger:
@@ -43,6 +44,13 @@ class Ledger:
         self.enrolled = np.zeros((len(design.all_arms), n_trials), dtype=np.int32)
         self._window = np.zeros((2, *self.enrolled.shape), dtype=int)
         """The first participant randomised while each arm was recruiting, and one past the last."""
+        self.local = starting_local(design, self.status)
+        self._local_end = np.full(self.local.shape, design.capacity)
+        """Likewise, one past the last before it closed in each subgroup."""
+        named = any(getattr(each, "subgroup", None) for each in design.quantities.values())
+        layers = len(design.subgroups) if named or len(self.local) else 0
+        self.enrolled_locally = np.zeros((layers, *self.enrolled.shape), dtype=np.int32)
+        """(subgroups, arms, trials); no subgroups unless a quantity or a rule tells them apart."""
 
     @property
     def look(self) -> int:
@@ -52,9 +60,11 @@ class Ledger:
     def now(self) -> Moment:
         return self.calendar.now
 
-    def enrol(self, shares: Array, status: Array) -> None:
+    def enrol(self, shares: Array, status: Array, local: Array | None = None) -> None:
         """Go on to the next look."""
         self.status, start, before = status.copy(), self.now.enrolled, self.enrolled
+        if local is not None and len(local):
+            self._close_locally(local, start)
         if self._design.look_events:
             self._until_events(start, shares)
         elif self._design.looks_per_arm:
@@ -67,6 +77,10 @@ class Ledger:
         rows = slice(int(start.min()), int(stop.max()))
         arm = self._arms(rows, start)
         self.enrolled = before + cell_sums(arm, *before.shape).astype(np.int32)
+        if len(local_counts := self.enrolled_locally):
+            cell = np.where(arm < 0, -1, self.cohort.subgroup[rows] * np.int32(len(before)) + arm)
+            new = cell_sums(cell, len(local_counts) * len(before), before.shape[1])
+            self.enrolled_locally = local_counts + new.reshape(local_counts.shape).astype(np.int32)
         self._extend_windows(arm, rows, stop, status, before)
 
     def rows(self, first: int = 0, last: int | None = None, followed_up: bool = False) -> Rows:
@@ -84,7 +98,10 @@ class Ledger:
     def concurrent(self, arm: int, first: int, last: int) -> Array:
         """Which of these participants were randomised while the arm was recruiting."""
         index = np.arange(first, last)[:, None]
-        return (index >= self._window[0, arm]) & (index < self._window[1, arm])
+        found = (index >= self._window[0, arm]) & (index < self._window[1, arm])
+        if len(self.local):
+            found &= index < np.take_along_axis(self._local_end[:, arm], self.cohort.subgroup[first:last], 0)
+        return found
 
     def summarise(self, view: View = EVERYONE, followed_up: bool = False) -> Stats:
         tally, enrolled = self._analyst.tally(view), int(self.now.enrolled.max())
@@ -113,6 +130,13 @@ class Ledger:
         rows = rows._replace(arm=np.where(np.arange(first, last)[:, None] >= due, rows.arm, np.int8(-1)))
         kept = view.keep(self._design, rows, subgroup, lambda arm: self.concurrent(arm, first, last))
         return self._analyst.tally(view).summarise(kept)
+
+    def _close_locally(self, local: Array, start: Array) -> None:
+        self._local_end = np.where(local > Status.OPEN, np.minimum(self._local_end, start), self._local_end)
+        before, now = recruiting(self._design, self.local), recruiting(self._design, local)
+        if len(changed := np.flatnonzero((before != now).any(axis=0))):
+            self.cohort.recruit_from(now[:, changed], changed, np.broadcast_to(start, now.shape[1:])[changed])
+        self.local = local.copy()
 
     def _arms(self, rows: slice, start: Array) -> Array:
         """-1 before each trial's `start`, and for those who have yet to enrol."""
@@ -175,9 +199,9 @@ class Ledger:
 
     def _extend_windows(self, arm: Array, rows: slice, stop: Array, status: Array, before: Array) -> None:
         cap = np.where(experimental(self._design), self._design.cap or np.inf, np.inf)
-        recruiting = (status == Status.OPEN) & (before < cap)
+        taking = (status == Status.OPEN) & (before < cap)
         self._window[0] = np.where(status == Status.WAITING, stop, self._window[0])
-        self._window[1] = np.where(recruiting, stop, self._window[1])
-        for index, filled in enumerate(recruiting & (self.enrolled >= cap)):
+        self._window[1] = np.where(taking, stop, self._window[1])
+        for index, filled in enumerate(taking & (self.enrolled >= cap)):
             if filled.any():
                 self._window[1, index, filled] = rows.stop - (arm[::-1, filled] == index).argmax(axis=0)

@@ -11,6 +11,7 @@ import numpy as np
 
 from trialkit.arrays import Array, Stats, select
 from trialkit.spec.design import Design
+from trialkit.spec.split import copies
 from trialkit.spec.trial import Plugins
 from trialkit.trial import arms
 from trialkit.trial.arms import Status
@@ -23,9 +24,10 @@ from trialkit.trial.multiplicity import Rejected
 from trialkit.trial.quantities import Request, measure
 from trialkit.trial.review import Review, review
 from trialkit.trial.rules import quantities_behind
-from trialkit.trial.shares import planned_shares
+from trialkit.trial.shares import starting_shares
 from trialkit.trial.stages import Past
 from trialkit.trial.streams import Streams
+from trialkit.trial.subgroups import starting_local
 
 Record = dict[str, Array]
 """Everything noted of a block of trials. Each array is (looks, ..., trials)."""
@@ -41,7 +43,7 @@ def run_looks(
     analyst = Analyst(design, plugins.model)
     ledger = Ledger(analyst, cohort, streams)
     status = arms.starting_status(design, streams.n_trials)
-    shares = planned_shares(design, status == Status.OPEN)
+    local, shares = starting_local(design, status), starting_shares(design, status == Status.OPEN)
     rejected: Rejected = {}
     entry: Record = {}
     seen: list[Record] = []
@@ -51,12 +53,14 @@ def run_looks(
             yield entry, ledger
             continue
         live = slice(None) if going.all() else np.flatnonzero(going)
-        ledger.enrol(shares, status)
+        ledger.enrol(shares, status, local)
         week, skipped = (
             np.broadcast_to(each, going.shape)[live] for each in (ledger.now.week, ledger.now.skipped)
         )
         stats = partial(_stats, ledger, live, False)
-        evidence = Evidence(analyst, stats, status[:, live], ledger.enrolled[:, live], week=week)
+        evidence = Evidence(
+            analyst, stats, status[:, live], ledger.enrolled[:, live], week=week, local=local[..., live]
+        )
         due = [name for name, looks in predicted.items() if look in looks]
         random = partial(streams.generator, "completions", look)
         past = Past([select(each, live) for each in seen], partial(_since, ledger, live))
@@ -67,6 +71,7 @@ def run_looks(
             "information": information(evidence),
             **found.entry(design),
             **_by_arm(evidence),
+            "local_enrolled": ledger.enrolled_locally[..., live],
             **_final_analysis(evidence, ledger, live, found),
             "trouble": evidence.trouble(),
         }
@@ -75,9 +80,9 @@ def run_looks(
 
         seen.append({key: entry[key] for key in found.situation.seen[-1]})
         rejected = _scatter(found.rejections(design), live, streams.n_trials)
-        shares, status = shares.copy(), status.copy()
-        shares[:, live] = reviewed.shares(evidence, plugins.allocation)
-        status[:, live] = found.onward
+        shares, status, local = shares.copy(), status.copy(), local.copy()
+        shares[..., live] = reviewed.shares(evidence, plugins.allocation)
+        status[:, live], local[..., live] = found.onward, found.local_onward
         _steer(design, found, ledger, live)
 
 
@@ -120,11 +125,14 @@ def _final_analysis(evidence: Evidence, ledger: Ledger, live: Array | slice, now
     if design.final_analysis is None:
         return {}
     status = arms.in_final_analysis(evidence.status, now.situation.after)
-    later = evidence.among(status)
+    local = arms.in_final_analysis(evidence.local, now.local.after)
+    later = evidence.among(status, local)
     if evidence.pending().any():
-        later = Evidence(evidence.analyst, partial(_stats, ledger, live, True), status, evidence.enrolled)
+        later = Evidence(
+            evidence.analyst, partial(_stats, ledger, live, True), status, evidence.enrolled, local=local
+        )
     entry = {}
-    for name in quantities_behind(design, design.final_analysis):
+    for name in quantities_behind(design, *copies(design, design.final_analysis)):
         entry[f"final {name}"] = value = measure(design.quantities[name], later, Request(effects=False)).value
         entry[f"final_missing {name}"] = missing(name, value, later)
     evidence.note_trouble(slice(None), later.trouble())

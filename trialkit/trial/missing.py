@@ -7,7 +7,7 @@ import numpy as np
 from trialkit.arrays import Array
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.logic import measured_for
+from trialkit.spec.logic import measured_for, subgroup_of
 from trialkit.spec.quantities import Best, Equivalent, Events
 from trialkit.trial.arms import experimental
 from trialkit.trial.evidence import Evidence, view_of
@@ -17,6 +17,7 @@ from trialkit.trial.quantities import comparators, compared_arms
 def missing(name: str, value: Array, evidence: Evidence) -> Array:
     """It could not be computed, or it sets an arm with no outcomes against others."""
     design, lacking = evidence.design, np.isnan(value)
+    evidence = evidence.within(subgroup_of(design, name))
     if design.uses_model(design.quantities[name]):
         for quantity in measured_for(design, name).values():
             lacking = lacking | _prior_only(quantity, evidence)

@@ -16,6 +16,7 @@ from trialkit.trial.future import Future, outlook, planned_loss
 from trialkit.trial.missing import expected
 from trialkit.trial.quantities import Request, compared_arms, measure
 from trialkit.trial.rules import Situation, Verdicts, quantities_behind
+from trialkit.trial.subgroups import prevalence
 
 _REFITS_AT_ONCE = 25_000
 _ROWS_AT_ONCE = 2_000_000
@@ -38,7 +39,7 @@ def predict(
     evidence: Evidence, names: Iterable[str], random: RandomSource, now: Situation
 ) -> dict[str, Array]:
     """Each of these predictive quantities, as (arms or 1, trials)."""
-    design, values = evidence.design, {}
+    design, everyone, values = evidence.design, evidence, {}
     sharing: dict[_Completion, dict[str, Predictive]] = defaultdict(dict)
     for name in names:
         quantity = design.quantities[name]
@@ -49,7 +50,7 @@ def predict(
         for completion in _completions(design, name, quantity):
             sharing[completion][name] = quantity
     for completion, quantities in sharing.items():
-        rng = random(*completion)
+        rng, evidence = random(*completion), everyone.within(completion.view.subgroup)
         covered = np.arange(evidence.n_trials)[evidence.trials(completion.view)]
         wanted = np.flatnonzero(
             covered >= 0 if completion.arm is None else evidence.open[completion.arm, covered]
@@ -97,8 +98,8 @@ def _shares(
     model, stats = evidence.analyst.model(view), select(evidence.stats(view), chunk)
     arms, open_arms = list(view.pair or range(len(design.all_arms))), evidence.open[:, trials]
     ahead = Future(design, now.look, evidence.enrolled[:, trials], evidence.pending()[:, trials], open_arms)
-    prevalence = design.subgroups.get(view.subgroup or "", 1.0)
-    future = ahead.to(completion.horizon, completion.arm, view.pair is not None, prevalence)[arms]
+    share = prevalence(design, view.subgroup, evidence.local[..., trials])
+    future = ahead.to(completion.horizon, completion.arm, view.pair is not None, share)[arms]
     if not future.any() and not stats["pending"].any():
         draws = 1
     before = model.fit(stats)

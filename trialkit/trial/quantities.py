@@ -74,7 +74,7 @@ def _z(quantity: Z, evidence: Evidence, request: Request) -> Measured:
 
 @measure.register
 def _events(quantity: Events, evidence: Evidence, request: Request) -> Measured:
-    view = view_of(evidence.design, quantity)
+    view, evidence = view_of(evidence.design, quantity), evidence.within(quantity.subgroup)
     counts = evidence.analyst.tally(view).events(evidence.stats(view)).astype(float)
     if quantity.arm is None:
         return Measured(counts.sum(axis=0, keepdims=True))
@@ -86,12 +86,14 @@ def _events(quantity: Events, evidence: Evidence, request: Request) -> Measured:
 
 @measure.register
 def _best(quantity: Best, evidence: Evidence, request: Request) -> Measured:
+    evidence = evidence.within(quantity.subgroup)
     posterior = evidence.posterior(view_of(evidence.design, quantity))
     return Measured(np.where(evidence.open, posterior.best(_at_least_one(evidence.open)), np.nan))
 
 
 @measure.register
 def _equivalent(quantity: Equivalent, evidence: Evidence, request: Request) -> Measured:
+    evidence = evidence.within(quantity.subgroup)
     posterior = evidence.posterior(view_of(evidence.design, quantity))
     scale = evidence.design.scale(quantity)
     value = posterior.equivalent(
@@ -129,6 +131,7 @@ def _compare(
     request: Request,
     answer: Callable[[View, Contrast, bool], tuple[Array, Effect | None]],
 ) -> Measured:
+    evidence = evidence.within(quantity.subgroup)
     design, sign = evidence.design, evidence.design.outcome.sign
     others, scale = comparators(design, quantity), design.scale(quantity)
     value = np.full((len(design.all_arms) if quantity.arm == EACH else 1, evidence.n_trials), np.nan)

@@ -10,10 +10,11 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Best, ConditionalPower, Equivalent, Forecast
+from trialkit.spec.quantities import ConditionalPower, Forecast
 from trialkit.spec.spending import planned_counts
 from trialkit.trial import arms
 from trialkit.trial.arms import Status
+from trialkit.trial.closing import close_arms
 from trialkit.trial.conditional import Prospect, prospect
 from trialkit.trial.evidence import Evidence
 from trialkit.trial.missing import missing
@@ -23,6 +24,7 @@ from trialkit.trial.quantities import Request, measure
 from trialkit.trial.rules import Situation, Verdicts
 from trialkit.trial.shares import Look, next_shares
 from trialkit.trial.stages import Past, progress
+from trialkit.trial.subgroups import Local, follow
 
 _NO_PAST = Past()
 
@@ -37,12 +39,22 @@ class Review(NamedTuple):
     closed: dict[str, Array]
     """Whether each `drop` or `graduate` rule fired."""
     rounds: Array
-    """The pass over those rules in which each arm closed, from 1; 0 if it did not."""
+    """The pass over those rules in which each arm closed, from 1; 0 if it did not. It has a first axis:
+    the whole trial, then each subgroup of the local status."""
     situation: Situation
     onward: Array
     """Each arm's status once the queue has filled the vacant places."""
     prospects: dict[str, Prospect] = {}
     """Behind each conditional power."""
+
+    @property
+    def local(self) -> Local:
+        assert self.situation.local is not None
+        return self.situation.local
+
+    @property
+    def local_onward(self) -> Array:
+        return follow(self.local.after, self.onward)
 
     def entry(self, design: Design) -> dict[str, Array]:
         """What the record keeps."""
@@ -52,7 +64,10 @@ class Review(NamedTuple):
             "before": self.situation.before,
             "open": self.situation.before == Status.OPEN,
             "filling": np.asarray(self.situation.filling),
-            "rounds": self.rounds,
+            "rounds": self.rounds[0],
+            "local_before": self.local.before,
+            "local_rounds": self.rounds[1:],
+            "local_status": self.local.after,
             "status": self.situation.after,
             "exhausted": arms.exhausted(design, self.onward),
             **{f"{kind} {name}": values for kind, each in named.items() for name, values in each.items()},
@@ -67,7 +82,7 @@ class Review(NamedTuple):
 
     def stops_recruiting(self, design: Design) -> Array:
         """(trials,)"""
-        stops = np.zeros(self.rounds.shape[1], dtype=bool)
+        stops = np.zeros(self.rounds.shape[-1], dtype=bool)
         for name, rule in design.rules.items():
             if rule.then == "stop_recruiting":
                 stops |= self.verdicts(design).holds(name).any(axis=0)
@@ -75,7 +90,7 @@ class Review(NamedTuple):
 
     def new_size(self, design: Design) -> Array:
         """(trials,): the final size that re-estimation asks for; 0 where it asks for none."""
-        found = np.full(self.rounds.shape[1], np.nan)
+        found = np.full(self.rounds.shape[-1], np.nan)
         for name, rule in design.rules.items():
             if (to := rule.reach) and to.of in self.prospects:
                 sizes = self.prospects[to.of].size_for(to)
@@ -104,16 +119,21 @@ class Review(NamedTuple):
             situation=self.situation._replace(
                 after=np.where(skipped, before, after),
                 filling=filling & ~skipped,
+                local=Local(self.local.before, np.where(skipped, self.local.before, self.local.after)),
                 seen=(*earlier, {**now, **stages, "skipped": skipped}),
             ),
             onward=np.where(skipped, before, self.onward),
         )
 
     def shares(self, evidence: Evidence, function: Callable[..., Any] | None) -> Array:
-        """Each arm's share of the participants up to the next look."""
+        """Each arm's share of the participants up to the next look; in each subgroup, if they can differ."""
         design, number = evidence.design, self.situation.look + 1
         state = Look(number, design.all_arms, self.onward == Status.OPEN, evidence.enrolled, self.values)
-        return next_shares(design, state, function)
+        if not design.allocates_by_subgroup:
+            return next_shares(design, state, function)
+        local = self.local_onward if len(self.local.after) else [self.onward] * len(design.subgroups)
+        states = [state._replace(open=status == Status.OPEN) for status in local]
+        return np.array([next_shares(design, each, function, index) for index, each in enumerate(states)])
 
 
 def looks_needing(design: Design, quantity: str) -> set[int]:
@@ -122,7 +142,7 @@ def looks_needing(design: Design, quantity: str) -> set[int]:
     readers = [rule for rule in design.rules.values() if quantity in rule.parts]
     if (
         not readers
-        or getattr(design.allocation, "by", None) == quantity
+        or quantity in getattr(design.allocation, "followed", ())
         or design.allocation.type == "custom"
     ):
         return every
@@ -151,7 +171,8 @@ def review(
     """
     design, status, last = evidence.design, evidence.status, look == evidence.design.n_looks - 1
     filling = arms.filling(design, status, evidence.enrolled, evidence.pending())
-    situation = Situation(look, last, status, status, filling, rejected)
+    local = evidence.local
+    situation = Situation(look, last, status, status, filling, rejected, local=Local(local, local))
 
     values = predict(evidence, predicted, random, situation)
     effects: dict[str, Array] = {}
@@ -175,42 +196,13 @@ def review(
     values = {name: values[name] for name in design.quantities}
 
     if not closing:
-        return Review(values, absent, effects, {}, np.zeros_like(status), situation, status)
-    closed, rounds, after = _close_arms(evidence, values, absent, situation)
-    after[filling & (after == Status.OPEN)] = Status.FULL
-    found = Review(values, absent, effects, closed, rounds, situation._replace(after=after), after, prospects)
+        return Review(
+            values, absent, effects, {}, np.zeros((1 + len(local), *status.shape), np.int8), situation, status
+        )
+    closed, rounds, layers = close_arms(evidence, values, absent, situation)
+    layers[filling & (layers == Status.OPEN)] = Status.FULL
+    after = layers[0]
+    situation = situation._replace(after=after, local=Local(local, layers[1:]))
+    found = Review(values, absent, effects, closed, rounds, situation, after, prospects)
     recruiting = (evidence.enrolled.sum(axis=0) < design.size) & (not last) & ~found.stops_recruiting(design)
     return found._replace(onward=arms.open_from_queue(design, after, recruiting))
-
-
-def _close_arms(
-    evidence: Evidence, values: dict[str, Array], absent: dict[str, Array], situation: Situation
-) -> tuple[dict[str, Array], Array, Array]:
-    """Updates `values` and `absent` too: closing an arm changes who is best, which may close another."""
-    design, status = evidence.design, evidence.status.copy()
-    # Dropping comes last, so that it counts if both hold.
-    actions = {"graduate": Status.GRADUATED, "drop": Status.DROPPED}
-    closers = [name for action in actions for name, rule in design.rules.items() if rule.then == action]
-    relative = {name: each for name, each in design.quantities.items() if isinstance(each, Best | Equivalent)}
-    closed: dict[str, Array] = {}
-    rounds = np.zeros_like(status)
-    while closers:
-        verdicts, left = Verdicts(design, values, absent, situation, already=closed), status == Status.OPEN
-        closed = dict(closed)
-        for name in closers:
-            closes = verdicts.by_arm(name) & left
-            status[closes] = actions[design.rules[name].then]
-            closes = closes.any(axis=0, keepdims=True) if design.closed_by(name) else closes
-            closed[name] = closed.get(name, False) | closes
-        gone = left & (status != Status.OPEN)
-        rounds[gone] = rounds.max() + 1
-        if not relative or not gone.any():
-            break
-        narrowed, changed = evidence.among(status), gone.any(axis=0)
-        for name, quantity in relative.items():
-            # A closed arm keeps the value that closed it.
-            fresh = changed & narrowed.open if isinstance(quantity, Best) else changed
-            value = measure(quantity, narrowed, Request()).value
-            values[name] = np.where(fresh, value, values[name])
-            absent[name] = np.where(fresh, missing(name, value, narrowed), absent[name])
-    return closed, rounds, status

@@ -9,13 +9,14 @@ import numpy as np
 from trialkit.arrays import Array
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.logic import claiming_rules, subject, testing_rules
+from trialkit.spec.logic import claiming_rules, subgroup_of, subject, testing_rules
 from trialkit.spec.quantities import Equivalent
 from trialkit.spec.rules import Rule
 from trialkit.trial.arms import Status, experimental
 from trialkit.trial.multiplicity import Rejected, adjust
 from trialkit.trial.quantities import comparators
 from trialkit.trial.spending import Path, Seen, path_so_far
+from trialkit.trial.subgroups import Local
 
 
 def threshold(rule: Rule, look: int) -> float:
@@ -48,6 +49,17 @@ class Situation(NamedTuple):
     """Greater for an arm that closed later, greatest if open and -1 if waiting. Only claims read it."""
     seen: Seen = ()
     """The looks so far, this one included. If there are none, a rule spends as planned."""
+    local: Local | None = None
+
+    def within(self, design: Design, name: str) -> "Situation":
+        """As it is in the subgroup that a quantity or rule is about."""
+        if self.local is None or not len(self.local.before) or not (subgroup := subgroup_of(design, name)):
+            return self
+        index = list(design.subgroups).index(subgroup)
+        before, after, lasted = self.local
+        return self._replace(
+            before=before[index], after=after[index], lasted=None if lasted is None else lasted[index]
+        )
 
 
 class _Reading(NamedTuple):
@@ -121,23 +133,28 @@ class Verdicts:
             self._found[name, reading] = met | self._already.get(name, False)
         return self._found[name, reading]
 
+    def about(self, name: str) -> Situation:
+        return self.situation.within(self.design, name)
+
     def counts(self, name: str) -> Array:
         """Whether a `succeed` rule holds without the help of a dropped arm."""
-        dropped = self.situation.after == Status.DROPPED
-        holds = self.holds(name, _Reading(winning=bool(dropped.any())))
+        dropped, local = self.about(name).after == Status.DROPPED, self.situation.local
+        anywhere = dropped.any() or (local is not None and (local.after == Status.DROPPED).any())
+        holds = self.holds(name, _Reading(winning=bool(anywhere)))
         return holds & ~dropped if len(holds) > 1 else holds
 
     def would_hold(self, name: str, reading: _Reading = _PLAIN) -> Array:
         """Whether the rule would hold if it were checked at this look."""
         design, rule, met = self.design, self.design.rules[name], self.condition(name, reading=reading)
+        is_open = self.about(name).before == Status.OPEN
         if rule.closes_arm and (arm := design.closed_by(name)):
             index = design.all_arms.index(arm)
-            return (met & self._open)[index : index + 1]
+            return (met & is_open)[index : index + 1]
         if len(met) == 1:
             return met
         # The control is the yardstick: it is never the arm that succeeds, graduates or is dropped.
         acts = rule.closes_arm or rule.wins
-        return met & self._open & experimental(design) if acts else met & self._open
+        return met & is_open & experimental(design) if acts else met & is_open
 
     def condition(self, name: str, only: str | None = None, reading: _Reading = _PLAIN) -> Array:
         """Whether the rule's parts hold together, or `only` one of them does."""
@@ -170,7 +187,7 @@ class Verdicts:
         if reading.ending:
             passes = passes & self._rows(part, self._ending)
         if reading.winning:
-            kept = self.situation.after != Status.DROPPED
+            kept = self.about(part).after != Status.DROPPED
             passes = passes & self._rows(part, np.vstack([kept, np.ones_like(kept[:1])]))
         return passes
 
@@ -222,12 +239,14 @@ class Verdicts:
     def _skipped(self, name: str) -> Any:
         quantity = self.design.quantities.get(name)
         if isinstance(quantity, Comparison) and quantity.while_open and quantity.comparators:
-            return ~self._open[comparators(self.design, quantity)].any(axis=0)
+            return (self.about(name).before[comparators(self.design, quantity)] != Status.OPEN).all(axis=0)
         return isinstance(quantity, Equivalent) and np.isnan(self.values[name]) & ~self.missing[name]
 
     def _graduated_earlier(self, name: str) -> Any:
         arm = self.design.closed_by(name) if self.design.rules[name].then == "graduate" else None
-        return arm is not None and self.situation.before[self.design.all_arms.index(arm)] == Status.GRADUATED
+        return (
+            arm is not None and self.about(name).before[self.design.all_arms.index(arm)] == Status.GRADUATED
+        )
 
     @cached_property
     def _bound_by_rejection(self) -> dict[str, list[str]]:

@@ -32,9 +32,18 @@ def planned_shares(design: Design, open_arms: Array) -> Array:
     return _normalise(ratios(design) * open_arms, open_arms)
 
 
-def next_shares(design: Design, look: Look, function: Callable[..., Any] | None = None) -> Array:
-    if isinstance(design.allocation, AdaptiveAllocation):
-        return _adapted(design.allocation, design.control_index, look)
+def starting_shares(design: Design, open_arms: Array) -> Array:
+    """With a first axis of subgroups, if their shares can come to differ."""
+    shares = planned_shares(design, open_arms)
+    return np.repeat(shares[None], len(design.subgroups), axis=0) if design.allocates_by_subgroup else shares
+
+
+def next_shares(
+    design: Design, look: Look, function: Callable[..., Any] | None = None, subgroup: int = 0
+) -> Array:
+    if isinstance(spec := design.allocation, AdaptiveAllocation):
+        value = look.quantities[spec.followed[subgroup if spec.followed[1:] else 0]]
+        return _adapted(spec, design.control_index, look, value)
     if function is None:
         return planned_shares(design, look.open)
     weights = np.asarray(function(look), dtype=float)
@@ -48,8 +57,7 @@ def next_shares(design: Design, look: Look, function: Callable[..., Any] | None 
     return _normalise(weights, look.open)
 
 
-def _adapted(spec: AdaptiveAllocation, control: int | None, look: Look) -> Array:
-    value = look.quantities[spec.by]
+def _adapted(spec: AdaptiveAllocation, control: int | None, look: Look, value: Array) -> Array:
     # An arm without a value, such as the control or one that has just opened, gets an equal share.
     pinned = look.open & np.isnan(value)
     shares = pinned / np.maximum(look.open.sum(axis=0), 1)

@@ -16,6 +16,7 @@ from trialkit.grammar.problems import listing, nearest, show, suggest
 from trialkit.spec.design import Design
 from trialkit.spec.load import load
 from trialkit.spec.logic import follows_information
+from trialkit.spec.split import split
 from trialkit.spec.trial import Plugins, Trial
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ def analyse(
     `look` is the planned look, counted from 1; by default it is the nearest to the data. `final_look` is the
     last look of a trial that has been shortened. `graduated`, `dropped` and `full` name the arms that closed
     at earlier looks (`closed`, without saying why), and `rejected` the hypotheses rejected there.
+    An arm that closed in one subgroup alone is named as `ARM.SUBGROUP`.
     `final_analysis=True` checks the design's `final_analysis` rule for a trial that ended at `look`.
     `method="fast"` uses the simulator's fit where `exact` would use NUTS.
     """
@@ -79,6 +81,7 @@ def analyse(
     if final_analysis:
         used, dataset, stage = for_final_analysis(used, dataset, stage)
         rejections = {}
+    shown, used = used.model_copy(update={"calibrate": None, "sample_size": None}), split(used)
     fit = "exact" if has_exact_fit(used) else "nuts" if method == "exact" else "fast"
     fitted = fit_look(used, plugins, dataset, stage, rejections, sample=fit == "nuts")
     if final_analysis:
@@ -87,10 +90,10 @@ def analyse(
         decision, verdicts = decide(fitted.evidence, fitted.review, stage, plugins)
     quantities = tables.quantity_table(used, fitted, verdicts)
     return Analysis(
-        used.model_copy(update={"calibrate": None, "sample_size": None}),
+        shown,
         name,
-        quantities,
-        tables.threshold_table(used, quantities, verdicts, stage.look - 1, fit),
+        tables.as_written(used, quantities),
+        tables.as_written(used, tables.threshold_table(used, quantities, verdicts, stage.look - 1, fit)),
         tables.arm_table(used, dataset, fitted),
         decision,
         fit,

@@ -22,8 +22,11 @@ def cautions(analysis: AnalysedLook) -> list[str]:
     design, stage, dataset = analysis.design, analysis._stage, analysis._dataset
     label, found = partial(display_name, design), [*analysis._table.account.warnings, *_far_out(analysis)]
     found += contradictions(design, dataset)
-    for row in analysis.thresholds.merge(analysis.quantities[["name", "arm", "fast"]]).itertuples():
+    for row in analysis.thresholds.merge(
+        analysis.quantities[["name", "arm", "subgroup", "fast"]]
+    ).itertuples():
         what = quoted(row.name, label) + f" for {label(row.arm)}" * bool(row.arm)
+        what += f" in {label(row.subgroup)}" * bool(row.subgroup)
         limit = f"the threshold {number(row.threshold)} of the rule {quoted(row.rule, label)}"
         if row.too_close:
             found.append(f"{what} is {row.value:.4f}, too close to call against {limit}.")

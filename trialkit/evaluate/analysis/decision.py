@@ -8,6 +8,7 @@ from trialkit.arrays import Array
 from trialkit.evaluate.analysis.stage import Stage, halts
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Forecast
+from trialkit.spec.split import copies
 from trialkit.spec.trial import Plugins
 from trialkit.trial.arms import Status, in_final_analysis
 from trialkit.trial.dataset import Dataset
@@ -15,6 +16,7 @@ from trialkit.trial.ending import LAST_LOOK, final_verdicts, judge, reasons
 from trialkit.trial.evidence import Evidence
 from trialkit.trial.review import Review
 from trialkit.trial.rules import Verdicts
+from trialkit.trial.subgroups import by_place, recruiting
 
 
 class Decision(NamedTuple):
@@ -23,13 +25,16 @@ class Decision(NamedTuple):
     success: bool
     """Whether a `succeed` or `graduate` rule counted at this look; in a final analysis, whether it holds."""
     fired: dict[str, tuple[str, ...]]
-    """Each rule that holds, with its arms; none if it is about the whole trial."""
+    """Each rule that holds, with its arms; none if it is about the whole trial. Where it goes by
+    subgroup, it is `RULE.SUBGROUP`."""
     status: dict[str, str]
-    """Each arm from now on: waiting, open, dropped, graduated, full, or closed (at an earlier look)."""
+    """Each arm from now on: waiting, open, dropped, graduated, full, or closed (at an earlier look).
+    Where arms close by subgroup, `ARM.SUBGROUP` follows."""
     final_look: int
     """Counted from 1, after any `resize` rule."""
     allocation: dict[str, float]
-    """Each open arm's share of the next participants; empty if there will be none."""
+    """Each open arm's share of the next participants; empty if there will be none. Where it
+    can differ between subgroups, it is of those in each, by `ARM.SUBGROUP`."""
 
 
 def decide(evidence: Evidence, found: Review, stage: Stage, plugins: Plugins) -> tuple[Decision, Verdicts]:
@@ -41,14 +46,22 @@ def decide(evidence: Evidence, found: Review, stage: Stage, plugins: Plugins) ->
     fired = {name: _named(design, holds) for name in design.rules if (holds := verdicts.by_arm(name)).any()}
     allocation = {}
     if reason < 0 and evidence.enrolled.sum() < design.size and not halts(design, fired):
-        shares = zip(design.all_arms, found.shares(evidence, plugins.allocation), found.onward, strict=True)
-        allocation = {arm: share.item() for arm, share, status in shares if status == Status.OPEN}
-    status = {
-        arm: "closed" if before > Status.OPEN else Status(after).name.lower()
-        for arm, (before,), (after,) in zip(
-            design.all_arms, now.before, found.onward if reason < 0 else now.after, strict=True
+        shares, onward = (
+            found.shares(evidence, plugins.allocation),
+            by_place(design, found.onward, found.local_onward),
         )
-    }
+        if shares.ndim == 2:
+            allocation = by_place(design, shares, None)
+        else:
+            taking = recruiting(design, found.local_onward)[:, None] if len(found.local_onward) else True
+            allocation = by_place(design, found.onward * 0, shares * taking)
+        allocation = {
+            place: share
+            for place, share in allocation.items()
+            if onward.get(place, Status.OPEN) == Status.OPEN and (share or shares.ndim == 2)
+        }
+    after = (found.onward, found.local_onward) if reason < 0 else (now.after, found.local.after)
+    status = _in_words(by_place(design, now.before, found.local.before), by_place(design, *after))
     return Decision(
         reasons(design)[reason] if reason >= 0 else None,
         any(bool(holds.any()) for holds in won.values()),
@@ -65,23 +78,28 @@ def for_final_analysis(design: Design, dataset: Dataset, stage: Stage) -> tuple[
     rules = {each: design.rules[each] for each in design.behind(name) if each in design.rules}
     rules[name] = rules[name].model_copy(update={"at": None})
     quantities = {key: each for key, each in design.quantities.items() if not isinstance(each, Forecast)}
+    local = None if dataset.local is None else in_final_analysis(dataset.local, dataset.local)
     return (
         design.model_copy(update={"rules": rules, "quantities": quantities}),
-        dataset._replace(status=in_final_analysis(dataset.status, dataset.status)),
+        dataset._replace(status=in_final_analysis(dataset.status, dataset.status), local=local),
         stage._replace(final_look=stage.look, followed_up=True),
     )
 
 
 def confirm(design: Design, found: Review, stage: Stage) -> tuple[Decision, Verdicts]:
-    name, status = design.final_analysis or "", found.situation.before
-    verdicts = final_verdicts(design, found.values, found.missing, stage.look - 1, status)
-    holds = verdicts.by_arm(name)
-    fired = {name: _named(design, holds)} if holds.any() else {}
-    words = {
-        arm: "closed" if each > Status.OPEN else Status(each).name.lower()
-        for arm, (each,) in zip(design.all_arms, status, strict=True)
+    status = found.situation.before
+    verdicts = final_verdicts(design, found.values, found.missing, stage.look - 1, status, found.local.before)
+    rules = copies(design, design.final_analysis)
+    fired = {name: _named(design, holds) for name in rules if (holds := verdicts.by_arm(name)).any()}
+    places = by_place(design, status, found.local.before)
+    return Decision(LAST_LOOK, bool(fired), fired, _in_words(places, places), stage.look, {}), verdicts
+
+
+def _in_words(before: dict[str, int], after: dict[str, int]) -> dict[str, str]:
+    return {
+        place: "closed" if before[place] > Status.OPEN else Status(status).name.lower()
+        for place, status in after.items()
     }
-    return Decision(LAST_LOOK, bool(fired), fired, words, stage.look, {}), verdicts
 
 
 def _named(design: Design, holds: Array) -> tuple[str, ...]:

@@ -115,7 +115,9 @@ def _binomial_error(share: Array, draws: int) -> Array:
 
 def _sampling_errors(evidence: Evidence, found: Review, names: list[str]) -> dict[str, Array]:
     """Closing an arm can change who is best, so the arms that stay open are measured again without it."""
-    narrowed, errors = evidence.among(np.where(found.rounds, found.situation.after, evidence.status)), {}
+    status = np.where(found.rounds[0], found.situation.after, evidence.status)
+    local = np.where(found.rounds[1:], found.local.after, evidence.local)
+    narrowed, errors = evidence.among(status, local), {}
     for name in names:
         quantity = evidence.design.quantities[name]
         before, after = (

@@ -14,10 +14,11 @@ from trialkit.spec.design import Design
 from trialkit.spec.logic import closable_arms, hypotheses, rejecting_rules, testing_rules
 from trialkit.spec.words import display_name
 from trialkit.trial.arms import Status
+from trialkit.trial.subgroups import closures
 
 
 def missing_statistics(analysis: AnalysedLook) -> Iterator[str]:
-    design, verdicts = analysis.design, analysis._verdicts
+    design, verdicts = analysis._split, analysis._verdicts
     label = partial(display_name, design)
     for name in design.quantities:
         blank = np.isnan(verdicts.values[name][:, 0])
@@ -32,13 +33,15 @@ def missing_statistics(analysis: AnalysedLook) -> Iterator[str]:
 
 
 def untold(analysis: AnalysedLook) -> Iterator[str]:
-    design, earlier, stage = analysis.design, analysis._earlier, analysis._stage
+    design, earlier, stage = analysis._split, analysis._earlier, analysis._stage
     label = partial(display_name, design)
-    stated = {"arm_closed", "arm_status"} & set(analysis._table.columns) or (
-        earlier.status > Status.OPEN
-    ).any()
+    stated = {"arm_closed", "arm_status"} & set(analysis._table.columns) or closures(
+        design, earlier.status, earlier.local
+    )
     if stage.look > 1 and design.arms_can_close and not stated:
-        yield "Every arm is taken to be open. Name any that closed with --graduated, --dropped or --full."
+        yield "Every arm is taken to be open. Name any that closed with --graduated, --dropped or --full." + (
+            " For one subgroup alone, write ARM.SUBGROUP." * design.closes_by_subgroup
+        )
     if arms := [arm for arm in earlier.unexplained if _graduation_matters(design, arm, stage.followed_up)]:
         yield (
             f"Nothing says why {names(arms, label)} closed, which is taken as being dropped. A graduation "
@@ -53,15 +56,19 @@ def untold(analysis: AnalysedLook) -> Iterator[str]:
 
 def for_later_looks(analysis: AnalysedLook) -> list[str]:
     """The options that tell the next analysis what has been decided by now."""
-    design, verdicts, earlier = analysis.design, analysis._verdicts, analysis._earlier
+    design, verdicts, earlier = analysis._split, analysis._verdicts, analysis._earlier
     ended, options = analysis.decision.ended, []
-    for arm, (before,), (after,) in zip(
-        design.all_arms, verdicts.situation.before, verdicts.situation.after, strict=True
-    ):
-        # An arm that fills as the trial ends is still in its final analysis.
-        if after > Status.OPEN and not (ended and before == Status.OPEN and after == Status.FULL):
-            reason = "closed" if arm in earlier.unexplained else Status(after).name.lower()
-            options.append(f"--{reason} {shell_word(arm)}")
+    now = verdicts.situation
+    assert now.local is not None
+    # An arm that fills as the trial ends is still in its final analysis.
+    after = [
+        np.where(bool(ended) & (before == Status.OPEN) & (after == Status.FULL), before, after)
+        for before, after in ((now.before, now.after), now.local[:2])
+    ]
+    for place, status in closures(design, *after).items():
+        options.append(
+            f"--{'closed' if place in earlier.unexplained else status.name.lower()} {shell_word(place)}"
+        )
     if not ended:
         options += [
             f"--rejected {shell_word(name)}" for name in rejected_names(design, verdicts.rejections())
@@ -79,12 +86,11 @@ def rejected_names(design: Design, rejected: dict[str, Array]) -> list[str]:
 
 
 def describe_earlier(analysis: AnalysedLook) -> list[str]:
-    design, earlier = analysis.design, analysis._earlier
+    design, earlier = analysis._split, analysis._earlier
     label = partial(display_name, design)
     closed = [
-        label(arm) + f" ({Status(status).name.lower()})" * (arm not in earlier.unexplained)
-        for arm, status in zip(design.all_arms, earlier.status, strict=True)
-        if status > Status.OPEN
+        label(arm) + f" ({status.name.lower()})" * (arm not in earlier.unexplained)
+        for arm, status in closures(design, earlier.status, earlier.local).items()
     ]
     rejected = rejected_names(design, analysis._verdicts.situation.rejected)
     return [

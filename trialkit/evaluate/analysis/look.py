@@ -26,7 +26,7 @@ class AnalysedLook:
     """With the threshold and the size that were found for it."""
     design_name: str
     quantities: pd.DataFrame
-    """One row per quantity and, if it has a value for each, arm."""
+    """One row per quantity and, if it has a value for each, arm and subgroup."""
     thresholds: pd.DataFrame
     """Each value that a rule reads at this look, beside its threshold."""
     arms: pd.DataFrame
@@ -45,6 +45,11 @@ class AnalysedLook:
     _dataset: "Dataset" = field(kw_only=True)
     _evidence: "Evidence" = field(kw_only=True)
     _plugins: "Plugins" = field(kw_only=True)
+
+    @property
+    def _split(self) -> "Design":
+        """The design with a quantity and a rule for each subgroup, as `decision` names them."""
+        return self._verdicts.design
 
     @property
     def look(self) -> int:

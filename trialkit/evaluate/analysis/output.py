@@ -15,4 +15,4 @@ def analysis_output(folder: str | PathLike[str], *inputs: str | PathLike[str]) -
 
 def _is_ours(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.readline(1000).rstrip() == _FIRST_HEADER
+        return file.readline(1000).rstrip().removesuffix(b",subgroup") == _FIRST_HEADER

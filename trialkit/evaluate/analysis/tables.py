@@ -9,6 +9,7 @@ from trialkit.outcomes.base import Observed, Test
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Predictive, Quantity
+from trialkit.spec.split import origin
 from trialkit.trial.arms import Status
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.rules import Verdicts, threshold
@@ -55,6 +56,16 @@ def threshold_table(
             close = not (off or verdicts.missing[each.name][row, 0]) and abs(each.value - limit) < doubt
             rows.append((name, each.name, each.arm, each.value, each.mcse, side, limit, passed, close))
     return pd.DataFrame(rows, columns=THRESHOLD_COLUMNS).astype({"passed": bool, "too_close": bool})
+
+
+def as_written(design: Design, table: pd.DataFrame) -> pd.DataFrame:
+    """With the file's own names, and the `subgroup` of a value that is one for each."""
+    subgroups = pd.Series([origin(design, name)[1] for name in table["name"]], table.index, "str")
+    names = {
+        column: table[column].map(lambda name: origin(design, name)[0])
+        for column in table.columns.intersection(["name", "rule"])
+    }
+    return table.assign(**names, subgroup=subgroups).drop_duplicates(ignore_index=True)
 
 
 def _tolerance(quantity: Quantity, fit: str) -> float:

@@ -19,6 +19,7 @@ from trialkit.grammar.phrases import all_quoted, counted, names, number, quoted,
 from trialkit.grammar.problems import listing
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
+from trialkit.spec.split import origin
 from trialkit.spec.words import display_name
 from trialkit.trial.arms import Status
 from trialkit.trial.ending import LAST_LOOK, NO_OPEN_ARMS
@@ -85,9 +86,10 @@ def describe_fit(analysis: AnalysedLook) -> list[str]:
         ]
     status, design = analysis.decision.status, analysis.design
     gone = [arm for arm in status if status[arm] in ("dropped", "graduated")]
+    gone = [place for place in gone if (place in design.all_arms) != design.closes_by_subgroup]
     relative = [name for name, each in design.quantities.items() if each.type in ("best", "equivalent")]
     if gone and relative:
-        label = partial(display_name, design)
+        label = partial(display_name, analysis._split)
         lines.append(
             f"Once {names(gone, label)} had closed, {all_quoted(relative, label)} "
             f"{'were' if relative[1:] else 'was'} computed again among the arms left, "
@@ -116,7 +118,7 @@ def pins(analysis: AnalysedLook) -> list[str]:
 
 def recommendation(analysis: AnalysedLook) -> list[str]:
     """Sentences, the first of which says whether the trial goes on."""
-    design, decision, label = analysis.design, analysis.decision, partial(display_name, analysis.design)
+    design, decision, label = analysis._split, analysis.decision, partial(display_name, analysis._split)
 
     def holds(rule: str) -> str:
         whom = f" for {names(decision.fired[rule], label)}" * bool(decision.fired[rule])
@@ -124,7 +126,9 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
 
     if analysis._stage.followed_up:
         final = design.final_analysis or ""
-        verdict = holds(final) if decision.success else f"the rule {quoted(final, label)} does not hold"
+        verdict = (
+            listing(list(map(holds, decision.fired))) or f"the rule {quoted(final, label)} does not hold"
+        )
         return [f"In the final analysis, {verdict}."]
     last = analysis.look == decision.final_look
     if decision.ended is None and halts(design, decision.fired):
@@ -135,7 +139,7 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
     elif decision.ended == NO_OPEN_ARMS:
         lines = [f"End the trial: no arm{' but the control' * bool(design.control)} is left open."]
     elif decision.ended == LAST_LOOK:
-        earlier = (analysis._earlier.status == Status.GRADUATED).any()
+        earlier = Status.GRADUATED in (*analysis._earlier.status, *analysis._earlier.local.flat)
         unmet = any(rule.then == "succeed" for rule in design.rules.values()) and not (
             decision.success or earlier
         )
@@ -147,10 +151,10 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
         rule, said = design.rules[name], holds(name)
         if rule.closes_arm:
             became = "dropped" if rule.then == "drop" else "graduated"
-            if whom := [arm for arm in arms or design.arms if decision.status[arm] == became]:
-                lines.append(
-                    f"{rule.then.title()} {names(whom, label)}: the rule {quoted(name, label)} holds."
-                )
+            places = [arm + f".{rule.subgroup}" * bool(rule.subgroup) for arm in arms or design.arms]
+            if whom := [place for place in places if decision.status[place] == became]:
+                own = quoted(origin(design, name)[0], label)
+                lines.append(f"{rule.then.title()} {names(whom, label)}: the rule {own} holds.")
                 continue
         if name != decision.ended:
             lines.append(f"{said[0].upper()}{said[1:]}.")
@@ -164,14 +168,24 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
 
 
 def _next_steps(analysis: AnalysedLook) -> list[str]:
-    design, decision, label = analysis.design, analysis.decision, partial(display_name, analysis.design)
+    design, decision, label = analysis._split, analysis.decision, partial(display_name, analysis._split)
     before = dict(zip(design.all_arms, analysis._dataset.status, strict=True))
-    full = [arm for arm, status in decision.status.items() if status == "full"]
-    new = [arm for arm, status in decision.status.items() if status == "open" and before[arm] != Status.OPEN]
+    full = [arm for arm in before if decision.status[arm] == "full"]
+    new = [arm for arm in before if decision.status[arm] == "open" and before[arm] != Status.OPEN]
     lines = [f"Close {names(full, label)}, at the cap."] * bool(full)
     lines += [f"Open {names(new, label)}."] * bool(new)
+    if design.closes_by_subgroup and decision.allocation:
+        tried = [arm for arm in design.all_arms if arm != design.control]
+        done = [
+            each
+            for each in design.subgroups
+            if all(decision.status[f"{arm}.{each}"] != "open" for arm in tried)
+        ]
+        lines += [f"Enrol nobody else in {names(done, label, 'or')}."] * bool(done)
     changed = any(status not in ("open", "waiting", "closed") for status in decision.status.values())
-    if decision.allocation and (changed or design.allocation.type in ("adaptive", "custom")):
+    if len(decision.allocation) > (len(design.all_arms) == 1) and (
+        changed or design.allocation.type in ("adaptive", "custom")
+    ):
         shares = [f"{share:.1%} to {label(arm)}" for arm, share in decision.allocation.items()]
         lines.append(f"Allocate {listing(shares)}.")
     options = for_later_looks(analysis)
@@ -205,12 +219,12 @@ def shown_arms(analysis: AnalysedLook) -> pd.DataFrame:
     return shown
 
 
-def effect_name(design: Design, name: str, arm: str) -> str:
+def effect_name(design: Design, name: str, arm: str, subgroup: str = "") -> str:
     quantity = design.quantities[name]
     assert isinstance(quantity, Comparison)
     label = partial(display_name, design)
     other = number(quantity.than) if isinstance(quantity.than, float) else names(quantity.comparators, label)
-    among = f", in {label(quantity.subgroup)}" if quantity.subgroup else ""
+    among = f", in {label(subgroup or quantity.subgroup)}" if quantity.subgroup else ""
     scale = design.scale(quantity)
     what, joint = (scale.noun, "less") if scale.site == "mean" else (scale.effect, "over")
     return f"{what.capitalize()}, {label(arm or quantity.arm)} {joint} {other}{among}"
@@ -223,7 +237,7 @@ def shown_effects(analysis: AnalysedLook) -> pd.DataFrame:
         interval = f"{write(row.lower)} to {write(row.upper)}"
         name, effect = (
             display_name(analysis.design, row.name),
-            effect_name(analysis.design, row.name, row.arm),
+            effect_name(analysis.design, row.name, row.arm, row.subgroup),
         )
         rows.append((name, effect, write(row.estimate), write(row.sd), interval))
     spread = "SD" if analysis.design.model else "SE"
@@ -236,6 +250,7 @@ def shown_values(analysis: AnalysedLook) -> pd.DataFrame:
     limits = analysis.thresholds.drop(columns=["value", "mcse"])
     for row in analysis.quantities.dropna(subset="value").merge(limits, how="left").itertuples():
         shown = {"Quantity": label(row.name), "Arm": row.arm and label(row.arm)}
+        shown["Subgroup"] = row.subgroup and label(row.subgroup)
         shown |= {"Value": _probability(row.value), "Unadjusted": _probability(row.unadjusted)}
         shown["MC error"] = "" if np.isnan(row.mcse) else f"{max(row.mcse, 0.0001):.4f}"
         shown["Fast fit"] = _probability(row.fast) * (analysis.fit == "nuts")
@@ -265,7 +280,7 @@ def _aligned(frame: pd.DataFrame) -> str:
     columns = []
     for name in frame:
         cells = [name, *frame[name]]
-        words = name in ("Arm", "Quantity", "Effect", "Rule", "Threshold", "Passed")
+        words = name in ("Arm", "Subgroup", "Quantity", "Effect", "Rule", "Threshold", "Passed")
         columns.append([(str.ljust if words else str.rjust)(cell, max(map(len, cells))) for cell in cells])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 

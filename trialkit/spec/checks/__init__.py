@@ -13,6 +13,7 @@ from trialkit.spec.checks import (
     searches,
     sequential,
     size,
+    subgroups,
     timing,
     truths,
 )
@@ -29,11 +30,13 @@ _CHECKS = (
     conduct.check_model,
     quantities.check_quantities,
     rules.check_rules,
+    subgroups.check_subgroups,
     multiplicity.check_multiplicity,
-    predictions.check_predictions,
+    subgroups.once_split(predictions.check_predictions),
     sequential.check_sequential,
     conduct.check_allocation,
-    timing.check_waiting,
+    subgroups.check_strata,
+    subgroups.once_split(timing.check_waiting),
     layout.check_layout,
 )
 _TRUTH_DEPENDS_ON = {"arms", "queue", "control", "subgroups", "covariates", "outcome", *LOSSES}

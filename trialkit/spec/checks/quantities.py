@@ -18,7 +18,7 @@ def check_quantities(design: Design) -> None:
         if isinstance(quantity, Forecast):
             _check_predicted_names(design, quantity, path)
             continue
-        if quantity.subgroup is not None:
+        if quantity.subgroup is not None and not (quantity.subgroup == EACH and design.subgroups):
             one_of((*path, "subgroup"), quantity.subgroup, design.subgroups, "one of the `subgroups`")
         if isinstance(quantity, Events):
             _check_events(design, quantity, path)

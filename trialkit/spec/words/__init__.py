@@ -8,6 +8,7 @@ from functools import partial
 
 from trialkit.grammar.phrases import Label
 from trialkit.spec.design import Design
+from trialkit.spec.labels import display_name
 from trialkit.spec.words.conduct import (
     describe_allocation,
     describe_arms,
@@ -15,7 +16,6 @@ from trialkit.spec.words.conduct import (
     describe_outcome,
     describe_participants,
 )
-from trialkit.spec.words.labels import display_name
 from trialkit.spec.words.quantities import describe_quantity
 from trialkit.spec.words.rules import describe_final_analysis, describe_multiplicity, describe_rule
 from trialkit.spec.words.searches import describe_assurance, describe_calibration, describe_sample_size

@@ -47,6 +47,9 @@ def describe_participants(design: Design, label: Label) -> str:
     if design.subgroups:
         shares = [f"{label(name)} ({percent(share)})" for name, share in design.subgroups.items()]
         parts.append(f"Participants fall into {counted(len(shares), 'subgroup')}: {listing(shares)}.")
+    if design.closes_by_subgroup:
+        left = "only the control left" if design.control else "no arm left open"
+        parts.append(f"A subgroup with {left} stops recruiting, and its places go to the others.")
     measured = [f"{label(name)} ({each.describe(label)})" for name, each in design.covariates.items()]
     if measured:
         parts.append(f"At enrolment the trial records {listing(measured)}.")
@@ -109,8 +112,9 @@ def _adaptation(design: Design, allocation: AdaptiveAllocation, label: Label) ->
     power = f" raised to the power {number(allocation.power)}" * (allocation.power != 1)
     floor = f", and no open arm gets less than {percent(allocation.minimum)}" * (allocation.minimum > 0)
     control = f"The control keeps {percent(allocation.control_share)}." if allocation.control_share else ""
+    where = " in each subgroup" * design.per_subgroup(allocation.by)
     return sentences(
-        f"After that, each arm's share follows {quoted(allocation.by, label)}{power}{floor}.", control
+        f"After that, each arm's share{where} follows {quoted(allocation.by, label)}{power}{floor}.", control
     )
 
 

@@ -21,10 +21,11 @@ from trialkit.spec.spending import planned_shares
 
 def describe_quantity(design: Design, name: str, label: Label) -> str:
     quantity = design.quantities[name]
+    each = ", in each subgroup," * design.per_subgroup(name)
     if isinstance(quantity, Predictive):
-        return f"{quoted(name, label)} is {_prediction(design, name, quantity, label)}."
+        return f"{quoted(name, label)} is{each} {_prediction(design, name, quantity, label)}."
     if isinstance(quantity, ConditionalPower):
-        return f"{quoted(name, label)} is {_conditional_power(design, name, quantity, label)}."
+        return f"{quoted(name, label)} is{each} {_conditional_power(design, name, quantity, label)}."
     notes = []
     if isinstance(quantity, Events):
         whose = {None: "all arms together", EACH: "each open arm"}.get(quantity.arm) or label(
@@ -59,6 +60,7 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
             "look read the new value."
         )
     among = f", in the subgroup {label(quantity.subgroup)}" if quantity.subgroup else ""
+    among = ", in each subgroup" if design.per_subgroup(name) else among
     return sentences(f"{quoted(name, label)} is {meaning}{among}.", *notes)
 
 

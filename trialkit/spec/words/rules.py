@@ -30,6 +30,8 @@ def describe_rule(design: Design, name: str, label: Label) -> str:
     per_arm = any(design.per_arm(part) for part in design.inputs(name))
     when = _timing(design, rule)
     whom = f"for {label(rule.arm) if rule.arm else 'an arm'}" if per_arm else ""
+    if any(map(design.per_subgroup, design.inputs(name))):
+        whom = sentences(whom, f"in {label(rule.subgroup) if rule.subgroup else 'a subgroup'}")
     joint = "where" if when.startswith("at an") else "if"
     condition = f"{joint} {_condition(design, name, label)}" if rule.parts else ""
     holds = sentences("holds", whom, when if when or condition else "at every look", condition)
@@ -117,7 +119,9 @@ def _action(design: Design, name: str, label: Label) -> str:
     rule = design.rules[name]
     if rule.closes_arm:
         arm = "That arm" if (closed := design.closed_by(name)) is None else label(closed)
-        return f"{arm} {'is then dropped' if rule.then == 'drop' else 'then graduates and closes'}."
+        where = f" in {label(rule.subgroup)} alone" if rule.subgroup else ""
+        where = " in that subgroup alone" if design.per_subgroup(name) else where
+        return f"{arm} {'is then dropped' if rule.then == 'drop' else 'then graduates and closes'}{where}."
     if to := rule.reach:
         most = counted(to.between[1], "event" if design.look_events else "participant")
         return (
@@ -152,6 +156,8 @@ def describe_multiplicity(design: Design, label: Label) -> str:
     parts = [f"The p-values are adjusted by {_PROCEDURES[procedure.type]} procedure, with weight {weights}."]
     if any(design.per_arm(name) for name in procedure.members):
         parts.append("Where each arm has a p-value, the arms share its weight equally.")
+    if any(design.per_subgroup(name) for name in procedure.members):
+        parts.append("Where each subgroup has a p-value, the subgroups share its weight equally.")
     for name, row in procedure.transitions.items():
         if passed := [f"{percent(share)} to {quoted(to, label)}" for to, share in row.items() if share]:
             parts.append(f"Once rejected, {quoted(name, label)} passes on its weight: {listing(passed)}.")
