@@ -10,7 +10,7 @@ import jax
 from numpyro.infer import MCMC, NUTS
 
 import trialkit as tk
-from benchmarks.workloads import ROOT
+from benchmarks.timing import ROOT
 from trialkit.arrays import select
 from trialkit.evaluate.single import datasets
 from trialkit.trial.evidence import EVERYONE, Analyst
