@@ -154,7 +154,7 @@ def _trial(options: argparse.Namespace) -> "Trial":
 
 def _analyse_options(options: argparse.Namespace) -> dict[str, Any]:
     names = ["look", "final_look", "closed", "graduated", "dropped", "full", "rejected"]
-    names += ["final_analysis", "method"]
+    names += ["seen", "final_analysis", "method"]
     return {name: getattr(options, name) for name in names if getattr(options, name)}
 
 
@@ -240,6 +240,9 @@ def _parser() -> argparse.ArgumentParser:
         repeating(each, "--full", "ARM", "an arm that closed at its cap at an earlier look")
         repeating(each, "--closed", "ARM", "an arm that closed at an earlier look, for any reason")
         repeating(each, "--rejected", "NAME", "an adjusted p-value that was significant at an earlier look")
+        each.add_argument(
+            "--seen", action="append", metavar="N", type=float, help="what an earlier look counted (repeats)"
+        )
         each.add_argument(
             "--final-analysis", action="store_true", help="check the final_analysis rule, after follow-up"
         )

@@ -2,9 +2,11 @@
 
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
+from trialkit.spec.logic import follows_information, is_combined
 from trialkit.spec.split import split
 
 ID_HEADINGS = ("id", "participant_id", "participant", "subject_id", "patient_id", "usubjid")
+FIRST_LOOK = "first_look"
 
 
 def measurement_columns(design: Design) -> list[str]:
@@ -27,6 +29,21 @@ def rejected_columns(design: Design) -> dict[str, str]:
     return {name: f"rejected_{name}" for name in (family.members if family else ())}
 
 
+def z_column(test: str, look: int) -> str:
+    return f"z_{test}_{look}"
+
+
+def history_columns(design: Design) -> list[str]:
+    """Those that say what earlier looks saw."""
+    joined = [
+        name
+        for name, each in split(design).quantities.items()
+        if is_combined(each) and design.outcome.watched
+    ]
+    earlier = [z_column(name, look) for name in joined for look in range(1, design.n_looks)]
+    return [FIRST_LOOK, *earlier] if follows_information(design) else []
+
+
 def known_columns(design: Design) -> list[str]:
     return [
         *("id", "arm"),
@@ -36,6 +53,7 @@ def known_columns(design: Design) -> list[str]:
         "dropout",
         *recruiting_columns(design).values(),
         *rejected_columns(design).values(),
+        *history_columns(design),
         *("arm_closed", "arm_status", "analysis_look", "final_look"),
     ]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialkit.arrays import select
+from trialkit.arrays import Array, select
 from trialkit.data import columns
 from trialkit.data.writing import laid_out
 from trialkit.errors import InputError
@@ -28,6 +28,7 @@ from trialkit.trial.arms import Status
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.ending import reasons
 from trialkit.trial.multiplicity import Rejected
+from trialkit.trial.stages import Stages
 from trialkit.trial.subgroups import closures
 
 
@@ -56,10 +57,14 @@ def export_trial(
     if record["skipped"][look - 1, index]:
         raise InputError(f"Trial {number} passed over look {look}, to its final analysis at look {ended}.")
     dataset = datasets(run, [(number, look)])[number, look]
+    kept = [key for key in record if key == "skipped" or key.startswith("stages ")]
+    seen = [{key: record[key][each] for key in kept} for each in range(ended)]
 
     def content(dataset: Dataset, look: int) -> str:
         rejected = select(course.verdicts[look - 1].situation.rejected, [index])
-        return to_csv(as_frame(design, dataset, look, int(course.final_look[look - 1, index]) + 1, rejected))
+        history = _history(run, number, dataset, [select(each, [index]) for each in seen[: look - 1]])
+        final_look = int(course.final_look[look - 1, index]) + 1
+        return to_csv(as_frame(design, dataset, look, final_look, rejected, history))
 
     def is_this_trial(file: Path) -> bool:
         """Real data can have the same columns, so nothing less will do."""
@@ -91,7 +96,12 @@ def export_trial(
 
 
 def as_frame(
-    design: Design, dataset: Dataset, look: int, final_look: int, rejected: Rejected | None = None
+    design: Design,
+    dataset: Dataset,
+    look: int,
+    final_look: int,
+    rejected: Rejected | None = None,
+    history: dict[str, Array] | None = None,
 ) -> pd.DataFrame:
     """The participants, laid out and labelled as the design's `data` section says."""
 
@@ -142,7 +152,28 @@ def as_frame(
         if design.n_looks > 1 or column in data.columns:
             own = dataset.arm * design.per_arm(member)
             table[column] = np.where(rejected[member][own, 0] if rejected else own < 0, "yes", "no")
+    for column, values in (history or {}).items():
+        table[column] = numbers(values, values > 0 if column == columns.FIRST_LOOK else ~np.isnan(values))
     return laid_out(design, pd.DataFrame(table))
+
+
+def _history(run: Run, number: int, dataset: Dataset, earlier: list[dict[str, Array]]) -> dict[str, Array]:
+    """The columns that say what the earlier looks saw, from their entries of the record."""
+    wanted = columns.history_columns(run.design)
+    if not wanted:
+        return {}
+    held = [(number, look) for look, entry in enumerate(earlier, 1) if not entry["skipped"][0]]
+    first = np.where(dataset.pending, 0, len(earlier) + 1)
+    for (_, look), then in sorted(datasets(run, held).items(), reverse=True):
+        first[np.flatnonzero(~then.pending)] = look
+    found = {columns.FIRST_LOOK: first}
+    for look, entry in enumerate(earlier, 1):
+        for name in (design := split(run.design)).quantities:
+            if (column := columns.z_column(name, look)) in wanted:
+                stages = Stages(*entry[f"stages {name}"][..., 0])
+                z = np.where(stages.looks == look, stages.z, np.nan)
+                found[column] = z[dataset.arm * design.per_arm(name)]
+    return found
 
 
 def _numbered_from_one(path: Path) -> bool:

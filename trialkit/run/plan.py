@@ -51,7 +51,16 @@ class Needs(NamedTuple):
     def own(self, record: Record) -> Record:
         """This design's part of a shared record, under its own names."""
         own = {key: values for key, values in record.items() if " " not in key}
-        for kind in ("value", "missing", "effect", "final", "final_missing", "closed", "information"):
+        for kind in (
+            "value",
+            "missing",
+            "effect",
+            "final",
+            "final_missing",
+            "closed",
+            "information",
+            "stages",
+        ):
             own |= {
                 f"{kind} {a}": record[f"{kind} {b}"] for a, b in self.names.items() if f"{kind} {b}" in record
             }

@@ -5,7 +5,7 @@ from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from trialkit.arrays import Array
 from trialkit.inference.posterior import Contrast, Effect
@@ -105,6 +105,10 @@ def _equivalent(quantity: Equivalent, evidence: Evidence, request: Request) -> M
 def z_value(p: Array) -> Array:
     """Finite even where a p-value has rounded to 0 or 1."""
     return -ndtri(np.clip(p, 1e-300, 1 - 1e-16))
+
+
+def p_value(z: Array) -> Array:
+    return ndtr(-z)
 
 
 def compared_arms(design: Design, quantity: Comparison) -> dict[int, int]:

@@ -5,15 +5,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from trialkit.arrays import Array, Stats
 from trialkit.outcomes.base import Test
 from trialkit.spec.spending import expected_dropout, planned_counts, planned_shares
-from trialkit.trial.arms import Status
 from trialkit.trial.evidence import Evidence, View, view_of
 from trialkit.trial.information import information
-from trialkit.trial.quantities import Request, comparators, compared_arms, measure, z_value
+from trialkit.trial.quantities import Request, comparators, compared_arms, measure, p_value, z_value
 from trialkit.trial.spending import Seen
 
 
@@ -40,15 +38,18 @@ class Stages(NamedTuple):
 
 
 def progress(
-    evidence: Evidence, look: int, values: Mapping[str, Array], past: Past
+    evidence: Evidence, look: int, values: Mapping[str, Array], past: Past, part: float = 1
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """From the ordinary tests' p-values: this look's entries of the record, and the combined p-values."""
+    """From the ordinary tests' p-values: this look's entries of the record, and the combined p-values.
+
+    An earlier look of a real trial may be known only to have seen a `part` of this evidence.
+    """
     design, combined = evidence.design, {}
-    entry = {"share": share_seen(evidence), "skipped": np.zeros(evidence.n_trials, dtype=bool)}
+    entry = {"share": part * share_seen(evidence), "skipped": np.zeros(evidence.n_trials, dtype=bool)}
     for name, test in design.quantities.items():
         if not isinstance(test, Test):
             continue
-        own = np.where(np.isnan(values[name]), 0, own_information(evidence, test))
+        own = np.where(np.isnan(values[name]), 0, part * own_information(evidence, test))
         if test.combine:
             before = Stages(*(past.looks[-1][f"stages {name}"] if look else np.zeros((5, *own.shape))))
             stages, combined[name], own = _join(evidence, test, look, values[name], own, before, past)
@@ -86,6 +87,7 @@ def own_information(evidence: Evidence, test: Test) -> Array:
     found = np.zeros((len(design.all_arms) if test.arm == "each" else 1, evidence.n_trials))
     # While two arms keep their ratio their sum will do, and trials then share their bounds.
     drifts = design.queue or design.cap or design.allocation.type in ("adaptive", "custom")
+    drifts = drifts or design.closes_by_subgroup
     for row, arm in rows.items():
         if not evidence.open[arm].any():
             continue
@@ -113,13 +115,10 @@ def _join(
             summarise = partial(past.since, int(start))
             stage = Evidence(evidence.analyst, summarise, evidence.status, evidence.enrolled)
             found = z_value(measure(test, stage, Request(effects=False)).value)
-            fresh = np.where(before.looks == start, found, fresh)
+            fresh = np.where((before.looks == start) & ~np.isnan(p), found, fresh)
     shares = np.append(0, planned_shares(design))
     added = shares[look + 1] - shares[before.looks.astype(int)]
     variance, score = before.variance + added, before.score + np.sqrt(added) * fresh
     ended = ~np.isnan(fresh) & (added > 0)
     now: Any = np.where(ended, [np.full(p.shape, look + 1), score, variance, z, own], before)
-    for row, arm in compared_arms(design, test).items():
-        waiting = evidence.status[arm] == Status.WAITING
-        now[0, row, waiting], variance[row, waiting] = look + 1, 0
-    return Stages(*now), ndtr(-score / np.sqrt(np.where(ended, variance, np.nan))), variance
+    return Stages(*now), p_value(score / np.sqrt(np.where(ended, variance, np.nan))), variance

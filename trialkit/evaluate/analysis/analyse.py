@@ -9,13 +9,13 @@ import pandas as pd
 from trialkit.data.earlier import Told
 from trialkit.data.layout import all_columns
 from trialkit.data.participants import find_arms, read_participants
+from trialkit.data.reader import ColumnReader
 from trialkit.data.reading import read_table
 from trialkit.errors import InputError
 from trialkit.evaluate.analysis.stage import check_final_analysis, check_looks, find_stage
 from trialkit.grammar.problems import listing, nearest, show, suggest
 from trialkit.spec.design import Design
 from trialkit.spec.load import load
-from trialkit.spec.logic import follows_information
 from trialkit.spec.split import split
 from trialkit.spec.trial import Plugins, Trial
 
@@ -37,6 +37,7 @@ def analyse(
     dropped: str | Iterable[str] = (),
     full: str | Iterable[str] = (),
     rejected: str | Iterable[str] | None = None,
+    seen: float | Iterable[float] = (),
     final_analysis: bool = False,
     method: Literal["exact", "fast"] = "exact",
 ) -> "Analysis":
@@ -46,6 +47,7 @@ def analyse(
     last look of a trial that has been shortened. `graduated`, `dropped` and `full` name the arms that closed
     at earlier looks (`closed`, without saying why), and `rejected` the hypotheses rejected there.
     An arm that closed in one subgroup alone is named as `ARM.SUBGROUP`.
+    `seen` has the events or participants of each earlier look, for a rule that spends.
     `final_analysis=True` checks the design's `final_analysis` rule for a trial that ended at `look`.
     `method="fast"` uses the simulator's fit where `exact` would use NUTS.
     """
@@ -67,23 +69,25 @@ def analyse(
     # Only now, so that bad data are refused without waiting for JAX.
     from trialkit.evaluate.analysis import tables
     from trialkit.evaluate.analysis.decision import confirm, decide, for_final_analysis
-    from trialkit.evaluate.analysis.fitting import fit_look, has_exact_fit
+    from trialkit.evaluate.analysis.fitting import analyst_for, fit_look, has_exact_fit
+    from trialkit.evaluate.analysis.past import check_seen, recall
     from trialkit.evaluate.analysis.result import Analysis
     from trialkit.evaluate.settling import plugins_for
 
+    check_seen(written, seen := list(seen) if isinstance(seen, Iterable) else [seen])
     plugins = plugins_for(written, trial.plugins, ("model", "allocation"))
     used = _settled(written, trial.plugins)
     check_looks(used, look, final_look)
     stage = find_stage(used, dataset, look, final_look)
-    if follows_information(used) and stage.look > 1 and not final_analysis:
-        raise InputError("With `spend` or `combine`, only the first look can be analysed.")
     settled, rejections = _found(written, used), earlier.rejected
     if final_analysis:
         used, dataset, stage = for_final_analysis(used, dataset, stage)
         rejections = {}
     shown, used = used.model_copy(update={"calibrate": None, "sample_size": None}), split(used)
     fit = "exact" if has_exact_fit(used) else "nuts" if method == "exact" else "fast"
-    fitted = fit_look(used, plugins, dataset, stage, rejections, sample=fit == "nuts")
+    analyst = analyst_for(used, plugins, len(dataset.arm))
+    past, history = recall(analyst, ColumnReader(used, table), dataset, stage.look, seen)
+    fitted = fit_look(used, plugins, dataset, stage, rejections, fit == "nuts", past)
     if final_analysis:
         decision, verdicts = confirm(used, fitted.review, stage)
     else:
@@ -93,7 +97,7 @@ def analyse(
         shown,
         name,
         tables.as_written(used, quantities),
-        tables.as_written(used, tables.threshold_table(used, quantities, verdicts, stage.look - 1, fit)),
+        tables.as_written(used, tables.threshold_table(used, quantities, verdicts, fit)),
         tables.arm_table(used, dataset, fitted),
         decision,
         fit,
@@ -102,6 +106,7 @@ def analyse(
         settled,
         _stage=stage,
         _earlier=earlier,
+        _history=history,
         _verdicts=verdicts,
         _table=table,
         _dataset=dataset,

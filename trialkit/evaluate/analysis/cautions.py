@@ -8,6 +8,7 @@ import numpy as np
 from trialkit.evaluate.analysis.gaps import missing_statistics, untold
 from trialkit.evaluate.analysis.look import AnalysedLook
 from trialkit.evaluate.analysis.priors import contradictions
+from trialkit.evaluate.analysis.sequence import assumed_history
 from trialkit.evaluate.analysis.stage import can_skip_looks, halts, progress
 from trialkit.grammar.phrases import names, number, quoted
 from trialkit.grammar.problems import listing
@@ -39,8 +40,8 @@ def cautions(analysis: AnalysedLook) -> list[str]:
     if empty := analysis.arms.query("analysed == 0")["arm"].tolist():
         found.append(f"No endpoint is in yet for {names(empty, label)}.")
     found += _off_plan(analysis)
-    found += [*missing_statistics(analysis), *untold(analysis)]
-    resizes = any(rule.then == "resize" for rule in design.rules.values())
+    found += [*missing_statistics(analysis), *untold(analysis), *assumed_history(analysis)]
+    resizes = any(rule.shortens_to for rule in design.rules.values())
     if resizes and stage.look > 1 and stage.final_look == design.n_looks:
         found.append("The trial is taken to have its full size. If it was shortened, give --final-look.")
     return found
@@ -57,7 +58,8 @@ def _off_plan(analysis: AnalysedLook) -> Iterator[str]:
         stage.followed_up or (waits and not design.max_weeks and design.outcome.follow_up < np.inf)
     ):
         yield f"{pending:,} are still pending, but the final analysis waits for everyone."
-    if stage.followed_up:
+    ranges = [rule.reach.between for rule in design.rules.values() if rule.reach and stage.look == last]
+    if stage.followed_up or any(least <= seen <= most for least, most in ranges):
         return
     gap = f"{seen:,} {unit} {state}, but look {stage.look} was planned at {planned:,}"
     if early and (other or planned - seen > max(0.1 * planned, 2)):

@@ -7,6 +7,7 @@ import numpy as np
 from trialkit.arrays import Array
 from trialkit.evaluate.analysis.stage import Stage, halts
 from trialkit.spec.design import Design
+from trialkit.spec.logic import is_combined
 from trialkit.spec.quantities import Forecast
 from trialkit.spec.split import copies
 from trialkit.spec.trial import Plugins
@@ -35,6 +36,8 @@ class Decision(NamedTuple):
     allocation: dict[str, float]
     """Each open arm's share of the next participants; empty if there will be none. Where it
     can differ between subgroups, it is of those in each, by `ARM.SUBGROUP`."""
+    final_size: int | None = None
+    """The participants or events of the final look, if this look has re-estimated them."""
 
 
 def decide(evidence: Evidence, found: Review, stage: Stage, plugins: Plugins) -> tuple[Decision, Verdicts]:
@@ -44,8 +47,11 @@ def decide(evidence: Evidence, found: Review, stage: Stage, plugins: Plugins) ->
     )
 
     fired = {name: _named(design, holds) for name in design.rules if (holds := verdicts.by_arm(name)).any()}
-    allocation = {}
-    if reason < 0 and evidence.enrolled.sum() < design.size and not halts(design, fired):
+    allocation, size = {}, None
+    if reason < 0 and not halts(design, fired) and (size := int(found.new_size(design)[0]) or None):
+        size = size if design.look_events else max(size, int(evidence.enrolled.sum()))
+    most = size if size and not design.look_events else design.capacity if now.look else design.size
+    if reason < 0 and evidence.enrolled.sum() < most and not halts(design, fired):
         shares, onward = (
             found.shares(evidence, plugins.allocation),
             by_place(design, found.onward, found.local_onward),
@@ -69,6 +75,7 @@ def decide(evidence: Evidence, found: Review, stage: Stage, plugins: Plugins) ->
         status,
         int(final_look[0]) + 1,
         allocation,
+        size,
     ), verdicts
 
 
@@ -77,7 +84,11 @@ def for_final_analysis(design: Design, dataset: Dataset, stage: Stage) -> tuple[
     name = design.final_analysis or ""
     rules = {each: design.rules[each] for each in design.behind(name) if each in design.rules}
     rules[name] = rules[name].model_copy(update={"at": None})
-    quantities = {key: each for key, each in design.quantities.items() if not isinstance(each, Forecast)}
+    quantities = {
+        key: each
+        for key, each in design.quantities.items()
+        if not (isinstance(each, Forecast) or is_combined(each))
+    }
     local = None if dataset.local is None else in_final_analysis(dataset.local, dataset.local)
     return (
         design.model_copy(update={"rules": rules, "quantities": quantities}),

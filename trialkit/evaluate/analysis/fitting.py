@@ -13,7 +13,7 @@ from trialkit.inference.draws import DrawsPosterior, from_nuts, monte_carlo_erro
 from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.base import Model, Test
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive
+from trialkit.spec.quantities import Forecast, Predictive, Statistic
 from trialkit.spec.trial import Plugins
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.evidence import Analyst, Evidence
@@ -21,6 +21,7 @@ from trialkit.trial.multiplicity import Rejected
 from trialkit.trial.quantities import Request, measure
 from trialkit.trial.review import Review, review
 from trialkit.trial.rules import threshold
+from trialkit.trial.stages import Past
 from trialkit.trial.streams import Streams
 
 TARGET_ERROR = 0.001
@@ -70,15 +71,25 @@ def analyst_for(design: Design, plugins: Plugins, participants: int) -> Analyst:
 
 
 def fit_look(
-    design: Design, plugins: Plugins, dataset: Dataset, stage: Stage, rejected: Rejected, sample: bool
+    design: Design,
+    plugins: Plugins,
+    dataset: Dataset,
+    stage: Stage,
+    rejected: Rejected,
+    sample: bool,
+    past: Past,
 ) -> Fitted:
     """With `sample`, NUTS stands in for the fast fit."""
     predictive = {name: each for name, each in design.quantities.items() if isinstance(each, Predictive)}
-    posterior = [name for name, each in design.quantities.items() if not isinstance(each, Predictive | Test)]
+    posterior = [
+        name for name, each in design.quantities.items() if not isinstance(each, Forecast | Test | Statistic)
+    ]
     random = Streams(design.seed, "", "analysis", 0, 1).generator
     fast = dataset.evidence(analyst_for(design, plugins, len(dataset.arm)))
     look = stage.look - 1
-    take = partial(review, look=look, random=random, rejected=rejected, closing=not stage.followed_up)
+    take = partial(
+        review, look=look, random=random, rejected=rejected, closing=not stage.followed_up, past=past
+    )
     quick = take(fast, predicted=())
 
     planned = max((each.draws for each in predictive.values()), default=0)

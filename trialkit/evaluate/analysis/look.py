@@ -40,6 +40,7 @@ class AnalysedLook:
     """What `calibrate` and `sample_size` found, by dotted path."""
     _stage: "Stage" = field(kw_only=True)
     _earlier: "Earlier" = field(kw_only=True)
+    _history: str = field(kw_only=True)
     _verdicts: "Verdicts" = field(kw_only=True)
     _table: "Table" = field(kw_only=True)
     _dataset: "Dataset" = field(kw_only=True)

@@ -8,11 +8,11 @@ from trialkit.inference.posterior import Contrast, Effect
 from trialkit.outcomes.base import Observed, Test
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive, Quantity
+from trialkit.spec.quantities import Forecast, Quantity, Statistic
 from trialkit.spec.split import origin
 from trialkit.trial.arms import Status
 from trialkit.trial.dataset import Dataset
-from trialkit.trial.rules import Verdicts, threshold
+from trialkit.trial.rules import Verdicts
 
 QUANTITY_COLUMNS = ["name", "arm", "value", *Effect._fields, "mcse", "fast", "unadjusted"]
 THRESHOLD_COLUMNS = ["rule", "name", "arm", "value", "mcse", "side", "threshold", "passed", "too_close"]
@@ -36,25 +36,27 @@ def quantity_table(design: Design, fitted: Fitted, verdicts: Verdicts) -> pd.Dat
     return pd.DataFrame(rows, columns=QUANTITY_COLUMNS).astype(dict.fromkeys(QUANTITY_COLUMNS[2:], float))
 
 
-def threshold_table(
-    design: Design, quantities: pd.DataFrame, verdicts: Verdicts, look: int, fit: str
-) -> pd.DataFrame:
-    """Each value that a rule reads at this look, from 0."""
+def threshold_table(design: Design, quantities: pd.DataFrame, verdicts: Verdicts, fit: str) -> pd.DataFrame:
+    """Each value that a rule reads at this look."""
     rows = []
     for name, rule in design.rules.items():
         read = quantities[quantities["name"].isin(rule.parts) & quantities["value"].notna()]
         for each in read.itertuples():
             if each.arm == design.control and (rule.closes_arm or rule.then == "succeed") and not rule.arm:
                 continue
-            limit, row = threshold(rule, look), design.all_arms.index(each.arm) if each.arm else 0
+            row = design.all_arms.index(each.arm) if each.arm else 0
             if not verdicts.reads(name, each.name)[row, 0]:
                 continue
-            doubt = _CLOSE_ERRORS * np.nan_to_num(each.mcse) + _tolerance(design.quantities[each.name], fit)
+            quantity = design.quantities[each.name]
+            value, limit = (
+                float(part[row, 0]) for part in np.broadcast_arrays(*verdicts.compared(name, each.name))
+            )
+            doubt = _CLOSE_ERRORS * np.nan_to_num(each.mcse) + _tolerance(quantity, fit)
             # A threshold that no value can pass switches the rule off.
             off = limit == (0 if rule.above is None else 1)
             side, passed = "below" if rule.above is None else "above", verdicts.part(name, each.name)[row, 0]
-            close = not (off or verdicts.missing[each.name][row, 0]) and abs(each.value - limit) < doubt
-            rows.append((name, each.name, each.arm, each.value, each.mcse, side, limit, passed, close))
+            close = not (off or verdicts.missing[each.name][row, 0]) and abs(value - limit) < doubt
+            rows.append((name, each.name, each.arm, value, each.mcse, side, limit, passed, close))
     return pd.DataFrame(rows, columns=THRESHOLD_COLUMNS).astype({"passed": bool, "too_close": bool})
 
 
@@ -70,7 +72,7 @@ def as_written(design: Design, table: pd.DataFrame) -> pd.DataFrame:
 
 def _tolerance(quantity: Quantity, fit: str) -> float:
     """How far the fit itself may be from the posterior, Monte Carlo error apart."""
-    if fit == "nuts" or isinstance(quantity, Predictive | Test):
+    if fit == "nuts" or isinstance(quantity, Forecast | Test | Statistic):
         return 0
     if fit == "fast":
         return 0.005

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trialkit.evaluate.analysis import sequence
 from trialkit.evaluate.analysis.account import describe_rows
 from trialkit.evaluate.analysis.cautions import cautions
 from trialkit.evaluate.analysis.gaps import describe_earlier, for_later_looks
@@ -19,6 +20,7 @@ from trialkit.grammar.phrases import all_quoted, counted, names, number, quoted,
 from trialkit.grammar.problems import listing
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import Statistic
 from trialkit.spec.split import origin
 from trialkit.spec.words import display_name
 from trialkit.trial.arms import Status
@@ -64,6 +66,7 @@ def describe_look(analysis: AnalysedLook) -> str:
     return sentences(
         f"This is look {stage.look} of {stage.final_look}, planned at {planned}: {why}.",
         "It is the final look." * (stage.look == stage.final_look),
+        *sequence.describe_information(analysis),
         *describe_earlier(analysis),
     )
 
@@ -135,7 +138,7 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
         wait = "once everyone has been followed up" if design.outcome.follow_up < math.inf else "as planned"
         lines = [f"Stop recruiting. The next analysis is the final one, {wait}."]
     elif decision.ended is None:
-        lines = [f"Continue to look {analysis.look + 1}."]
+        lines = [f"Continue to look {_next_look(analysis)}.", *sequence.describe_new_size(analysis)]
     elif decision.ended == NO_OPEN_ARMS:
         lines = [f"End the trial: no arm{' but the control' * bool(design.control)} is left open."]
     elif decision.ended == LAST_LOOK:
@@ -167,6 +170,12 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
     return lines + _next_steps(analysis)
 
 
+def _next_look(analysis: AnalysedLook) -> int:
+    design, decision = analysis.design, analysis.decision
+    reached = decision.final_size and decision.final_size <= design.milestones[analysis.look]
+    return design.n_looks if reached or halts(design, decision.fired) else analysis.look + 1
+
+
 def _next_steps(analysis: AnalysedLook) -> list[str]:
     design, decision, label = analysis._split, analysis.decision, partial(display_name, analysis._split)
     before = dict(zip(design.all_arms, analysis._dataset.status, strict=True))
@@ -189,9 +198,13 @@ def _next_steps(analysis: AnalysedLook) -> list[str]:
         shares = [f"{share:.1%} to {label(arm)}" for arm, share in decision.allocation.items()]
         lines.append(f"Allocate {listing(shares)}.")
     options = for_later_looks(analysis)
-    onward = [f"--look {design.n_looks}"] * halts(design, decision.fired) + options
+    following = _next_look(analysis)
+    onward = [f"--look {following}"] * bool(halts(design, decision.fired) or decision.final_size) + options
+    onward += sequence.seen_options(analysis, following)
     if onward and not decision.ended:
         lines.append(f"Analyse the next look with {' '.join(onward)}.")
+    if not decision.ended:
+        lines += sequence.columns_to_keep(analysis)
     if decision.ended and design.final_analysis:
         options = ["--final-analysis", f"--look {analysis.look}", *options]
         lines.append(
@@ -247,15 +260,19 @@ def shown_effects(analysis: AnalysedLook) -> pd.DataFrame:
 def shown_values(analysis: AnalysedLook) -> pd.DataFrame:
     """Each probability or p-value, once for each rule that reads it. Empty columns are left out."""
     label, rows = partial(display_name, analysis.design), []
-    limits = analysis.thresholds.drop(columns=["value", "mcse"])
+    limits = analysis.thresholds.drop(columns="mcse").rename(columns={"value": "read"})
     for row in analysis.quantities.dropna(subset="value").merge(limits, how="left").itertuples():
         shown = {"Quantity": label(row.name), "Arm": row.arm and label(row.arm)}
         shown["Subgroup"] = row.subgroup and label(row.subgroup)
-        shown |= {"Value": _probability(row.value), "Unadjusted": _probability(row.unadjusted)}
+        write = _figures if isinstance(analysis.design.quantities[row.name], Statistic) else _probability
+        rule = analysis.design.rules.get(row.rule)
+        write = _figures if rule and rule.spend else write
+        shown |= {"Value": write(row.read if rule else row.value), "Unadjusted": _probability(row.unadjusted)}
         shown["MC error"] = "" if np.isnan(row.mcse) else f"{max(row.mcse, 0.0001):.4f}"
         shown["Fast fit"] = _probability(row.fast) * (analysis.fit == "nuts")
-        if isinstance(row.rule, str):
-            shown |= {"Rule": label(row.rule), "Threshold": f"{row.side} {number(row.threshold)}"}
+        if rule:
+            limit = (_figures if rule.spend else number)(row.threshold)
+            shown |= {"Rule": label(row.rule), "Threshold": f"{row.side} {limit}"}
             shown["Passed"] = ("yes" if row.passed else "no") + ", too close to call" * bool(row.too_close)
         rows.append(shown)
     frame = pd.DataFrame(rows).fillna("")
@@ -266,6 +283,10 @@ def _probability(value: float) -> str:
     if np.isnan(value):
         return ""
     return "<0.0001" if value < 0.00005 else ">0.9999" if value > 0.99995 else f"{value:.4f}"
+
+
+def _figures(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _rounded(value: Any, unit: float) -> str:

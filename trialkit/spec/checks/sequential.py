@@ -20,7 +20,9 @@ def check_sequential(design: Design) -> None:
             _check_reach(design, name, rule.reach)
     for name, quantity in design.quantities.items():
         if is_combined(quantity):
-            _check_plan(design, ("quantities", name, "combine"))
+            _check_plan(design, path := ("quantities", name, "combine"))
+            if design.queue:
+                raise Problem(path, "needs stages planned for each arm, which a `queue` prevents. Remove it.")
         elif isinstance(quantity, ConditionalPower):
             _check_conditional_power(design, quantity, ("quantities", name))
         elif isinstance(quantity, Predictive):
