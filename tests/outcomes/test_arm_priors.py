@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats as scipy_stats
-from scipy.special import logsumexp
+from scipy.special import expit, log_expit, logsumexp
 
 from tests.outcomes import exact
 from trialkit.arrays import select
@@ -60,3 +60,47 @@ def test_the_definition_holds_the_mixture():
         priors = sum(rate_prior(arm, rate) for arm, rate in enumerate(rates))
         expected.append(priors + ((events + 1) * np.log(rates) - 10 * rates).sum())
     assert np.diff(found) == pytest.approx(np.diff(expected))
+
+
+RISKS = {
+    "beta_binomial": (("a", "b"), [(0.8, 11, 32), (0.2, 1, 1)], (0.5, 0.5)),
+    "logistic": (("mean", "sd"), [(0.6, -1.1, 0.3), (0.4, 0, 2)], (0.5, 1.5)),
+}
+
+
+def logit_prior(kind, parts, x):
+    if kind == "logistic":
+        return logsumexp([np.log(w) + scipy_stats.norm.logpdf(x, m, s) for w, m, s in parts], axis=0)
+    each = [np.log(w) + scipy_stats.beta.logpdf(expit(x), a, b) for w, a, b in parts]
+    return logsumexp(each, axis=0) + log_expit(x) + log_expit(-x)
+
+
+@pytest.mark.parametrize("kind", RISKS)
+@pytest.mark.parametrize(
+    ("better", "size", "events"),
+    [
+        ("higher", 20, [10, 9, 13]),
+        ("lower", 20, [5, 1, 2]),
+        ("lower", 300, [120, 100, 90]),
+        ("higher", 8, [0, 8, 7]),
+    ],
+)
+def test_mixtures_for_a_risk_give_the_posterior_on_a_grid_on_every_scale(kind, better, size, events):
+    keys, parts, shared = RISKS[kind]
+    mixture = [dict(zip(("weight", *keys), part, strict=True)) for part in parts]
+    spec = {
+        "type": kind,
+        "prior": dict(zip(keys, shared, strict=True)),
+        "arm_priors": {"0": mixture, "2": mixture},
+    }
+    model = exact.make(spec, "binary", 3, better=better)
+    outcomes = (np.arange(size) < np.array(events)[:, None]).astype(int).ravel()
+    stats = exact.tally(model, np.arange(3).repeat(size), outcomes)
+    grid, logits = np.linspace(-30, 30, 60_001), []
+    for own, count, uniform in zip([parts, [(1, *shared)], parts], events, exact.uniforms(3), strict=True):
+        likelihood = count * log_expit(grid) + (size - count) * log_expit(-grid)
+        logits.append(drawn(grid, logit_prior(kind, own, grid) + likelihood, uniform)[:, None])
+    values = {"mean": expit(logits), "log_mean": log_expit(logits), "log_odds": np.array(logits)}
+    truth = DrawsPosterior(values, model.setting.outcome.sign)
+    for scale in values:
+        exact.assert_close(exact.errors(model.fit(stats), truth, scale), 0.003, 0.01)

@@ -3,19 +3,19 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 
 from trialkit.arrays import Array, Stats
+from trialkit.inference.portable import joined, taken
 from trialkit.inference.posterior import Contrast, Effect, Posterior
 
 
 def gather(parts: list[tuple[Array, Any]]) -> Any:
-    """Put arrays, or pytrees of them, back in order, given the trials on each one's last axis."""
+    """Put arrays, or tuples or mappings of them, back in order, given the trials on each one's last axis."""
     if len(parts) == 1:
         return parts[0][1]
     order = np.argsort(np.concatenate([trials for trials, _ in parts]))
-    return jax.tree.map(lambda *pieces: np.concatenate(pieces, -1)[..., order], *[x for _, x in parts])
+    return taken(joined([x for _, x in parts]), order)
 
 
 def by_flag(flag: Array, compute: Callable[[Any, bool], Any]) -> Any:

@@ -37,7 +37,11 @@ class ConditionalLogistic(Model):
             logit = numpyro.sample("logit", dist.Normal(self.spec.prior.mean, self.spec.prior.sd))
             numpyro.sample("events", dist.Binomial(stats["at_risk"], logits=logit), obs=stats["events"])
         numpyro.deterministic("step_risk", jax.nn.sigmoid(logit))
-        numpyro.deterministic("mean", -jnp.expm1(jax.nn.log_sigmoid(-logit).sum(axis=-1)))
+        hazard = -jax.nn.log_sigmoid(-logit).sum(axis=-1)
+        log_risk = numpyro.deterministic(
+            "log_mean", jnp.log(numpyro.deterministic("mean", -jnp.expm1(-hazard)))
+        )
+        numpyro.deterministic("log_odds", log_risk + hazard)
 
     def informed(self, stats: Stats) -> Array:
         return stats["at_risk"][:, 0] > 0
@@ -59,6 +63,8 @@ class ConditionalLogistic(Model):
 
 
 class StepRisks(IndependentRisks):
+    jit = True
+
     def __init__(self, stats: Stats, sign: int, prior: Any, fine: bool) -> None:
         super().__init__(stats, sign, np.stack([stats["events"], stats["at_risk"]]).swapaxes(1, 2))
         self.prior, self.fine = prior, fine
@@ -71,7 +77,9 @@ class StepRisks(IndependentRisks):
 
     def steps(self, counts: Array) -> Array:
         """(scores, visits, ...): the table of each step's risk."""
-        return logit_table(counts[0], counts[1], centre=self.prior.mean, precision=self.prior.sd**-2)
+        return logit_table(
+            counts[0], counts[1], centre=self.prior.mean, precision=self.prior.sd**-2, jit=True
+        )
 
     def tabulate(self, counts: Array) -> Array:
         arms = counts.reshape(*counts.shape[:2], -1)
@@ -82,7 +90,7 @@ class StepRisks(IndependentRisks):
 
     def complete(self, rng: np.random.Generator, future: Array, kept: Array, draws: int) -> Stats:
         stats = self.stats
-        risks = draw_risks(rng, self.steps(self.counts)[..., self.kind], draws)
+        risks = draw_risks(rng, self.steps(self.counts)[..., self.kind], draws, self.jit)
         # Those whose event has already shown only have to stay until their endpoint.
         count = total = staying(rng, stats["pending"] - stats["waiting"].sum(axis=1), kept, draws)
         at_risk, events, free = [], [], np.zeros_like(count)
@@ -109,21 +117,21 @@ class DrawnStepRisks(StepRisks):
         self.refitted[:] = True
 
     def exceeds(self, contrast: Contrast, bound: float) -> Array:
-        return self._ask(lambda draws, _: draws.exceeds(contrast, bound))
+        return self._ask(lambda draws, _: draws.exceeds(contrast, bound), contrast.scale)
 
     def effect(self, contrast: Contrast) -> Effect:
-        return Effect(*self._ask(lambda draws, _: np.stack(draws.effect(contrast))))
+        return Effect(*self._ask(lambda draws, _: np.stack(draws.effect(contrast)), contrast.scale))
 
     def means(self) -> Array:
         return 1 - (1 - tables.cumulants(refined(self.steps(self.counts)))[0]).prod(axis=0)[:, self.kind]
 
     def best(self, open_arms: Array) -> Array:
-        return self._ask(lambda draws, is_open: draws.best(is_open), open_arms)
+        return self._ask(lambda draws, is_open: draws.best(is_open), "mean", open_arms)
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
-        return self._ask(lambda draws, is_open: draws.equivalent(is_open, margin, scale), open_arms)
+        return self._ask(lambda draws, is_open: draws.equivalent(is_open, margin, scale), scale, open_arms)
 
-    def _ask(self, question: Callable[[Posterior, Array], Array], open_arms: Any = True) -> Array:
+    def _ask(self, question: Callable[[Posterior, Array], Array], scale: str, open_arms: Any = True) -> Array:
         steps = refined(self.steps(self.counts))
         _, n_visits, n_arms, _ = steps.shape
         scores = ndtri(even_points(n_visits * n_arms, _POINTS)).clip(-4.99, 4.99)
@@ -138,5 +146,8 @@ class DrawnStepRisks(StepRisks):
             hazard = np.log1p(np.exp(np.minimum(logits, 700))).reshape(n_visits, n_arms, -1, 1).sum(axis=0)
             # Risks that round to 1 would tie, so they are ordered by their hazards.
             risk = -np.expm1(-hazard) * (1 - 1e-9) + 1e-9 * hazard / (1 + hazard)
-            answers.append(question(DrawsPosterior({"mean": risk}, self.sign), open_arms[:, [trial]]))
+            values = {"mean": risk}
+            if scale != "mean":
+                values[scale] = np.log(np.maximum(risk, 1e-300)) + hazard * (scale == "log_odds")
+            answers.append(question(DrawsPosterior(values, self.sign), open_arms[:, [trial]]))
         return np.concatenate(answers, axis=-1)[..., kind]

@@ -6,13 +6,11 @@ normal prior on the logit and, with no precision, a beta prior on the risk.
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import logsumexp, ndtr, ndtri
 
 from trialkit.arrays import Array, distinct
-from trialkit.inference.chunks import compiled, in_chunks
+from trialkit.inference.portable import namespace, run
 from trialkit.inference.roots import increasing_root
 from trialkit.outcomes.binary.tables import SCORES
 
@@ -22,12 +20,18 @@ _AT_ONCE = 200
 
 
 def logit_table(
-    total: Array, count: Array, a: float = 0, b: float = 0, centre: float = 0, precision: float = 0
+    total: Array,
+    count: Array,
+    a: float = 0,
+    b: float = 0,
+    centre: float = 0,
+    precision: float = 0,
+    jit: bool = False,
 ) -> Array:
     """(scores, ...): quantiles after `total` events in `count`, with `a` prior events and `b` non-events."""
     events, others = total.ravel() + float(a), (count - total).ravel() + float(b)
     prior = float(centre), float(precision)
-    table, mode, curvature = in_chunks(_expanded, (events, others), *prior, size=2048)
+    table, mode, curvature = run(_expanded, (events, others), *prior, size=2048, jit=jit)
     sparse = np.flatnonzero(curvature < _LEAST_CURVATURE)
     if len(sparse):
         examples, index = distinct(np.stack([total.ravel()[sparse], count.ravel()[sparse]]))
@@ -37,24 +41,34 @@ def logit_table(
     return table.reshape(len(SCORES), *total.shape)
 
 
-@compiled
+def log_evidence(total: Array, count: Array, table: Array, centre: float, sd: float) -> Array:
+    """(trials,): the log of the likelihood's average under a normal prior, but for a constant."""
+    stretch, width = np.linspace(-4, 4, 129)[:, None], (table[12] - table[8]) / 2
+    x = table[10] + width * np.sinh(stretch)
+    height = total * x - count * np.logaddexp(0, x) - ((x - centre) / sd) ** 2 / 2
+    return logsumexp(height, b=np.cosh(stretch), axis=0) + np.log(width / sd)
+
+
 def _expanded(counts: tuple[Any, Any], centre: Any, precision: Any) -> tuple[Any, Any, Any]:
     """The table by a Cornish-Fisher series about the mode, whose error falls as the curvature squared."""
     events, others = counts
-    size = events + others
+    size, xp = events + others, namespace(events)
+
+    def risks(x: Any) -> tuple[Any, Any]:
+        return 1 / (1 + xp.exp(-x)), 1 / (1 + xp.exp(x))
 
     def descent(x: Any) -> tuple[Any, Any]:
-        risk, rest = jax.nn.sigmoid(x), jax.nn.sigmoid(-x)
+        risk, rest = risks(x)
         curvature = size * risk * rest + precision
         slope = others * risk - events * rest + precision * (x - centre)
-        return slope / jnp.sqrt(curvature), jnp.sqrt(curvature)
+        return slope / xp.sqrt(curvature), xp.sqrt(curvature)
 
-    nudge = jnp.where(precision > 0, 0.5, 0)
-    reach = jnp.abs(centre) + 60
-    mode = increasing_root(descent, jnp.log((events + nudge) / (others + nudge)), -reach, reach, 1e-4)
-    risk, rest = jax.nn.sigmoid(mode), jax.nn.sigmoid(-mode)
+    nudge = xp.where(precision > 0, 0.5, 0)
+    reach = xp.abs(centre) + 60
+    mode = increasing_root(descent, xp.log((events + nudge) / (others + nudge)), -reach, reach, 1e-4)
+    risk, rest = risks(mode)
     information = size * risk * rest
-    sd = (information + precision) ** -0.5
+    sd = 1 / xp.sqrt(information + precision)
     # Taylor coefficients of the standardised log density, of degree 3, 4 and 5.
     a = -information * (rest - risk) * sd**3 / 6
     b = -information * (1 - 6 * risk * rest) * sd**4 / 24

@@ -12,10 +12,11 @@ from trialkit.grammar.phrases import (
     covariate_term,
     normal_tex,
     normal_words,
-    number,
     tex,
 )
+from trialkit.outcomes.arm_priors import ArmPrior, PriorsByArm
 from trialkit.outcomes.base import Layout, ModelSection
+from trialkit.outcomes.beliefs import Beta, LogitNormal
 from trialkit.outcomes.conflicts import Conflict, Facts, Known, outside
 
 
@@ -37,29 +38,37 @@ class LogitPrior(Section):
             yield found._replace(expected=expit(found.expected), found=expit(found.found))
 
 
-class LogisticModel(ModelSection):
+class LogitArmPrior(ArmPrior):
+    mean: float | None = None
+    sd: Positive | None = None
+
+
+class LogisticModel(PriorsByArm):
     """One risk per arm, from participants whose endpoint is in."""
 
     type: Literal["logistic"]
     prior: LogitPrior = LogitPrior()
+    arm_priors: dict[Name, LogitArmPrior | tuple[LogitArmPrior, ...]] = {}
+    """An arm's own `mean` and `sd`, or a list of those with a `weight` each (a mixture)."""
     adjust_for: tuple[Name, ...] = ()
     """Covariates in the model. Each arm's risk is then averaged over the participants analysed."""
 
     fitted_by = "trialkit.outcomes.binary.logistic:Logistic"
     adjusted_by = "trialkit.outcomes.binary.adjusted_logistic:AdjustedLogistic"
-    sites = ("mean",)
+    arm_keys = ("mean", "sd")
+    family = LogitNormal
+    subject = "log odds"
 
     @property
     def exact(self) -> bool:
         return not self.covariates
 
     def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
-        yield from self.prior.conflicts(facts.means, "an arm's risk")
+        yield from self.arm_conflicts(design, facts.means, "risk")
         yield from super().conflicts(design, facts)
 
     def describe(self, design: Layout) -> tuple[str, list[str]]:
-        prior = f"{normal_words(self.prior.mean, self.prior.sd)} for each arm's log odds"
-        return "a Bayesian logistic model of the endpoint", [prior]
+        return "a Bayesian logistic model of the endpoint", self.shared_words(design)
 
     def maths(self, design: Layout) -> Statement:
         lines = [
@@ -80,7 +89,6 @@ class ConditionalLogisticModel(ModelSection):
     prior: LogitPrior = LogitPrior()
 
     fitted_by = "trialkit.outcomes.binary.conditional_logistic:ConditionalLogistic"
-    sites = ("mean",)
 
     @property
     def exact(self) -> bool:
@@ -120,29 +128,33 @@ class BetaPrior(Section):
     """Prior non-events."""
 
 
-class BetaBinomialModel(ModelSection):
+class BetaArmPrior(ArmPrior):
+    a: Positive | None = None
+    b: Positive | None = None
+
+
+class BetaBinomialModel(PriorsByArm):
     """One risk per arm, with a conjugate prior."""
 
     type: Literal["beta_binomial"]
     prior: BetaPrior = BetaPrior()
+    arm_priors: dict[Name, BetaArmPrior | tuple[BetaArmPrior, ...]] = {}
+    """An arm's own `a` and `b`, or a list of those with a `weight` each (a mixture)."""
 
     fitted_by = "trialkit.outcomes.binary.beta_binomial:BetaBinomial"
-    sites = ("mean",)
+    arm_keys = ("a", "b")
+    family = Beta
+    subject = "risk"
 
     @property
     def exact(self) -> bool:
         return True
 
     def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
-        size = self.prior.a + self.prior.b
-        mean = self.prior.a / size
-        return outside(
-            ("a", "b"), "an arm's risk", facts.means, mean, (mean * (1 - mean) / (size + 1)) ** 0.5
-        )
+        return self.arm_conflicts(design, facts.means, "risk")
 
     def describe(self, design: Layout) -> tuple[str, list[str]]:
-        prior = f"beta({number(self.prior.a)}, {number(self.prior.b)}) for each arm's risk"
-        return "a beta-binomial model", [prior]
+        return "a beta-binomial model", self.shared_words(design)
 
     def maths(self, design: Layout) -> Statement:
         prior = rf"p_a &\sim \operatorname{{Beta}}({tex(self.prior.a)},\ {tex(self.prior.b)})"
