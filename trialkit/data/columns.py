@@ -9,8 +9,26 @@ ID_HEADINGS = ("id", "participant_id", "participant", "subject_id", "patient_id"
 FIRST_LOOK = "first_look"
 
 
-def measurement_columns(design: Design) -> list[str]:
-    return design.outcome.stand_ins
+def own_column(outcome: str | None, column: str) -> str:
+    """With `outcomes`, each one's `outcome` column has its name, and its other columns begin with that."""
+    return column if outcome is None else outcome if column == "outcome" else f"{outcome}_{column}"
+
+
+def outcome_columns(design: Design) -> list[str]:
+    each = design.each_outcome().items()
+    return [own_column(name, column) for name, view in each for column in view.outcome.columns]
+
+
+def measurement_columns(design: Design) -> dict[str, list[str]]:
+    """For each outcome's own column, those that together may take its place."""
+    return {
+        own_column(name, "outcome"): [own_column(name, column) for column in view.outcome.stand_ins]
+        for name, view in design.each_outcome().items()
+    }
+
+
+def dropout_columns(design: Design) -> list[str]:
+    return ["dropout", *(own_column(name, "dropout") for name in design.outcomes)]
 
 
 def recruiting_columns(design: Design) -> dict[str, str]:
@@ -49,8 +67,8 @@ def known_columns(design: Design) -> list[str]:
         *("id", "arm"),
         *["subgroup"] * bool(design.subgroups),
         *design.covariates,
-        *design.outcome.columns,
-        "dropout",
+        *outcome_columns(design),
+        *dropout_columns(design),
         *recruiting_columns(design).values(),
         *rejected_columns(design).values(),
         *history_columns(design),
@@ -60,7 +78,11 @@ def known_columns(design: Design) -> list[str]:
 
 def needed_columns(design: Design) -> dict[str, str]:
     """Beside the arm and the outcome, those without which the analysis cannot be done, and why."""
-    needed = dict(design.model.needed_columns(design)) if design.model else {}
+    needed = dict(design.model.needed_columns(design)) if design.model and not design.outcomes else {}
+    for name in design.outcomes:
+        alone = design.alone(name)
+        for column, why in needed_columns(alone).items():
+            needed[own_column(name, column) if column in alone.outcome.columns else column] = why
     if any(getattr(quantity, "subgroup", None) for quantity in design.quantities.values()):
         needed["subgroup"] = "a quantity is about one subgroup"
     if any(getattr(quantity, "stratified", False) for quantity in design.quantities.values()):

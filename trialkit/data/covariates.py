@@ -18,7 +18,8 @@ _WAY_OUT = "Set data.missing_covariates to mean, which fills it in, or to leave_
 def read_covariates(reader: ColumnReader) -> tuple[dict[str, Array], Array]:
     """Those that the model adjusts for, NaN where missing; and who is to be left out for that."""
     design, table = reader.design, reader.table
-    covariates = {name: _read(reader, name) for name in design.adjusted_for}
+    adjusted = dict.fromkeys(name for view in design.each_outcome().values() for name in view.adjusted_for)
+    covariates = {name: _read(reader, name) for name in adjusted}
     handling, left_out = design.data.missing_covariates, np.zeros(len(table.rows), dtype=bool)
     for name, values in covariates.items():
         if not (absent := np.isnan(values)).any():

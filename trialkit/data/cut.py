@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from trialkit.arrays import Array
+from trialkit.data.columns import dropout_columns
 from trialkit.data.layout import ENROLMENT_DATE, date_column, dated_columns
 from trialkit.data.table import Table
 from trialkit.data.values import FLAGS, Missing, fold
@@ -55,7 +56,7 @@ def _later(design: Design, table: Table, column: str, enrolled: Array, weeks: fl
     """Whose value in the column was not known at the cut, of those who had enrolled."""
     layout, dated, day = design.data, date_column(column), np.datetime64(design.data.cut, "D")
     missing = Missing(layout.missing)
-    nothing = {"dropout": 0}.get(column, -1)  # Staying in the trial has no date.
+    nothing = 0 if column in dropout_columns(design) else -1  # Staying in the trial has no date.
     filled = keep & np.array(
         table.read(column, lambda cell: cell not in missing and FLAGS.get(fold(cell)) != nothing)
     )

@@ -118,7 +118,7 @@ def _choose(design: Design, source: Source) -> tuple[Sheet, int]:
         if not sheets:
             raise InputError(f"{source.name}: there is no sheet {show(named)}. {suggest(named, titles)}")
     arm = _key(columns.heading(design, "arm"))
-    outcomes = {_key(columns.heading(design, column)) for column in design.outcome.columns}
+    outcomes = {_key(columns.heading(design, column)) for column in columns.outcome_columns(design)}
     found, closest = [], []
     for sheet in sheets:
         for number, cells in islice(sheet.rows(), _ROWS_ABOVE_HEADER + 1):
@@ -163,10 +163,11 @@ def _places(design: Design, headings: list[str], where: str) -> dict[str, int]:
     """The position of each of the design's columns that the header has."""
     places: dict[str, int] = {}
     keys, known = set(map(_key, headings)), layout.all_columns(design)
-    parts = columns.measurement_columns(design)
+    measured = columns.measurement_columns(design)
+    by_visit = [column for column, parts in measured.items() if design.data.visits.keys() & parts]
     wanted = {columns.heading(design, column) for column in known}
     for column in known:
-        if column == "outcome" and design.data.visits.keys() & parts:
+        if column in by_visit:
             continue  # Its heading holds the measurements.
         choices = layout.headings(design, column)
         name = next((each for each in choices if _key(each) in keys), choices[0])
@@ -181,14 +182,17 @@ def _places(design: Design, headings: list[str], where: str) -> dict[str, int]:
                 )
         places[column] = place
 
-    in_parts = any(part in places for part in parts)
-    if in_parts and "outcome" in places:
-        raise InputError(f"{where}: there is both an outcome and its measurements. Keep one or the other.")
-    endpoint = parts if in_parts else ["outcome"] * ("outcome" in known)
-    needed = dict.fromkeys(["arm", *endpoint], "every analysis needs it")
-    needed |= layout.needed_columns(design)
-    if design.data.visits.keys() & parts:
-        needed.pop("outcome", None)
+    needed = {"arm": "every analysis needs it"}
+    for column, parts in measured.items():
+        in_parts = any(part in places for part in parts)
+        if in_parts and column in places:
+            raise InputError(
+                f"{where}: there is both an outcome and its measurements. Keep one or the other."
+            )
+        needed |= dict.fromkeys(parts if in_parts else [column] * (column in known), needed["arm"])
+    needed = {
+        key: why for key, why in (needed | layout.needed_columns(design)).items() if key not in by_visit
+    }
     for column, reason in needed.items():
         if column not in places:
             spare = [each for place, each in enumerate(headings) if each and place not in places.values()]

@@ -9,7 +9,11 @@ _LONG_HEADINGS = {"id": ("record_id", "subjid"), "visit": ("avisit", "redcap_eve
 
 def dated_columns(design: Design) -> dict[str, float]:
     """What is learnt after enrolment, with the week in which the design expects it."""
-    return design.outcome.assessed | {"dropout": design.outcome.visits[-1]}
+    found = {}
+    for name, view in design.each_outcome().items():
+        own = view.outcome.assessed | {"dropout": view.outcome.visits[-1]}
+        found |= {columns.own_column(name, column): weeks for column, weeks in own.items()}
+    return found | {"dropout": max(found.values())} if design.outcomes else found
 
 
 def date_column(column: str) -> str:
@@ -44,11 +48,21 @@ def headings(design: Design, column: str) -> list[str]:
     if layout.visits:
         found += _LONG_HEADINGS.get(column, ())
         # Long data hold every visit's outcome in one column, and its date in another.
-        baselines = [name for name, each in design.covariates.items() if each.type == "baseline"]
-        outcomes = {*dated_columns(design), *baselines} - {"dropout"}
-        for each in outcomes & layout.visits.keys():
-            found += [columns.heading(design, "outcome")] * (column == each)
-            found += [columns.heading(design, date_column("outcome"))] * (column == date_column(each))
+        for each, outcome in _measuring(design).items():
+            if each in layout.visits:
+                found += [columns.heading(design, outcome)] * (column == each)
+                found += [columns.heading(design, date_column(outcome))] * (column == date_column(each))
+    return found
+
+
+def _measuring(design: Design) -> dict[str, str]:
+    """The columns that hold an outcome at some visit, each with that outcome's own column."""
+    found = {}
+    for name in design.each_outcome():
+        alone = design.alone(name)
+        own = [columns.own_column(name, column) for column in alone.outcome.assessed]
+        own += [key for key, each in alone.covariates.items() if each.type == "baseline"]
+        found |= dict.fromkeys(own, columns.own_column(name, "outcome"))
     return found
 
 

@@ -14,6 +14,7 @@ from trialkit.data.table import Table
 from trialkit.data.values import Unreadable
 from trialkit.errors import InputError
 from trialkit.grammar.problems import show, suggest
+from trialkit.outcomes.base import Observed
 from trialkit.spec.design import Design
 from trialkit.trial.arms import Status
 
@@ -32,42 +33,48 @@ class Participants(NamedTuple):
 def read_participants(design: Design, table: Table, told: Told | None = None) -> Participants:
     reader = ColumnReader(design, table)
     arm = _groups(reader, "arm", design.all_arms, design.data.arms)
-    outcome, visits, exposure = design.outcome.read(reader, columns.needed_columns(design))
-    seen = visits == len(design.outcome.visits)
-    dropout = reader.flags("dropout") == 1
-    reader.refuse_any(
-        dropout & seen,
-        "dropout",
-        "says that the endpoint will never be known, but the row has an outcome. Correct one.",
-    )
+    found = {name: _read_outcome(reader, name) for name in design.each_outcome()}
     subgroup = np.zeros(len(arm), dtype=int)
     if "subgroup" in table.columns:
         subgroup = _groups(reader, "subgroup", list(design.subgroups), design.data.subgroups)
     covariates, incomplete = read_covariates(reader)
     if incomplete.any():  # They stay among those enrolled, as dropouts do.
-        table.account.incomplete = int((incomplete & ~dropout).sum())
-        outcome, visits, dropout = outcome * ~incomplete, visits * ~incomplete, dropout | incomplete
-        exposure = None if exposure is None else exposure * ~incomplete
+        table.account.incomplete = int((incomplete & ~found[design.leading][1]).sum())
+        for name, (observed, dropout) in found.items():
+            kept = Observed._make(None if values is None else values * ~incomplete for values in observed)
+            found[name] = kept, dropout | incomplete
     earlier = read_earlier(design, reader, arm, subgroup, told or Told({}))
     status = earlier.status
     concurrent = _concurrent(design, reader, arm, np.vstack([status, earlier.local]).max(axis=0))
     looks = reader.look("analysis_look"), reader.look("final_look")
 
     from trialkit.trial.dataset import Dataset  # It brings JAX, which a refusal need not wait for.
+    from trialkit.trial.follow_up import Seen
 
-    dataset = Dataset(
-        arm,
-        outcome,
-        visits,
-        ~seen & ~dropout,
-        subgroup,
-        covariates,
-        concurrent,
-        status,
-        exposure,
-        local=earlier.local,
-    )
+    seen = {}
+    for name, ((outcome, visits, exposure), dropout) in found.items():
+        pending = (visits < len(design.on(name).outcome.visits)) & ~dropout
+        seen[name] = Seen(outcome, visits, pending, exposure)
+    outcome, visits, pending, exposure = seen[design.leading]
+    dataset = Dataset(arm, outcome, visits, pending, subgroup, covariates, concurrent, status, exposure)
+    dataset = dataset._replace(local=earlier.local, outcomes={name: seen[name] for name in design.outcomes})
     return Participants(dataset, *looks, earlier)
+
+
+def _read_outcome(whole: ColumnReader, name: str | None) -> tuple[Observed, Array]:
+    """With who has dropped out. One of `outcomes` is read as if it were the only one."""
+    design = whole.design.alone(name)
+    own = {column: columns.own_column(name, column) for column in (*design.outcome.columns, "dropout")}
+    reader = ColumnReader(design, whole.table.renamed(own))
+    observed = design.outcome.read(reader, columns.needed_columns(design))
+    seen, dropout = observed.visits == len(design.outcome.visits), reader.flags("dropout") == 1
+    reader.refuse_any(
+        dropout & seen,
+        "dropout",
+        "says that the endpoint will never be known, but the row has an outcome. Correct one.",
+    )
+    # Someone who leaves the trial keeps the outcomes that were in by then.
+    return observed, dropout | (whole.flags("dropout") == 1) & ~seen
 
 
 def find_arms(design: Design, given: Sequence[str]) -> list[int | tuple[int, int]]:

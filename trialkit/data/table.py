@@ -1,8 +1,8 @@
 """The design's columns, with a cell for each participant, and an account of the rows behind them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NoReturn, TypeVar
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -80,6 +80,17 @@ class Table:
     def refuse(self, index: int, column: str, cause: str) -> NoReturn:
         place = f"{self.name}, row {self.origins[column][index]}, column {show(self.headings[column])}"
         raise InputError(f"{place}: {quote(self.columns[column][index])} {cause}")
+
+    def renamed(self, sources: Mapping[str, str]) -> "Table":
+        """With each of these columns taken from another, or gone if that is not there."""
+
+        def moved(entries: dict[str, Any]) -> dict[str, Any]:
+            kept = {column: entry for column, entry in entries.items() if column not in sources}
+            return kept | {column: entries[source] for column, source in sources.items() if source in entries}
+
+        return replace(
+            self, headings=moved(self.headings), columns=moved(self.columns), origins=moved(self.origins)
+        )
 
     def refuse_any(self, wrong: Array, column: str, cause: str) -> None:
         if wrong.any():

@@ -109,7 +109,8 @@ def _landmarks(design: Design) -> Array:
     numbers = [
         value
         for path, value in leaves(written)
-        if path[0] == spec.vary.partition(".")[0] and isinstance(value, int | float)
+        if f"{spec.vary}.".startswith(".".join(map(str, path[: 3 if path[0] == "outcomes" else 1])) + ".")
+        and isinstance(value, int | float)
     ]
     z = _deviates(spec.prior, np.array([0, 1, *numbers], dtype=float))
     return z[np.abs(z) < _FIRST_NODES[-1]].round(12)

@@ -91,7 +91,8 @@ class _Pick(NamedTuple):
 
 def default_size(design: Design) -> tuple[int, int]:
     """Data sets, and draws for each, that take a few seconds."""
-    return design.model.audit_size if design.model else (40, 0)
+    sizes = [view.model.audit_size for view in design.each_outcome().values() if view.model]
+    return min(sizes, default=(40, 0))
 
 
 def audit(
@@ -216,10 +217,10 @@ class _Reference:
 
     def __init__(self, draws: int, seed: int) -> None:
         self._draws, self._seed = draws, seed
-        self._sampled: dict[tuple[bytes, ...], nuts.Sampled] = {}
+        self._sampled: dict[tuple[Any, ...], nuts.Sampled] = {}
 
     def fit(self, model: Model, given: Stats) -> DrawsPosterior:
-        key = tuple(values.tobytes() for values in given.values())
+        key = (model, *(values.tobytes() for values in given.values()))
         if key not in self._sampled:
             self._sampled[key] = nuts.sample(model, select(given, 0), draws=self._draws, seed=self._seed)
         return from_nuts(self._sampled[key], model.setting.outcome.sign)
@@ -274,6 +275,7 @@ def _compare(
 
 def scipy_p_value(design: Design, quantity: Any, dataset: Dataset, arm: int) -> float:
     """The test, from the participants themselves; NaN if they cannot support one."""
+    design, dataset = design.about(quantity), dataset.on(design.outcome_of(quantity))
     used = dataset.visits == len(design.outcome.visits)
     if quantity.subgroup is not None:
         used = used & (dataset.subgroup == list(design.subgroups).index(quantity.subgroup))

@@ -24,6 +24,7 @@ _BOUNDARY = 1e-7
 
 def true_effect(truth: Truth, design: Design, quantity: Any) -> Array:
     """(arms or 1,): what a comparison's `Effect` estimates; NaN if it has no true value."""
+    design, truth = design.about(quantity), truth.on(design.outcome_of(quantity))
     scale, adjusted = design.scale(quantity), () if isinstance(quantity, Test) else design.adjusted_for
     benefit = _benefit(design, quantity, truth.estimand(scale.site, quantity.subgroup, adjusted))
     return scale.oriented(benefit, design.outcome.sign)
@@ -135,7 +136,7 @@ class Claims:
         if isinstance(quantity, Forecast):
             right, wrong = (self._can_be(quantity.rule, value, field, quantity.of) for value in (1, 0))
             return np.where(right, 1.0, np.where(wrong, 0.0, np.nan))
-        values = self._true_values(name)
+        design, values = design.about(quantity), self._true_values(name)
         good = design.outcome.sign * values[:, None]
         if isinstance(quantity, Equivalent):
             margin = abs(design.scale(quantity).benefit(quantity.margin, 1))
@@ -154,10 +155,11 @@ class Claims:
         """(arms,): on the scale that the quantity compares."""
         if name not in self._values:
             quantity: Any = self._design.quantities[name]
-            values = self._truth.values(self._design.scale(quantity).site, quantity.subgroup)
+            truth = self._truth.on(self._design.outcome_of(quantity))
+            values = truth.values(self._design.scale(quantity).site, quantity.subgroup)
             only_order = getattr(quantity, "comparators", ()) and self._design.bound(quantity) == 0
             if only_order and np.isnan(values).any():
-                values = self._truth.standing(quantity.subgroup)
+                values = truth.standing(quantity.subgroup)
             self._values[name] = values
         return self._values[name]
 

@@ -1,6 +1,7 @@
 """Write one simulated trial as a real one would arrive, to rehearse its analysis."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -116,7 +117,7 @@ def as_frame(
         return np.where(known, cells, "")
 
     design = split(design)
-    data, outcome, n_visits = design.data, design.outcome, len(design.outcome.visits)
+    data = design.data
     table: dict[str, Any] = {"id": np.arange(1, len(dataset.arm) + 1)}
     table["arm"] = labelled(np.array(design.all_arms)[dataset.arm], data.arms)
     if design.subgroups:
@@ -127,18 +128,28 @@ def as_frame(
             table[name] = np.array(list(covariate.levels))[values.astype(int)]
         else:
             table[name] = numbers(values.round().astype(int) if covariate.type == "binary" else values)
-    in_parts = any(part in data.columns or part in data.visits for part in outcome.stand_ins)
-    for column, (values, known) in outcome.write(dataset.observed(), in_parts).items():
-        table[column] = numbers(values, known, data.levels if column in outcome.labelled_columns else None)
-
-    flags = {"dropout": ~dataset.pending & (dataset.visits < n_visits)}
+    flags, wanted = {}, {"arm_closed": design.arms_can_close}
+    for key, view in design.each_outcome().items():
+        outcome, own, named = view.outcome, dataset.on(key), partial(columns.own_column, key)
+        in_parts = any(
+            named(part) in data.columns or named(part) in data.visits for part in outcome.stand_ins
+        )
+        for column, (values, known) in outcome.write(own.observed(), in_parts).items():
+            labels = (
+                data.levels if column in outcome.labelled_columns and (outcome.levels or not key) else None
+            )
+            table[named(column)] = numbers(values, known, labels)
+        flags[named("dropout")] = lost = ~own.pending & (own.visits < len(outcome.visits))
+        wanted[named("dropout")] = bool(design.dropout or lost.any())
     for arm, column in columns.recruiting_columns(design).items():
         flags[column] = dataset.concurrent[design.all_arms.index(arm)]
     status = dataset.status[dataset.arm]
     if dataset.local is not None and len(dataset.local):
         status = dataset.local[dataset.subgroup, dataset.arm]
     flags["arm_closed"] = status > Status.OPEN
-    wanted = {"dropout": design.dropout or flags["dropout"].any(), "arm_closed": design.arms_can_close}
+    if design.outcomes and "dropout" in data.columns:
+        gone = [flags[columns.own_column(key, "dropout")] for key in design.outcomes]
+        flags["dropout"] = np.all(gone, axis=0)
     for column, values in flags.items():
         if wanted.get(column, True) or column in data.columns:
             table[column] = np.where(values, "yes", "no")

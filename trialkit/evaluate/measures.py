@@ -25,15 +25,13 @@ def readings(design: Design, truth: Truth, record: Record) -> Measures:
     """Measures of the data and the fits, which no stopping rule changes. Not carried past a trial's end."""
     design = split(design)
     found: Measures = {}
-    for measure in ("enrolled", "analysed"):
-        found[measure, "", ""] = record[measure].sum(axis=1)
-        found |= by_arm(design, measure, "", record[measure])
+    found["enrolled", "", ""] = record["enrolled"].sum(axis=1)
+    found |= by_arm(design, "enrolled", "", record["enrolled"]) | _by_outcome(design, record, "analysed")
     if design.recruitment:
         found["weeks", "", ""] = record["weeks"]
     if design.queue:
         found["arms_tried", "", ""] = ((record["enrolled"] > 0) & experimental(design)).sum(axis=1)
-    for measure in ("observed_mean", "fitted_mean"):
-        found |= by_arm(design, measure, "", record[measure]) if measure in record else {}
+    found |= _by_outcome(design, record, "observed_mean") | _by_outcome(design, record, "fitted_mean")
     for name, effect in entries(record, "effect").items():
         quantity = design.quantities[name]
         assert isinstance(quantity, Comparison)
@@ -48,14 +46,22 @@ def readings(design: Design, truth: Truth, record: Record) -> Measures:
                 found["rmse", name, label] = error**2
                 found["coverage", name, label] = np.where(np.isnan(lower), np.nan, covered)
     found["failed_fits", "", ""], found["refitted", "", ""] = so_far(record["trouble"]).swapaxes(0, 1)
-    if "events" in record:
-        found["events", "", ""] = record["events"].sum(axis=1)
-        found |= by_arm(design, "events", "", record["events"])
+    found |= _by_outcome(design, record, "events")
     for index, subgroup in enumerate(design.subgroups if isinstance(design, Split) else ()):
         enrolled = record["local_enrolled"][:, index]
         own = {("enrolled", "", ""): enrolled.sum(axis=1), **by_arm(design, "enrolled", "", enrolled)}
         found |= _in(subgroup, own)
     return _as_written(design, found)
+
+
+def _by_outcome(design: Design, record: Record, measure: str) -> Measures:
+    """With `outcomes`, the measure has each one's name."""
+    found: Measures = {}
+    for name in design.outcomes or [""]:
+        if (values := record.get(f"of {name} {measure}" if name else measure)) is not None:
+            found |= {} if measure.endswith("mean") else {(measure, name, ""): values.sum(axis=1)}
+            found |= {(measure, name, arm): values[:, row] for row, arm in enumerate(design.all_arms)}
+    return found
 
 
 def decisions(design: Design, claims: Claims, record: Record, course: Course) -> Measures:

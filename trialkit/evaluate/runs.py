@@ -15,6 +15,7 @@ from trialkit.outcomes.truth import Truth
 from trialkit.run.plan import Needs, Plan, digest, make_plan, needs
 from trialkit.run.runner import Runner
 from trialkit.spec.design import Design
+from trialkit.spec.endpoints import JointScenario
 from trialkit.spec.scenarios import Configuration
 from trialkit.spec.trial import Plugins
 from trialkit.trial.ending import Course, replay
@@ -32,6 +33,15 @@ class Run(NamedTuple):
     plan: Plan
     truth: Truth
     claims: Claims
+
+    def on(self, outcome: str | None) -> "Run":
+        """With the design and the truth of one of `outcomes` alone, to describe them."""
+        if outcome is None:
+            return self
+        design, joint = self.design.alone(outcome), self.configuration.truth
+        assert isinstance(joint, JointScenario)
+        configuration = self.configuration._replace(truth=joint.of(outcome, design.outcome))
+        return self._replace(design=design, configuration=configuration, truth=self.truth.on(outcome))
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,10 @@ def settle(simulator: Simulator, design: Design) -> Settled:
 
 def plugins_for(design: Design, plugins: Plugins, parts: tuple[str, ...] = Plugins._fields) -> Plugins:
     """The user's functions for those of `parts` that this design leaves to them."""
-    custom = [part for part in parts if getattr(getattr(design, part), "type", None) == "custom"]
+    views = design.each_outcome().values()
+    custom = [
+        part for part in parts if any(getattr(getattr(view, part), "type", "") == "custom" for view in views)
+    ]
     for part in custom:
         if getattr(plugins, part) is None:
             raise InputError(

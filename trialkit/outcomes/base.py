@@ -76,6 +76,8 @@ class Outcome(Section):
     """Whether it can also be measured before treatment."""
     has_events: ClassVar[bool] = False
     """Whether each participant has an event or has not, so that looks can count events."""
+    drawn_by_luck: ClassVar[bool] = True
+    """Whether `People.luck` decides it, so that it can be correlated with another outcome."""
     watched: ClassVar[bool] = False
     """Whether participants are watched until an event, in place of being seen at visits.
 

@@ -6,7 +6,12 @@ from trialkit.outcomes.scales import Scale, ScaleName
 EACH = "each"
 
 
-class Scaled(Section):
+class OfOutcome(Section):
+    outcome: Name | None = None
+    """With `outcomes`, the one that it is about."""
+
+
+class Scaled(OfOutcome):
     scale: ScaleName | None = None
     """What is compared, from those that suit the outcome. On a ratio scale, `by` and `margin` are ratios."""
 

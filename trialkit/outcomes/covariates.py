@@ -42,6 +42,8 @@ class NormalCovariate(_Covariate):
     """Its mean among participants."""
     sd: Positive = 1
     """Its standard deviation."""
+    outcome: Name | None = None
+    """With `outcomes`, the one that a `baseline` measures."""
 
     @property
     def centre(self) -> float:
@@ -52,7 +54,8 @@ class NormalCovariate(_Covariate):
         return self.sd
 
     def describe(self, label: Label) -> str:
-        what = "the outcome before treatment, with " * (self.type == "baseline")
+        measured = label(self.outcome) if self.outcome else "the outcome"
+        what = f"{measured} before treatment, with " * (self.type == "baseline")
         return f"{what}mean {number(self.mean)} and SD {number(self.sd)}"
 
 

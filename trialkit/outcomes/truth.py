@@ -85,6 +85,10 @@ class Scenario(Section):
             if arm != control and arm in values and (not isinstance(ratios, dict) or arm in ratios):
                 raise Problem((*path, key, arm), f"is given, but so is that arm's `{of}`. Keep one.")
 
+    def rebuilt(self, values: Mapping[str, Any]) -> "Scenario":
+        """A scenario for the same kind of outcome, from other values."""
+        return self.model_validate(values)
+
     def is_list(self, path: Path) -> bool:
         """Whether the value at a path is a list in itself, and not one value for each configuration."""
         return False
@@ -142,6 +146,10 @@ class Truth(ABC):
     """Of a coded outcome."""
     luck: ClassVar[str] = "ranks"
     """How luck is drawn: as ranks, or by this method of NumPy's `Generator`."""
+    outcomes: Mapping[str, "Truth"] = {}
+    """With several outcomes, the truth of each, this one included."""
+    loadings: Array = np.ones(1)
+    """(outcomes,): the weight of each of the copula's independent normals in this outcome's luck."""
 
     def __init__(self, design: Layout, scenario: Scenario) -> None:
         """The scenario has no lists left in it."""
@@ -173,6 +181,9 @@ class Truth(ABC):
     @abstractmethod
     def values(self, scale: str = "mean", subgroup: str | None = None) -> Array:
         """(arms,): each arm's true value at a scale's site; NaN where it has none."""
+
+    def on(self, outcome: str | None) -> "Truth":
+        return self if outcome is None else self.outcomes.get(outcome, self)
 
     def estimand(self, scale: str, subgroup: str | None, adjusted: Collection[str]) -> Array:
         """As `values`, but what an analysis that is `adjusted` for these covariates estimates."""

@@ -74,7 +74,12 @@ def _methods(design: Design) -> set[tuple[Any, ...]]:
     return {
         (each.type,)
         if isinstance(each, Test)
-        else (repr(design.model), each.type, design.scale(each), len(getattr(each, "comparators", ())))
+        else (
+            repr(design.about(each).model),
+            each.type,
+            design.scale(each),
+            len(getattr(each, "comparators", ())),
+        )
         for each in design.quantities.values()
         if not isinstance(each, Forecast | Statistic)
     }
@@ -209,7 +214,7 @@ def _table(audited: Sequence[Findings], audits: Sequence[Audit]) -> pd.DataFrame
 
 
 def _trouble(designs: Sequence[Findings]) -> str:
-    fitted = [found for found in designs if found.design.model]
+    fitted = [found for found in designs if found.design.has_model]
     if not fitted:
         return "Tests have closed forms, so no fit can fail."
 

@@ -47,13 +47,13 @@ def _of_the_run(designs: Sequence[Findings]) -> Iterator[str]:
 
 def _of_the_truths(designs: Sequence[Findings]) -> Iterator[str]:
     design, runs = designs[0].design, [run for found in designs for run in found.runs]
-    truths = [run.truth for run in runs]
-    if designs[0].ends_early and not any(run.design.outcome.visits[-1] for run in runs):
+    truths = [run.truth.on(name) for run in runs for name in run.design.each_outcome()]
+    if designs[0].ends_early and not any(run.design.follow_up for run in runs):
         yield (
             "Outcomes are known at once. With a delay, more people would have enrolled by each look, "
             "and stopping would save fewer."
         )
-    if any(run.truth.dropout.any() for run in runs):
+    if any(truth.dropout.any() for truth in truths):
         yield "Dropout is at random. Dropout that depends on the outcome could bias the estimates."
     else:
         yield "Nobody drops out. Missing outcomes would lower the power."
@@ -63,17 +63,26 @@ def _of_the_truths(designs: Sequence[Findings]) -> Iterator[str]:
             "Outcomes do not drift over time. The arms' shares change during this trial, "
             "so a drift could bias their comparison."
         )
-    if len(assumed := {run.truth.assumption() for run in runs}) == 1:
-        yield from filter(None, assumed)
+    for name in design.each_outcome():
+        if len(assumed := {run.truth.on(name).assumption() for run in runs}) == 1:
+            yield from (designs[0].lead_in(name) + text for text in assumed if text)
+    if len(design.outcomes) > 1:
+        yield (
+            "A participant's outcomes are joined by a normal copula, with the same correlation in every arm. "
+            "The chance of a claim that rests on several outcomes depends on that correlation."
+        )
 
 
 def _of_the_analysis(designs: Sequence[Findings]) -> Iterator[str]:
     design = designs[0].design
     if design.calibrate and design.calibrate.stops == "obeyed" and overruled_rules(design):
         yield "The threshold was calibrated with the stopping rules obeyed, which makes them binding."
-    priors = {repr(getattr(found.design.model, "prior", None)) for found in designs}
-    swept = any(path.startswith("model") for found in designs for path in found.design.sweep)
-    if design.model and len(priors) == 1 and not swept:
+    priors = {
+        repr([getattr(view.model, "prior", None) for view in found.design.each_outcome().values()])
+        for found in designs
+    }
+    swept = any("model" in path.split(".") for found in designs for path in found.design.sweep)
+    if design.has_model and len(priors) == 1 and not swept:
         yield "The operating characteristics are for one prior."
     quantities = [each for found in designs for each in found.design.quantities.values()]
     if draws := [each.draws for each in quantities if isinstance(each, Predictive)]:

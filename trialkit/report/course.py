@@ -174,7 +174,7 @@ def size_and_duration(page: Page, found: Findings) -> None:
         values = {truth: finals[truth][measure] for truth in featured["truth"]}
         charts.append(_bubbles(values, title, not charts).properties(width=320 if len(varying) == 1 else 180))
     if design.dropout or lags:
-        table["Mean analysed"] = [shown(row) for row in found.rows("analysed").itertuples()]
+        table["Mean analysed"] = [shown(row) for row in found.rows("analysed", design.leading).itertuples()]
     what = "size and duration" if len(varying) > 1 else "size" if "enrolled" in varying else "duration"
     caption = found.caption(
         f"The distribution of the trial’s {what}. A circle’s area is its share of the trials."

@@ -48,9 +48,15 @@ def question(found: Findings) -> str:
     design, label = found.design, found.names.escaped
     rules = [found.rule] if found.rule else found.runs[0].claims.winners
     behind = [name for name in design.behind(*rules) if name in design.quantities] or design.quantities
-    asked = dict.fromkeys(filter(None, (_asks(design, design.quantities[name], label) for name in behind)))
-    outcome = f", judged by {escape(in_sentence(design.outcome.label))}" * (design.outcome.label != "Outcome")
-    return f"The trial asks {listing(list(asked))}{outcome}." if asked else ""
+    asks: dict[str, list[str]] = {}
+    for outcome in design.each_outcome():
+        own = design.alone(outcome)
+        each = (_asks(own, own.quantities[name], label) for name in behind if name in own.quantities)
+        if asked := listing(list(dict.fromkeys(filter(None, each)))):
+            judges = asks.setdefault(asked, [])
+            judges += [escape(in_sentence(own.outcome.label))] * (own.outcome.label != "Outcome")
+    parts = [asked + f", judged by {listing(judges)}" * bool(judges) for asked, judges in asks.items()]
+    return f"The trial asks {'; and '.join(parts)}." if parts else ""
 
 
 def purpose(found: Findings) -> str:
@@ -229,6 +235,14 @@ def scenarios(page: Page, found: Findings) -> None:
         else:
             why = ""
         reasons.append(sentences(f"- **{names.escaped(str(scenario))}.**", what, why))
+    page.text("Each scenario is a truth under which trials are simulated; the analysis never sees it.")
+    page.text("\n".join(reasons))
+    for outcome in found.by_outcome().values():
+        _truth_table(page, outcome)
+
+
+def _truth_table(page: Page, found: Findings) -> None:
+    design, names = found.design, found.names
     table = pd.DataFrame([_true_values(names, run) for run in found.runs])
     table.insert(0, "Scenario", found.truths["truth"].to_numpy(), allow_duplicates=True)
     if found.has_claim:
@@ -237,8 +251,6 @@ def scenarios(page: Page, found: Findings) -> None:
     reference = names.label(design.control or design.all_arms[0])
     odds = f" Odds ratios are against {reference}; one above 1 is good for the participant."
     odds *= any(heading.startswith("Odds ratio") for heading in table)
-    page.text("Each scenario is a truth under which trials are simulated; the analysis never sees it.")
-    page.text("\n".join(reasons))
     caption = found.caption(f"The true {what} in each arm, and what else each scenario sets.") + odds
     cited = page.table(table, caption=caption, appendix=len(table) > _MOST_ROWS)
     if len(table) > _MOST_ROWS:
@@ -264,6 +276,10 @@ def _true_values(names: Names, run: Run) -> dict[str, str]:
                 text(effect[np.isfinite(effect)]) or "–"
             )
     other = [f"dropout {text(truth.dropout)}"] if truth.dropout.any() else []
+    for name, another in truth.outcomes.items():
+        signs = 1 if design.outcome.better == another.design.outcome.better else -1
+        if another is not truth and (value := signs * truth.loadings @ another.loadings):
+            other.append(f"correlation with {in_sentence(names.label(name))} {text(value)}")
     for key in ("correlation", "drift", "effect_from_week"):
         other += [f"{key.replace('_', ' ')} {text(value)}"] if (value := getattr(given, key, 0)) else []
     for path, value in leaves(given.covariate_effects | given.subgroup_effects, ()):

@@ -26,11 +26,18 @@ def effect_name(design: Design, name: str) -> str:
 
 
 def estimation(page: Page, found: Findings) -> None:
+    # Outcomes have units of their own, so their errors cannot be set against each other.
+    for outcome, own in found.by_outcome().items():
+        _estimation(page, own, outcome)
+
+
+def _estimation(page: Page, found: Findings, outcome: str | None) -> None:
     design = found.design
     columns = {heading: found.rows(measure, arm=None, subgroup=None) for measure, heading in _COLUMNS.items()}
+    columns = {heading: rows[rows["name"].isin(design.quantities)] for heading, rows in columns.items()}
     estimates = columns["Mean estimate"]
     if estimates.empty:
-        _arm_means(page, found)
+        _arm_means(page, found, outcome)
         return
     quantities = list(estimates["name"].unique())
     what = " or ".join(dict.fromkeys(effect_name(design, name) for name in quantities))
@@ -39,12 +46,14 @@ def estimation(page: Page, found: Findings) -> None:
     index += ["subgroup"] * bool((estimates["subgroup"] != "").any())
     table, data = beside(found.names, {"True effect": _true_effects(found, estimates)} | columns, index)
     caption = found.caption(
+        f"{found.names.label(outcome) + '. ' if outcome else ''}"
         f"The estimated {what} at the end of the trial, with its root mean squared error (RMSE) "
         f"and the coverage of its 95% interval. {ERRORS}"
     )
     cited = page.table(table.rename(columns={"Rule": "Quantity"}), data=data, caption=caption, appendix=True)
     page.text(
         sentences(
+            found.lead_in(outcome).strip(),
             f"The trial will report the {what}, as its {how} interval at the look where it ends ({cited}).",
             "That makes no correction for stopping, and a trial tends to stop on a random high or low."
             * found.ends_early,
@@ -54,11 +63,12 @@ def estimation(page: Page, found: Findings) -> None:
     )
 
 
-def _arm_means(page: Page, found: Findings) -> None:
+def _arm_means(page: Page, found: Findings, outcome: str | None) -> None:
     """With no comparison of two arms to estimate, each arm's own estimate is what can be biased."""
     design, what = found.design, found.design.outcome.noun
-    fitted = found.rows("fitted_mean", arm=None)
-    text = "No quantity compares an arm with one other or with a number, so no effect is estimated."
+    fitted = found.rows("fitted_mean", outcome, arm=None)
+    text = found.lead_in(outcome)
+    text += "No quantity compares an arm with one other or with a number, so no effect is estimated."
     if fitted.empty:
         page.text(text)
         return

@@ -202,9 +202,8 @@ def _row(
     row |= {"Week": f"{now['weeks']:.1f}"} if design.recruitment else {}
     row |= {"Subgroup": label(subgroup)} if subgroup else {}
     row |= {} if arm is None else {"Arm": label(design.all_arms[arm])}
-    counts = {
-        each: now[each] for each in ["enrolled"] * bool(design.recruitment or design.dropout) + ["analysed"]
-    }
+    counts = {"enrolled": now["enrolled"]} if design.recruitment or design.dropout else {}
+    counts["analysed"] = now[f"of {design.leading} analysed" if design.outcomes else "analysed"]
     if subgroup:
         counts = {"enrolled": now["local_enrolled"][list(design.subgroups).index(subgroup)]}
     for measure, count in counts.items():

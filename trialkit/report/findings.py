@@ -1,6 +1,7 @@
 """One design's results, as a report's sections ask for them."""
 
 from collections.abc import Iterable
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -52,6 +53,19 @@ class Findings:
         self.runs = [run for run in own if run.configuration.scenario in wanted]
         self.rule = rule or (None if own[0].claims.winners else _last_rule(self.design))
         self.has_claim = bool(self.rule or own[0].claims.winners)
+
+    def by_outcome(self) -> dict[str | None, "Findings"]:
+        """For each of `outcomes`, these findings with its design and truths alone."""
+        found: dict[str | None, Findings] = {}
+        for name in self.design.outcomes:
+            own = found[name] = copy(self)
+            own.truths, own.summary, own.ends_early = self.truths, self.summary, self.ends_early
+            own.design, own.runs = self.design.alone(name), [run.on(name) for run in self.runs]
+        return found or {None: self}
+
+    def lead_in(self, outcome: str | None) -> str:
+        """Markdown that opens a paragraph about one of `outcomes`."""
+        return f"**{self.names.escaped(outcome)}.** " if outcome else ""
 
     @cached_property
     def truths(self) -> pd.DataFrame:
@@ -203,7 +217,7 @@ class Findings:
         side = "within" if row.estimate <= self.target else "not clearly above"
         return f"{'above' if self.exceeds(row, self.target) else side} the {percent(self.target)} allowed"
 
-    @property
+    @cached_property
     def ends_early(self) -> bool:
         acting = any(rule.then != "record" for rule in self.design.rules.values())
         return self.design.n_looks > 1 and bool(acting or self.design.cap)

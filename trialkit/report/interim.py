@@ -51,8 +51,10 @@ class Interim:
         shown = account.assign(fate=account["fate"].str.capitalize(), rows=account["rows"].map("{:,}".format))
         caption = "What became of every row of the data. The first line is the sum of the others."
         self.page.table(shown.rename(columns=str.title), caption=caption, data=account)
-        caption = f"Participants and their endpoints, by arm. {design.outcome.better.title()} is better."
-        self.page.table(words.shown_arms(analysis), caption=caption, data=analysis.arms)
+        for name, part in analysis._each().items():
+            better = part.design.outcome.better.title()
+            caption = f"{self._title(name)}Participants and their endpoints, by arm. {better} is better."
+            self.page.table(words.shown_arms(part), caption=caption, data=part.arms)
         arms = {
             self.names.label(arm): dataset.arm == design.all_arms.index(arm) for arm in analysis.arms["arm"]
         }
@@ -74,28 +76,39 @@ class Interim:
         if rows:
             frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="At enrolment"), list(arms))
             self.page.table(frame, caption="Everyone enrolled, by arm.")
-        if (dataset.visits > 0).any():
-            caption = f"Outcomes so far, by arm, among those who have been assessed: {design.outcome.label}."
-            self.page.figure(charts.outcomes(analysis, self.names), caption=caption)
+        for part in analysis._each().values():
+            if (part._dataset.visits > 0).any():
+                what = part.design.outcome.label
+                caption = f"Outcomes so far, by arm, among those who have been assessed: {what}."
+                self.page.figure(charts.outcomes(part, self.names), caption=caption)
 
     def estimates(self) -> None:
         analysis, design = self.analysis, self.design
-        model = design_words.describe_model(design, self.names.escaped) * bool(design.model)
+        model = design_words.describe_model(design, self.names.escaped) * design.has_model
         self.page.text(sentences(model, *map(escape, words.describe_fit(analysis))))
         if not (effects := words.shown_effects(analysis)).empty:
             ratios = effects["Effect"].str.startswith("Log odds").any()
             caption = "The effect behind each quantity." + " A log odds ratio above 0 is good." * int(ratios)
             self.page.table(effects, caption=caption, data=analysis.quantities.dropna(subset="estimate"))
-        if design.model:
-            chart = charts.posteriors(analysis, self.names)
-            line = " The dashed line is the value that the effect has to beat." * hasattr(chart, "concat")
-            self.page.figure(chart, caption=f"Posterior densities.{line}")
+        for name, part in analysis._each().items():
+            if part.design.model:
+                chart = charts.posteriors(part, self.names)
+                line = " The dashed line is the value that the effect has to beat." * hasattr(chart, "concat")
+                self.page.figure(chart, caption=f"{self._title(name)}Posterior densities.{line}")
 
     def check(self) -> None:
-        analysis, design = self.analysis, self.design
+        fitted = {name: part for name, part in self.analysis._each().items() if part.design.model}
+        for name, part in fitted.items() or [(None, self.analysis)]:
+            self._check(part, name)
+
+    def _title(self, outcome: str | None) -> str:
+        return f"{self.names.label(outcome)}. " if outcome else ""
+
+    def _check(self, analysis: Analysis, outcome: str | None) -> None:
+        design, start = analysis.design, f"**{self.names.escaped(outcome)}.** " if outcome else ""
         if design.model is None or not (analysis.arms["analysed"] > 1).any():
             reason = "Too few endpoints are in" if design.model else "The design has no Bayesian model"
-            self.page.text(f"{reason}, so there is no posterior predictive check.")
+            self.page.text(f"{start}{reason}, so there is no posterior predictive check.")
             return
         check = predictive_check(design, analysis._plugins, analysis._dataset)
         plots = charts.plots(analysis, self.names)
@@ -111,12 +124,13 @@ class Interim:
                 "an arm's values tend to stray together."
             )
         self.page.text(
-            f"The simulator's fit of the model generated {REPLICATES:,} replicates of the endpoints, "
+            f"{start}The simulator's fit of the model generated {REPLICATES:,} replicates of the endpoints, "
             f"to compare with each arm's {what}. {sentences(verdict, plots.caveat)}"
         )
         self.page.figure(
             plots.replicates(check.assign(arm=check["arm"].map(self.names.label))),
-            caption="The observed values (black) and the central 95% of their replicates (pale bands).",
+            caption=self._title(outcome)
+            + "The observed values (black) and the central 95% of their replicates (pale bands).",
         )
 
     def rules(self) -> None:

@@ -7,9 +7,18 @@ from trialkit.spec import words
 
 
 def model(page: Page, found: Findings) -> None:
+    if found.design.outcomes and found.design.has_model:
+        page.text("Each outcome is analysed by itself.")
+        for name, own in found.by_outcome().items():
+            _model(page, own, found.lead_in(name))
+    else:
+        _model(page, found)
+
+
+def _model(page: Page, found: Findings, start: str = "") -> None:
     design = found.design
     # The priors are given in maths below, so their description in words is left out.
-    text = words.describe_model(design, found.names.escaped).partition(" The prior")[0]
+    text = start + words.describe_model(design, found.names.escaped).partition(" The prior")[0]
     if design.model is None or (statement := design.model.maths(design)) is None:
         page.text(text + " It is stated in Python, with its priors." * (design.model is not None))
         return

@@ -139,21 +139,26 @@ class Names:
         return str(configuration), f"{self.label(scenario)}, {configuration}", float("nan")
 
     def _varied(self, design: Design, configuration: Configuration) -> str:
-        keys = Counter(path.partition(".")[0] for path in configuration.varied)
+        keys = Counter(path.split(".")[2 * path.startswith("outcomes.")] for path in configuration.varied)
         parts = []
         for path, value in configuration.varied.items():
-            key, _, rest = path.partition(".")
+            outcome = next((name for name in design.outcomes if path.startswith(f"outcomes.{name}.")), "")
+            key, _, rest = path.removeprefix(f"outcomes.{outcome}.").partition(".")
             what, where = key_in_words(key), ""
             if key in ("parameters", "distribution"):
                 what, _, rest = rest.partition(".")
                 what = key_in_words(what)
-            if key.endswith("_effects"):
+            if key == "outcome_correlation":
+                what = "correlation" + f" of {' and '.join(map(self.label, rest.split('.')))}" * bool(rest)
+            elif key.endswith("_effects"):
                 what = f"{what} {self.label(rest)}"
             elif rest and (rest not in design.all_arms or rest == design.control or keys[key] > 1):
                 names = [rest] if rest in design.all_arms else rest.split(".")
                 where = " in " + ", ".join(map(self.label, names))
             shown = percent(value) if key in _SHARES else number(value).replace("-", "−")
-            parts.append(f"{what} {shown}{where}")
+            parts.append(
+                f"{self.label(outcome)} {what} {shown}{where}" if outcome else f"{what} {shown}{where}"
+            )
         return ", ".join(parts)
 
 

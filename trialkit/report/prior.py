@@ -58,14 +58,20 @@ def prior_draws(design: Design, function: Any = None) -> dict[str, Array]:
 
 
 def prior_predictive(page: Page, found: Findings) -> None:
+    for name, own in found.by_outcome().items():
+        _prior_predictive(page, own, name)
+
+
+def _prior_predictive(page: Page, found: Findings, outcome: str | None) -> None:
     design, label = found.design, found.names.label
     if design.model is None:
         return
     if design.model.is_flat(design):
-        page.text("The priors that the file leaves out are flat, so there is nothing to draw from them.")
+        text = "The priors that the file leaves out are flat, so there is nothing to draw from them."
+        page.text(found.lead_in(outcome) + text)
         return
     function, reference = found.simulator.plugins.model, design.control_index or 0
-    key = ["prior", fingerprint(), source_of(__file__), found.runs[0].needs.conduct]
+    key = ["prior", fingerprint(), source_of(__file__), found.runs[0].needs.conduct, outcome]
     cache = None if function else found.simulator.runner.cache
     draws = remembered(cache, key, partial(prior_draws, design, function))
     arm, means = label(design.all_arms[reference]), draws["mean"]
@@ -115,7 +121,9 @@ def prior_predictive(page: Page, found: Findings) -> None:
         *(each.properties(width=190 if len(charts) > 1 else 400, height=160) for each in charts)
     )
     drawn = page.figure(chart, caption=sentences(found.caption(caption), *notes), alt=f"Densities. {caption}")
-    page.text(sentences(f"{drawn} shows what the priors imply before any data.", text))
+    page.text(
+        sentences(f"{found.lead_in(outcome)}{drawn} shows what the priors imply before any data.", text)
+    )
 
 
 def _share(draws: Array) -> str:

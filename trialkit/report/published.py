@@ -73,7 +73,8 @@ def _truths(design: Design) -> dict[str, list[Any]]:
 
 
 def _plain(truth: Truth) -> list[Any]:
-    return [np.round(table, 10).tolist() for table in truth.tables()]
+    each = truth.outcomes.values() or [truth]
+    return [np.round(table, 10).tolist() for own in each for table in (*own.tables(), own.loadings)]
 
 
 def agreement(

@@ -97,7 +97,7 @@ class Report(Chapter):
         found = self._begin("design", heading, design, **which)
         self.text(describing.purpose(found))
         self.conduct(design, **which)
-        self.heading("The model and its priors" if found.design.model else "The analysis", 3)
+        self.heading("The model and its priors" if found.design.has_model else "The analysis", 3)
         self.model(design)
         self.prior_predictive(design)
         self.heading("The rules", 3)

@@ -1,7 +1,9 @@
 """Each truth described by what is true in it."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from trialkit.grammar.phrases import number
 from trialkit.grammar.problems import listing
 from trialkit.report.names import Names, key_in_words
 from trialkit.spec.design import Design
+from trialkit.spec.paths import leaves
 
 _MOST_NAMED = 3
 _LONG = 50
@@ -23,7 +26,37 @@ def clauses(names: Names, name: str, runs: Sequence[Run], brief: bool = False) -
 
     A `brief` one leaves out what the outcome is, and what it always is on the control.
     """
-    design, labels = runs[0].design, names.truths(name)
+    labels, outcomes = names.truths(name), runs[0].design.each_outcome()
+    if len(outcomes) == 1:
+        told = _told(names, [run.on(*outcomes) for run in runs], brief)
+    else:
+        each = [_told(names, [run.on(outcome) for run in runs], False) for outcome in outcomes]
+        joined = [run.configuration.truth.model_dump()["outcome_correlation"] for run in runs]
+        told = [_together(parts) for parts in zip(*each, strict=True)]
+        if any(each != joined[0] for each in joined):
+            told = [
+                f"{text} (correlation {_values([value for _, value in leaves(own, ())])})"
+                for text, own in zip(told, joined, strict=True)
+            ]
+    counts = Counter(told)
+    return [
+        f"{text} (as in “{labels[run.configuration[:2]][1]}”)" if counts[text] > 1 else text
+        for text, run in zip(told, runs, strict=True)
+    ]
+
+
+def _together(clauses: Sequence[str]) -> str:
+    """Without saying again who does what the clause before has said."""
+    parts = [clauses[0]]
+    for before, clause in pairwise(clauses):
+        who = re.match(r"(.+? )(?:raises?|lowers?|leaves) the ", clause)
+        same = who and re.match(re.escape(who[1]) + "(raises?|lowers?|leaves) the ", before)
+        parts.append(clause.removeprefix(who[1]) if who and same else clause)
+    return listing(parts)
+
+
+def _told(names: Names, runs: Sequence[Run], brief: bool) -> list[str]:
+    design = runs[0].design
     show = _formatter(design, [run.truth.values() for run in runs])
     usual = {show(run.truth.values()[design.control_index or 0]) for run in runs}
     told = [_clause(names, run, show, brief) for run in runs]
@@ -41,11 +74,7 @@ def clauses(names: Names, name: str, runs: Sequence[Run], brief: bool = False) -
             parts = [f"{key} {value}" for key, value in own.items() if key in differing]
             if parts and (counts[told[place]] > 1 or not only_if_alike):
                 told[place] += f" ({', '.join(parts)})"
-    counts = Counter(told)
-    return [
-        f"{text} (as in “{labels[run.configuration[:2]][1]}”)" if counts[text] > 1 else text
-        for text, run in zip(told, runs, strict=True)
-    ]
+    return told
 
 
 def is_proportion(design: Design) -> bool:

@@ -24,7 +24,7 @@ from trialkit.trial.rules import quantities_behind
 from trialkit.trial.streams import TRIALS_PER_STREAM, Streams
 
 _CONDUCT = ["seed", "arms", "control", "queue", "cap", "subgroups", "covariates", "allocation"]
-_CONDUCT += [*TIMING_KEYS, "dropout", "yearly_dropout", "model"]
+_CONDUCT += [*TIMING_KEYS, "dropout", "yearly_dropout", "model", "outcomes"]
 _BLOCK_SIZES = (5000, 2000, 1000, 500, 200, TRIALS_PER_STREAM)
 _PARTICIPANTS_PER_BLOCK = 4_000_000
 
@@ -50,7 +50,7 @@ class Needs(NamedTuple):
 
     def own(self, record: Record) -> Record:
         """This design's part of a shared record, under its own names."""
-        own = {key: values for key, values in record.items() if " " not in key}
+        own = {key: values for key, values in record.items() if " " not in key or key.startswith("of ")}
         for kind in (
             "value",
             "missing",
@@ -176,9 +176,9 @@ def make_plan(
         predicted[name] = predicted.get(name, set()) | looks
     design = shared[0].design.model_copy(update=merged)
     analyst = Analyst(design, plugins.model)
-    most = min(
-        _PARTICIPANTS_PER_BLOCK // design.capacity, analyst.model().trials_per_block if design.model else 5000
-    )
+    each = design.each_outcome()
+    fitted = [analyst.on(name).model().trials_per_block for name, view in each.items() if view.model]
+    most = min(_PARTICIPANTS_PER_BLOCK // (design.capacity * len(each)), *fitted or [5000])
     if not plugins.outcome:  # What a user's function draws depends on the width of the block.
         most = min([most, *(size for size in _BLOCK_SIZES if size >= n_trials)])
     size = next((size for size in _BLOCK_SIZES if size <= most and not predicted), TRIALS_PER_STREAM)

@@ -1,8 +1,11 @@
 """One complete design: a parameter file with one entry of `designs` applied."""
 
+import math
+from collections.abc import Mapping
 from typing import Annotated, Any, get_args
 
 from pydantic import Field, ValidationInfo, field_validator
+from pydantic_core import PydanticKnownError
 
 from trialkit.grammar.fields import Count, Name, Positive, Probability, Section, Shares
 from trialkit.outcomes import KINDS
@@ -11,9 +14,10 @@ from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.outcomes.covariates import Covariate
 from trialkit.outcomes.kind import Kind
 from trialkit.outcomes.scales import Scale
-from trialkit.outcomes.truth import Scenario, Truth
+from trialkit.outcomes.truth import LOSSES, Scenario, Truth
 from trialkit.spec.conduct import Allocation, Recruitment, SimpleAllocation
 from trialkit.spec.data import DataFormat
+from trialkit.spec.endpoints import EndpointSpec, JointScenario, joint_scenarios, joint_truth
 from trialkit.spec.kinds import ModelSpec, OutcomeSpec, ScenarioSpec, scenarios_of
 from trialkit.spec.pace import Pace
 from trialkit.spec.paragraphs import Paragraphs
@@ -32,6 +36,10 @@ from trialkit.spec.searches import Assurance, Calibrate, SampleSize
 
 LOOK_KEYS = ("looks", "look_weeks", "look_events", "look_enrolled", "looks_per_arm")
 TIMING_KEYS = (*LOOK_KEYS, "events_in", "max_weeks", "recruitment")
+
+
+def _leading(outcomes: Mapping[str, Any], events_in: str | None) -> str:
+    return events_in if events_in in outcomes else next(iter(outcomes))
 
 
 class Design(Section):
@@ -68,8 +76,12 @@ class Design(Section):
     """Subgroups or centres, each with its prevalence."""
     covariates: dict[Name, Covariate] = {}
     """What is measured at baseline."""
-    outcome: OutcomeSpec
-    """What is measured at the endpoint."""
+    events_in: Name | None = None
+    """The arm, subgroup or outcome whose events `look_events` counts. Absent: everyone's."""
+    outcomes: dict[Name, EndpointSpec] = {}
+    """In place of `outcome` and `model`: several, by name. Looks count the first."""
+    outcome: OutcomeSpec = Field(default=None)  # type: ignore[assignment]
+    """What is measured at the endpoint. It is required, unless there are `outcomes`."""
     allocation: Allocation = SimpleAllocation(type="simple")
     """How participants get their arm."""
     looks: tuple[Count, ...] | None = None
@@ -78,8 +90,6 @@ class Design(Section):
     """In place of `looks`: the calendar week of each look."""
     look_events: tuple[Count, ...] | None = None
     """In place of `looks`: the events seen at each look, for a time to event or a binary outcome."""
-    events_in: Name | None = None
-    """The arm or subgroup whose events `look_events` counts. Absent: everyone's."""
     look_enrolled: tuple[Count, ...] | None = None
     """In place of `looks`: the participants enrolled at each look. The last waits for their follow-up."""
     looks_per_arm: tuple[Count, ...] | None = None
@@ -106,9 +116,9 @@ class Design(Section):
     final_analysis: Name | None = None
     """A rule to check again when everyone enrolled at the trial's end has been followed up."""
 
-    scenarios: dict[Name, ScenarioSpec] = {}
+    scenarios: dict[Name, ScenarioSpec | JointScenario] = {}
     """The truths to simulate."""
-    examples: dict[Name, ScenarioSpec] = {}
+    examples: dict[Name, ScenarioSpec | JointScenario] = {}
     """Truths for single worked trials."""
     sweep: dict[str, tuple[Any, ...]] = {}
     """Dotted paths with lists of values; every combination is reported beside the design as written."""
@@ -121,11 +131,83 @@ class Design(Section):
     data: DataFormat = DataFormat()
     """Names in a real data set."""
 
+    @field_validator("outcome", "model", mode="wrap")
+    @classmethod
+    def _or_the_leading_one(cls, given: Any, validate: Any, info: ValidationInfo) -> Any:
+        """With `outcomes`, these are those of the one that the looks count. They stay unwritten."""
+        if given is None and (outcomes := info.data.get("outcomes")):
+            return getattr(outcomes[_leading(outcomes, info.data.get("events_in"))], info.field_name or "")
+        if given is None and info.field_name == "outcome":
+            raise PydanticKnownError("missing")
+        return validate(given)
+
     @field_validator("scenarios", "examples", mode="wrap")
     @classmethod
     def _suit_the_outcome(cls, given: Any, _: Any, info: ValidationInfo) -> dict[str, Scenario]:
+        if outcomes := info.data.get("outcomes"):
+            return joint_scenarios(outcomes, given)
         # Without a valid outcome, that is the problem to report.
         return scenarios_of(info.data["outcome"], given) if "outcome" in info.data else {}
+
+    @property
+    def leading(self) -> str | None:
+        """The one of `outcomes` that the looks count."""
+        return _leading(self.outcomes, self.events_in) if self.outcomes else None
+
+    def on(self, name: str | None) -> "Design":
+        """The same design, with one of `outcomes` as its `outcome` and `model`. None is the leading one."""
+        if not self.outcomes:
+            return self
+        endpoint = self.outcomes[name or self.leading or ""]
+        return self.model_copy(update={"outcome": endpoint.outcome, "model": endpoint.model})
+
+    def outcome_of(self, quantity: Quantity | Comparison) -> str | None:
+        """The one of `outcomes` that a quantity is about."""
+        if self.outcomes and isinstance(quantity, Forecast):
+            parts = map(self.quantities.get, self.behind(*self.predicted_parts(quantity)))
+            return next((named for each in parts if (named := getattr(each, "outcome", None))), self.leading)
+        return (getattr(quantity, "outcome", None) or self.leading) if self.outcomes else None
+
+    def about(self, quantity: Quantity | Comparison) -> "Design":
+        return self.on(self.outcome_of(quantity))
+
+    def each_outcome(self) -> dict[str | None, "Design"]:
+        return {name: self.on(name) for name in self.outcomes} or {None: self}
+
+    def alone(self, name: str | None) -> "Design":
+        """As `on`, but with no trace of the other outcomes, or of the rules, which may join them."""
+        if name is None:
+            return self
+        view = self.on(name)
+        changes: dict[str, Any] = {"outcomes": {}, "rules": {}, "multiplicity": None, "final_analysis": None}
+        if any(each.outcome.watched != view.outcome.watched for each in self.outcomes.values()):
+            changes[LOSSES[not view.outcome.watched]] = 0
+        if "label" not in view.outcome.model_fields_set:
+            label = self.labels.get(name) or name.replace("_", " ")
+            changes["outcome"] = view.outcome.model_copy(update={"label": label[0].upper() + label[1:]})
+        changes["quantities"] = {
+            key: each
+            for key, each in self.quantities.items()
+            if not isinstance(each, Forecast) and self.outcome_of(each) == name
+        }
+        changes["covariates"] = self.covariates | {
+            key: each.model_copy(update={"type": "normal"})
+            for key, each in self.covariates.items()
+            if each.type == "baseline" and (each.outcome or self.leading) != name
+        }
+        for group in ("scenarios", "examples"):
+            changes[group] = {key: each.of(name, view.outcome) for key, each in getattr(self, group).items()}
+        return view.model_copy(update=changes)
+
+    @property
+    def has_model(self) -> bool:
+        return any(each.model for each in self.outcomes.values()) or self.model is not None
+
+    @property
+    def follow_up(self) -> float:
+        """The weeks that "once all are followed up" waits: those of the slowest outcome that has an end."""
+        ends = [each.outcome.follow_up for each in self.outcomes.values()]
+        return max([self.outcome.follow_up, *filter(math.isfinite, ends)])
 
     @property
     def kind(self) -> Kind:
@@ -238,14 +320,16 @@ class Design(Section):
 
     def truth(self, scenario: Scenario) -> Truth:
         """The tables for one configuration: a scenario with no lists left in it."""
+        if isinstance(scenario, JointScenario):
+            return joint_truth(self, scenario)
         return self.kind.truth(self, scenario)
 
     def test_for(self, quantity: Quantity | Comparison) -> Test | None:
         """The test that a quantity is, or is read from."""
         if isinstance(quantity, Test):
             return quantity
-        if isinstance(quantity, Z) or (isinstance(quantity, Estimate) and self.model is None):
-            usual = self.kind.tests[0]
+        if isinstance(quantity, Z) or (isinstance(quantity, Estimate) and self.about(quantity).model is None):
+            usual = self.about(quantity).kind.tests[0]
             (name,) = get_args(usual.model_fields["type"].annotation)
             return usual.model_construct(quantity.model_fields_set, **dict(quantity) | {"type": name})
         return None
@@ -255,13 +339,13 @@ class Design(Section):
 
     def scale(self, quantity: Quantity | Comparison) -> Scale:
         """What the effect behind a quantity is a difference or a ratio of."""
-        scales = self.outcome.scales
+        scales = self.about(quantity).outcome.scales
         usual = test.scales[0] if (test := self.test_for(quantity)) else next(iter(scales))
         return scales[getattr(quantity, "scale", "mean") or usual]
 
     def bound(self, quantity: Comparison) -> float:
         """The benefit, at the site of the quantity's scale, above which its claim is true."""
-        return quantity.bound_on(self.scale(quantity), self.outcome.sign)
+        return quantity.bound_on(self.scale(quantity), self.about(quantity).outcome.sign)
 
     def per_arm(self, name: str) -> bool:
         """Whether a quantity or rule has one value per arm."""

@@ -12,7 +12,7 @@ from trialkit.spec.design import Design
 from trialkit.spec.paths import ABSENT, get
 from trialkit.spec.quantities import Statistic
 from trialkit.spec.reading import comma_advice
-from trialkit.spec.shape import Shape, inside, keys, sections, shape_at, takes, words
+from trialkit.spec.shape import Shape, inside, keys, outcome_type, sections, shape_at, takes, words
 
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
@@ -88,8 +88,14 @@ def _unknown_key(path: Path, values: dict[str, Any]) -> Problem:
     key, choices = str(path[-1]), keys(shape_at(path[:-1], values))
     if get(values, path) is None and ":" in key:
         return Problem(path, "is not a known key. Put a space after the colon.")
-    if len(path) == 3 and path[0] in ("scenarios", "examples"):
-        kind = values["outcome"]["type"]
+    in_truth, outcomes = path[0] in ("scenarios", "examples"), values.get("outcomes")
+    if in_truth and outcomes and len(path) == 4 and path[2] == "outcomes":
+        return Problem(path, f"is not one of the `outcomes`. {suggest(key, outcomes)}")
+    if in_truth and outcomes and len(path) == 3:
+        if key in outcomes or key in keys(shape_at(path[:-1])):
+            return Problem(path, f"belongs under `outcomes`{', in one of them' * (key not in outcomes)}.")
+    elif in_truth and len(path) == (5 if outcomes else 3):
+        kind = outcome_type(path, values)
         choices = KINDS[kind].scenario.ordered_keys()
         if key in keys(shape_at(path[:-1])):
             return Problem(path, f"does not suit a {kind} outcome, whose scenarios take {listing(choices)}.")

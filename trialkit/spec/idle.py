@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from trialkit.grammar.problems import Problem, show
 from trialkit.outcomes.comparison import Comparison
+from trialkit.spec.checks.endpoints import place_of
 from trialkit.spec.design import TIMING_KEYS, Design
 from trialkit.spec.logic import closable_arms
 
@@ -11,10 +12,30 @@ from trialkit.spec.logic import closable_arms
 def idle_keys(design: Design) -> Iterator[Problem]:
     """A key under a swept path is left alone, since the sweep may be what gives it a use."""
     swept = {text.split(".")[0] for text in design.sweep}
-    if not swept & {"model", "quantities", "covariates"}:
-        yield from _analysis(design)
-    if not swept & {*TIMING_KEYS, "max_n", "cap", "outcome"}:
+    if not swept & {"model", "quantities", "covariates", "outcomes"}:
+        yield from _several(design) if design.outcomes else _analysis(design)
+    if not swept & {*TIMING_KEYS, "max_n", "cap", "outcome", "outcomes"}:
         yield from _conduct(design)
+
+
+def _several(design: Design) -> Iterator[Problem]:
+    each = {name: list(_analysis(design.alone(name))) for name in design.outcomes}
+    for name, problems in each.items():
+        for problem in problems:
+            # A covariate is idle only if it is so for every outcome.
+            if problem.path[0] == "model" or all(
+                problem.path in [p.path for p in own] for own in each.values()
+            ):
+                yield Problem(place_of(problem.path, name), problem.message)
+        if not design.alone(name).quantities and name != design.leading:
+            yield Problem(("outcomes", name), "is used by no quantity. Add one with this `outcome`.")
+        own, counted = design.on(name).outcome, design.outcome
+        if (design.looks or design.looks_per_arm) and not own.watched and own.follow_up > counted.follow_up:
+            yield Problem(
+                ("outcomes", name),
+                f"is known later than {show(design.leading)}, which the looks count, so the last look comes "
+                "before all of it is in. To wait for it, put it first, or use `look_enrolled`.",
+            )
 
 
 def _analysis(design: Design) -> Iterator[Problem]:

@@ -17,15 +17,18 @@ def _union(sections: Iterable[Any]) -> Any:
     return reduce(or_, dict.fromkeys(sections))
 
 
+def by_type(sections: Iterable[Any]) -> Any:
+    return Annotated[_union(sections), Field(discriminator="type")]
+
+
 if TYPE_CHECKING:
     OutcomeSpec = Outcome
     ModelSpec = ModelSection
     ScenarioSpec = Scenario
     TestSpec = Test
 else:
-    _BY_TYPE = Field(discriminator="type")
-    OutcomeSpec = Annotated[_union(kind.outcome for kind in KINDS.values()), _BY_TYPE]
-    ModelSpec = Annotated[_union(model for kind in KINDS.values() for model in kind.models), _BY_TYPE]
+    OutcomeSpec = by_type(kind.outcome for kind in KINDS.values())
+    ModelSpec = by_type(model for kind in KINDS.values() for model in kind.models)
     ScenarioSpec = _union(kind.scenario for kind in KINDS.values())
     TestSpec = _union(test for kind in KINDS.values() for test in kind.tests)
 
@@ -49,9 +52,9 @@ def scenarios_of(outcome: Outcome, given: Any) -> dict[str, Scenario]:
 
     if isinstance(given, dict):
         given = {name: own(values) for name, values in given.items()}
-    return _validator(section).validate_python(given)
+    return validator(section).validate_python(given)
 
 
 @cache
-def _validator(section: Any) -> TypeAdapter[Any]:
+def validator(section: Any) -> TypeAdapter[Any]:
     return TypeAdapter(dict[Name, section])

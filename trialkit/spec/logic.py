@@ -118,6 +118,7 @@ def starting_weight(design: Design, name: str) -> float:
 
 def low_is_good(design: Design, quantity: Quantity) -> bool:
     """Whether it is a low value of the quantity that speaks for the arm."""
+    design = design.about(quantity)
     sign = design.outcome.sign
     if isinstance(quantity, Estimate):
         scale = design.scale(quantity)

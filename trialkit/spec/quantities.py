@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from trialkit.grammar.fields import Count, Name, NonNegative, Positive, Section
-from trialkit.outcomes.comparison import Comparison, Scaled
+from trialkit.outcomes.comparison import Comparison, OfOutcome, Scaled
 from trialkit.spec.kinds import TestSpec
 
 
@@ -25,7 +25,7 @@ class NoWorse(Comparison):
     """The largest loss that is acceptable."""
 
 
-class Best(Section):
+class Best(OfOutcome):
     """Each open arm's posterior probability of being the best open arm."""
 
     type: Literal["best"]
@@ -57,7 +57,7 @@ class Z(Comparison):
     """The largest loss that is acceptable."""
 
 
-class Events(Section):
+class Events(OfOutcome):
     """The number of events so far, for a binary outcome or a time to event."""
 
     type: Literal["events"]

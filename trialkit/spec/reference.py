@@ -16,6 +16,7 @@ from trialkit.grammar.problems import listing
 from trialkit.outcomes import KINDS
 from trialkit.outcomes.truth import Scenario
 from trialkit.spec.design import Design
+from trialkit.spec.endpoints import Correlation, Endpoint, JointScenario
 from trialkit.spec.meanings import meaning
 from trialkit.spec.schema import DESIGNS
 from trialkit.spec.shape import Shape, alternatives, inside, sections, type_of, words
@@ -57,6 +58,7 @@ def _subsections(parent: type[Section], prefix: str, seen: set[type[Section]]) -
         seen.update(kinds)
         path = f"{prefix}{key}{'.NAME' * named}"
         yield f"## `{path}`"
+        kinds = [Endpoint] if key == "outcomes" else [kind for kind in kinds if kind is not JointScenario]
         common = [row for row in _rows(kinds[0]) if all(row in _rows(kind) for kind in kinds)]
         if issubclass(kinds[0], Scenario):
             yield inspect.getdoc(Scenario) or ""
@@ -72,7 +74,10 @@ def _subsections(parent: type[Section], prefix: str, seen: set[type[Section]]) -
             if own := [row for row in _rows(kind) if row not in common + shown]:
                 yield _table(_HEAD, own)
                 shown += own
-        for kind in kinds:
+        if issubclass(kinds[0], Scenario):
+            yield from ("### With `outcomes`", inspect.getdoc(JointScenario) or "")
+            yield _table(_HEAD, [row for row in _rows(JointScenario) if row not in _rows(Scenario)])
+        for kind in kinds if key != "outcomes" else ():
             yield from _subsections(kind, f"{path}.", seen)
 
 
@@ -101,7 +106,8 @@ def _value(annotation: Any, constraints: Any = (), lists: bool = True) -> str:
     if origin in (Union, UnionType):
         options = [a for a in arguments if a is not NoneType and (lists or get_origin(a) is not tuple)]
         if not lists and any(get_origin(option) is dict for option in options[1:]):
-            return f"{_value(options[0], lists=False)}, or by arm"
+            by = "pair" if options[0] == Correlation else "arm"
+            return f"{_value(options[0], lists=False)}, or by {by}"
         return ", or ".join(dict.fromkeys(_value(option, lists=lists) for option in options))
     if origin is Literal:
         return _codes(arguments)

@@ -30,7 +30,7 @@ def configurations(name: str, scenario: Scenario) -> list[Configuration]:
                 place = place[parent]
             place[key] = value
         varied = {".".join(path): value for path, value in zip(lists, chosen, strict=True)}
-        found.append(Configuration(name, number, varied, scenario.model_validate(values)))
+        found.append(Configuration(name, number, varied, scenario.rebuilt(values)))
     return found
 
 

@@ -28,6 +28,7 @@ def json_schema() -> dict[str, Any]:
     a patch, in which no key is required and any may be null.
     """
     generated = Design.model_json_schema(schema_generator=_WithMeanings)
+    generated["anyOf"] = [{"required": ["outcome"]}, {"required": ["outcomes"]}]
     sections = {**generated.pop("$defs"), "Design": generated}
     complete = {name: _rewrite(section, patch=False) for name, section in sections.items()}
     patches = {f"{name}Patch": _rewrite(section, patch=True) for name, section in sections.items()}

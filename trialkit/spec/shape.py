@@ -8,6 +8,8 @@ from trialkit.grammar.fields import Section
 from trialkit.grammar.problems import Path
 from trialkit.outcomes import KINDS
 from trialkit.spec.design import Design
+from trialkit.spec.endpoints import JointScenario
+from trialkit.spec.paths import get
 
 Shape = tuple[Any, ...]
 """The types that a value may have. Empty where the format has no such key."""
@@ -52,16 +54,23 @@ def inside(shape: Shape, key: str | int) -> Shape:
 
 def shape_at(path: Path, values: Any = None) -> Shape:
     """The shape at a path in a design. With the design's `values`, each `type` on the way narrows it."""
-    shape, outcome = TOP, values.get("outcome") if isinstance(values, dict) else None
-    kind = KINDS.get(str(outcome.get("type"))) if isinstance(outcome, dict) else None
+    shape, joint = TOP, isinstance(values, dict) and bool(values.get("outcomes"))
+    kind = KINDS.get(outcome_type(path, values))
     for key in path:
         shape = inside(shape, key)
+        shape = (JointScenario,) if joint and JointScenario in shape else shape
         shape = (kind.scenario,) if kind and kind.scenario in shape else shape
         values = values.get(key) if isinstance(values, dict) else None
         if isinstance(values, dict):
             typed = [one for one in sections(shape) if values.get("type") in words(inside((one,), "type"))]
             shape = tuple(typed) or shape
     return shape
+
+
+def outcome_type(path: Path, values: Any) -> str:
+    """That of the outcome which a path within a scenario is about."""
+    place = path[2:4] if path[2:3] == ("outcomes",) else ("outcome",)
+    return str(get(values, (*place, "type")))
 
 
 def keys(shape: Shape) -> list[str]:

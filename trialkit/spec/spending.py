@@ -13,7 +13,7 @@ from trialkit.spec.rules import Spend
 
 def planned_counts(design: Design) -> Array:
     """(looks,): the events, or else the endpoints that are due, if participants arrive evenly."""
-    counts = np.array(design.milestones, dtype=float)
+    design, counts = design.on(None), np.array(design.milestones, dtype=float)
     if design.looks_per_arm:
         return np.array([sum(design.arm_sizes(size)) for size in design.looks_per_arm], dtype=float)
     if not (design.look_weeks or (design.look_enrolled and design.outcome.follow_up)):

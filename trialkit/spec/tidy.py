@@ -22,6 +22,7 @@ Names = dict[str, set[str]]
 _RANGE = f"a number other than 0 must be between {1 / limits.MAGNITUDE:g} and {limits.MAGNITUDE:g} in size."
 _DEFINES = {"arms": "arm", "queue": "arm", "subgroups": "subgroup", "scenarios": "scenario"}
 _DEFINES |= {"quantities": "part", "rules": "part", "covariates": "covariate", "examples": "example"}
+_DEFINES |= {"outcomes": "outcome"}
 _REFERS_TO = {"control": "arm", "arm": "arm", "than": "arm", "subgroup": "subgroup", "scenario": "scenario"}
 _REFERS_TO |= dict.fromkeys(("when", "unless", "rule", "of", "by", "final_analysis"), "part")
 

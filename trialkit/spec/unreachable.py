@@ -153,7 +153,7 @@ class _Course:
 
     def _no_value(self, quantity: str, look: int) -> str:
         design = self._design
-        if design.look_weeks and design.look_weeks[look] <= design.outcome.visits[0]:
+        if design.look_weeks and design.look_weeks[look] <= _soonest(design):
             return f"no outcome is in by look {look + 1}"
         # A hypothesis that has been rejected passes even once its arm has closed.
         stands = design.multiplicity and quantity in design.multiplicity.members and look
@@ -192,3 +192,7 @@ def _has_no_weight(design: Design, quantity: str) -> bool:
             to for to, share in family.transitions.get(name, {}).items() if share and to not in reached
         ]
     return quantity not in reached
+
+
+def _soonest(design: Design) -> float:
+    return min(view.outcome.visits[0] for view in design.each_outcome().values())

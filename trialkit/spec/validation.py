@@ -174,7 +174,7 @@ def _check_swept(design: Design, text: str) -> None:
         raise Problem(("sweep", text), f"cannot be swept, because `{path[0]}` changes no simulated result.")
     for depth, key in enumerate(path):
         here = get(values, path[:depth])
-        named = path[:depth] in (("rules",), ("quantities",), ("scenarios",), ("covariates",))
+        named = path[:depth] in (("rules",), ("quantities",), ("scenarios",), ("covariates",), ("outcomes",))
         if named and depth < len(path) - 1 and (here is ABSENT or key not in here):
             choices = [] if here is ABSENT else list(here)
         elif not shape_at(path[: depth + 1]):

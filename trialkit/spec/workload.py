@@ -10,7 +10,7 @@ from trialkit.spec.scenarios import count
 from trialkit.spec.trial import Trial, sweep_points
 
 _CONDUCT = {"seed", "arms", "control", "queue", "cap", "subgroups", "covariates", "outcome", "allocation"}
-_CONDUCT |= {*TIMING_KEYS, "max_n", "dropout", "yearly_dropout", "model", "final_analysis"}
+_CONDUCT |= {*TIMING_KEYS, "max_n", "dropout", "yearly_dropout", "model", "final_analysis", "outcomes"}
 
 
 class Workload(NamedTuple):
@@ -82,10 +82,11 @@ def _conduct(design: Design) -> str:
 def _data_sets(design: Design, quantity: Quantity) -> set[tuple[object, ...]]:
     subgroup = getattr(quantity, "subgroup", None)
     subgroups = design.subgroups if subgroup == EACH and design.has_each_subgroup else [subgroup]
+    outcome = design.outcome_of(quantity)
     if not (isinstance(quantity, Comparison) and quantity.concurrent):
-        return {(each,) for each in subgroups}
+        return {(outcome, each) for each in subgroups}
     arms = set(design.all_arms) - {design.control} if quantity.arm == EACH else {quantity.arm}
-    return {(each, arm, quantity.than) for each in subgroups for arm in arms}
+    return {(outcome, each, arm, quantity.than) for each in subgroups for arm in arms}
 
 
 def _tasks(design: Design) -> dict[object, Workload]:

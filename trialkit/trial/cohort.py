@@ -1,6 +1,7 @@
 """The participants of a block of trials. This is the only code in the simulator that sees the truth."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from trialkit.outcomes.common.watching import loss_hazard
 from trialkit.outcomes.truth import People, Truth
 from trialkit.spec.design import Design
 from trialkit.trial.allocation import turns
+from trialkit.trial.copula import draw_luck
 from trialkit.trial.streams import Streams
 
 
@@ -23,22 +25,26 @@ class Cohort:
     ) -> None:
         self._design, self._truth, self._streams, self._function = design, truth, streams, function
         self.dtype = truth.dtype
-        if truth.luck == "ranks":
-            self._luck = streams.ranks("outcome", design.capacity)
-        else:
-            self._luck = streams.draw("outcome", design.capacity, truth.luck)
-        self._leaving = streams.draw("dropout", design.capacity) if truth.dropout.any() else None
-        self._loss = (
-            streams.draw("loss", design.capacity, "standard_exponential")
-            if truth.yearly_dropout.any()
-            else None
-        )
+        self._lucks, truths = draw_luck(truth, streams, design.capacity), truth.outcomes.values() or [truth]
+        self._luck = self._lucks[design.leading]
+        self._leaving = self._loss = None
+        if any(each.dropout.any() for each in truths):
+            self._leaving = streams.draw("dropout", design.capacity)
+        if any(each.yearly_dropout.any() for each in truths):
+            self._loss = streams.draw("loss", design.capacity, "standard_exponential")
         self.subgroup = self._own_subgroup = self._draw_subgroups()
         if design.closes_by_subgroup:
             self._own_subgroup = np.broadcast_to(self.subgroup, (design.capacity, streams.n_trials))
             self.subgroup = self._own_subgroup.copy()
         self.covariates = {name: self._draw_covariate(name) for name in design.covariates}
         """As `People` holds them."""
+
+    def on(self, outcome: str | None) -> "Cohort":
+        """The same participants, with one of several outcomes."""
+        other = copy(self)
+        other._design, other._truth = self._design.on(outcome), self._truth.on(outcome)
+        other._luck, other.dtype = self._lucks[outcome], other._truth.dtype
+        return other
 
     def outcomes(self, rows: slice, arm: Array) -> Array:
         """What these participants would show at the endpoint in these arms, coded as in `Rows`."""
@@ -113,7 +119,10 @@ class Cohort:
         if covariate.type == "binary":
             return (self._streams.draw(f"covariate {name}", size) < covariate.centre) - covariate.centre
         own = self._streams.draw(f"covariate {name}", size, "standard_normal")
-        return self._truth.baseline(self._luck, own) if covariate.type == "baseline" else own
+        if covariate.type != "baseline":
+            return own
+        measured = covariate.outcome or self._design.leading
+        return self._truth.on(measured).baseline(self._lucks[measured], own)
 
     def _shift(self, rows: slice) -> Array | None:
         """What covariates and drift add to the mean or the log odds."""

@@ -76,7 +76,7 @@ def prospect(
     planned = planned_counts(design)[-1]
     size = seen[-1]["share"] * planned
     growth = 1 / size
-    if not (design.looks_per_arm or design.events_in):
+    if not (design.looks_per_arm or design.events_in not in (None, design.leading)):
         # The places of closed arms go to the open ones.
         counts = counted(evidence)
         growth = growth * counts.sum(axis=0) / (counts * evidence.open).sum(axis=0)

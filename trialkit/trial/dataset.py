@@ -1,6 +1,6 @@
 """One trial's participants at one look, real or simulated."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from trialkit.outcomes.base import Model, Observed, Rows
 from trialkit.outcomes.covariates import Covariate
 from trialkit.spec.design import Design
 from trialkit.trial.evidence import Analyst, Evidence, View
+from trialkit.trial.follow_up import Seen
 from trialkit.trial.ledger import Ledger
 
 
@@ -35,12 +36,21 @@ class Dataset(NamedTuple):
     """Of the look, from the start of recruitment, if it is known."""
     local: Array | None = None
     """(subgroups, arms): the status in each subgroup, where that can differ."""
+    outcomes: Mapping[str, Seen] = {}
+    """With several, each one's. The fields above are then those of the leading one."""
+
+    def on(self, outcome: str | None) -> "Dataset":
+        return self._replace(**self.outcomes[outcome]._asdict()) if outcome in self.outcomes else self
 
     def observed(self, wanted: Array | slice = slice(None)) -> Observed:
         exposure = None if self.exposure is None else self.exposure[wanted]
         return Observed(self.outcome[wanted], self.visits[wanted], exposure)
 
-    def stats(self, analyst: Analyst, view: View) -> Stats:
+    def stats(self, analyst: Analyst, view: View, outcome: str | None = None) -> Stats:
+        analyst = analyst.on(outcome or analyst.outcome)
+        return self.on(analyst.outcome)._stats(analyst, view)
+
+    def _stats(self, analyst: Analyst, view: View) -> Stats:
         design = analyst.design
         scaled = [
             term
@@ -81,13 +91,15 @@ def from_ledger(design: Design, ledger: Ledger, trial: int) -> Dataset:
     def column(values: Array) -> Array:
         return values[:size, trial if values.shape[1] > 1 else 0].copy()
 
+    def seen(rows: Rows) -> Seen:
+        exposure = None if rows.exposure is None else column(rows.exposure)
+        return Seen(column(rows.outcome), column(rows.visits), column(rows.pending), exposure)
+
     size, week = (each[trial if len(each) > 1 else 0] for each in (ledger.now.enrolled, ledger.now.week))
     rows, cohort = ledger.rows(), ledger.cohort
     return Dataset(
         arm=column(rows.arm),
-        outcome=column(rows.outcome),
-        visits=column(rows.visits),
-        pending=column(rows.pending),
+        **seen(rows)._asdict(),
         subgroup=column(cohort.subgroup),
         covariates={
             name: column(cohort.covariates[name]) * covariate.unit + covariate.centre
@@ -95,7 +107,7 @@ def from_ledger(design: Design, ledger: Ledger, trial: int) -> Dataset:
         },
         concurrent=np.array([column(ledger.concurrent(arm, 0, size)) for arm in range(len(design.all_arms))]),
         status=ledger.status[:, trial].copy(),
-        exposure=None if rows.exposure is None else column(rows.exposure),
         week=float(week),
         local=ledger.local[..., trial].copy(),
+        outcomes={name: seen(ledger.on(name).rows()) for name in design.outcomes},
     )

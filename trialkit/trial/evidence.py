@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,15 @@ class Analyst:
     def __init__(self, design: Design, function: Callable[..., Any] | None = None) -> None:
         self.design, self._function = design, function
         self._models: dict[tuple[int, int] | None, Model] = {}
+        self.outcome = design.leading
+        self._by_outcome = {self.outcome: self}
+
+    def on(self, outcome: str | None) -> "Analyst":
+        """That of one of the design's `outcomes`."""
+        if outcome not in self._by_outcome:
+            other = self._by_outcome[outcome] = Analyst(self.design.on(outcome), self._function)
+            other.outcome, other._by_outcome = outcome, self._by_outcome
+        return self._by_outcome[outcome]
 
     def model(self, view: View = EVERYONE) -> Model:
         if view.pair not in self._models:
@@ -80,14 +90,17 @@ class Evidence:
     def __init__(
         self,
         analyst: Analyst,
-        summarise: Callable[[View], Stats],
+        summarise: Callable[..., Stats],
         status: Array,
         enrolled: Array,
         fit: Callable[[Model, Stats], Posterior] | None = None,
         week: Array | None = None,
         local: Array | None = None,
     ) -> None:
-        """`status` and `enrolled` are (arms, trials). Only a prediction over time needs the `week`."""
+        """`status` and `enrolled` are (arms, trials). Only a prediction over time needs the `week`.
+
+        `summarise` takes a view and, for another outcome than the analyst's, its name as `outcome`.
+        """
         self.local = status[None][:0] if local is None else local
         """The status in each subgroup, where that can differ."""
         self.analyst, self.design = analyst, analyst.design
@@ -99,6 +112,20 @@ class Evidence:
         self._informed: dict[View, Array] = {}
         self.posteriors: dict[View, Posterior] = {}
         self._trouble = np.zeros((2, self.n_trials), dtype=bool)
+        self._found = {analyst.outcome: (self._stats, self._informed, self.posteriors)}
+
+    def on(self, outcome: str | None) -> "Evidence":
+        """The same participants and arms, with one of the design's `outcomes`."""
+        if outcome == self.analyst.outcome:
+            return self
+        other = copy(self)
+        other.analyst = self.analyst.on(outcome)
+        other.design, other._summarise = other.analyst.design, partial(self._summarise, outcome=outcome)
+        other._stats, other._informed, other.posteriors = self._found.setdefault(outcome, ({}, {}, {}))
+        return other
+
+    def about(self, quantity: Quantity) -> "Evidence":
+        return self.on(self.design.outcome_of(quantity))
 
     def trials(self, view: View) -> Array | slice:
         """Those that the view's statistics cover: a concurrent comparison needs its arm to have opened."""
@@ -142,6 +169,6 @@ class Evidence:
 
     def trouble(self) -> Array:
         """(2, trials): whether a fit has failed, and whether one was refitted."""
-        for view, posterior in self.posteriors.items():
+        for view, posterior in (item for *_, fits in self._found.values() for item in fits.items()):
             self.note_trouble(self.trials(view), np.array([posterior.failed, posterior.refitted], dtype=bool))
         return self._trouble

@@ -1,6 +1,7 @@
 """Who has been enrolled in a block of trials, and what a look may see of them."""
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,16 @@ from trialkit.trial.streams import Streams
 from trialkit.trial.subgroups import recruiting, starting_local
 
 
+class _Track(NamedTuple):
+    """What is kept for each outcome."""
+
+    follow_up: Visits | Watch
+    settled: dict[View, tuple[int, Stats]]
+    """The participants who will not change again, and their statistics."""
+    moments: list[Moment]
+    """The start, and each look so far."""
+
+
 class Ledger:
     """Arrays over participants are (participants, trials or 1); those over arms are (arms, trials)."""
 
@@ -24,9 +35,14 @@ class Ledger:
         self._analyst, self._design, self.cohort = analyst, analyst.design, cohort
         design, n_trials = self._design, streams.n_trials
         self.calendar = Calendar(design, streams)
-        self._follow_up = (Watch if design.outcome.watched else Visits)(
-            design, cohort, self.calendar.arrival, n_trials
-        )
+        self._tracks: dict[str | None, _Track] = {}
+        for name, own in design.each_outcome().items():
+            follow = Watch if own.outcome.watched else Visits
+            people = cohort.on(name)
+            self._tracks[name] = _Track(
+                follow(own, people, self.calendar.arrival, n_trials), {}, [self.calendar.now_for(own)]
+            )
+        self._follow_up, self._settled, self._moments = self._tracks[analyst.outcome]
         self._at_once = bool(design.look_events) and not (
             design.arms_can_close or design.allocation.type in ("urn", "adaptive", "custom")
         )
@@ -37,9 +53,6 @@ class Ledger:
         self._arm = np.full((design.capacity, self._allocator.width), -1, dtype=np.int8)
         self._foreseen: tuple[Array, Array, Array] | None = None
         """The calendar's limit, and with it the weeks of the first events and of the last follow-up."""
-        self._settled: dict[View, tuple[int, Stats]] = {}
-        self._due: list[Array] = []
-        """The participants whose endpoint was due at each look so far."""
         self.status = starting_status(design, n_trials)
         self.enrolled = np.zeros((len(design.all_arms), n_trials), dtype=np.int32)
         self._window = np.zeros((2, *self.enrolled.shape), dtype=int)
@@ -58,7 +71,17 @@ class Ledger:
 
     @property
     def now(self) -> Moment:
-        return self.calendar.now
+        return self._moments[-1]
+
+    def on(self, outcome: str | None) -> "Ledger":
+        """This look, for one of the design's `outcomes`. None leaves the outcome as it is."""
+        if outcome is None:
+            return self
+        other = copy(self)
+        other._analyst = self._analyst.on(outcome)
+        other._design = other._analyst.design
+        other._follow_up, other._settled, other._moments = self._tracks[outcome]
+        return other
 
     def enrol(self, shares: Array, status: Array, local: Array | None = None) -> None:
         """Go on to the next look."""
@@ -72,7 +95,9 @@ class Ledger:
         else:
             stop = self.calendar.advance(self.calendar.week_for(self.calendar.target())).enrolled
             self._draw(self._allocator.assign(start, stop, shares), start, stop)
-        self._due.append(self.now.due[-1])
+        for name, track in self._tracks.items():
+            leads = name == self._analyst.outcome
+            track.moments.append(self.calendar.now if leads else self.calendar.now_for(self._design.on(name)))
         stop = self.now.enrolled
         rows = slice(int(start.min()), int(stop.max()))
         arm = self._arms(rows, start)
@@ -124,7 +149,7 @@ class Ledger:
 
     def summarise_since(self, looks: int, view: View) -> Stats:
         """Of the participants whose endpoint was not yet due after so many looks."""
-        due = self._due[looks - 1]
+        due = self._moments[looks].due[-1]
         first, last = int(due.min()), int(self.now.enrolled.max())
         rows, subgroup = self.rows(first, last), self.cohort.subgroup[first:last]
         rows = rows._replace(arm=np.where(np.arange(first, last)[:, None] >= due, rows.arm, np.int8(-1)))
@@ -150,7 +175,8 @@ class Ledger:
         rows = slice(int(start.min()), int(stop.max()))
         new, known = (arm >= 0, np.maximum(arm, 0)) if np.ptp(start) or np.ptp(stop) else (True, arm)
         np.copyto(self._arm[rows], arm, where=new)
-        self._follow_up.draw(rows, known, new)
+        for track in self._tracks.values():
+            track.follow_up.draw(rows, known, new)
 
     def _until_events(self, start: Array, shares: Array) -> None:
         """Enrol everyone as if no look came, find the look, and keep those who arrived before it."""
@@ -174,7 +200,7 @@ class Ledger:
                 event, ends = event & enrols, np.where(enrols, ends, 0)
             if design.events_in in design.all_arms:
                 event = event & (self._arm == design.all_arms.index(design.events_in))
-            elif design.events_in:
+            elif design.events_in in design.subgroups:
                 event = event & (self.cohort.subgroup == list(design.subgroups).index(design.events_in))
             self._foreseen = limit, earliest(np.where(event, ends, np.inf), most), ends.max(axis=0)
         return self._foreseen[1:]

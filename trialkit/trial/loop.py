@@ -70,7 +70,7 @@ def run_looks(
             "weeks": week if design.recruitment else week * np.nan,
             "information": information(evidence),
             **found.entry(design),
-            **_by_arm(evidence),
+            **_by_outcome(evidence),
             "local_enrolled": ledger.enrolled_locally[..., live],
             **_final_analysis(evidence, ledger, live, found),
             "trouble": evidence.trouble(),
@@ -95,12 +95,21 @@ def _steer(design: Design, found: Review, ledger: Ledger, live: Array | slice) -
         ledger.calendar.resize(live, sizes)
 
 
-def _stats(ledger: Ledger, live: Array | slice, followed_up: bool, view: View) -> Stats:
-    return select(ledger.summarise(view, followed_up), live)
+def _stats(
+    ledger: Ledger, live: Array | slice, followed_up: bool, view: View, outcome: str | None = None
+) -> Stats:
+    return select(ledger.on(outcome).summarise(view, followed_up), live)
 
 
-def _since(ledger: Ledger, live: Array | slice, looks: int, view: View) -> Stats:
-    return select(ledger.summarise_since(looks, view), live)
+def _since(ledger: Ledger, live: Array | slice, looks: int, view: View, outcome: str | None) -> Stats:
+    return select(ledger.on(outcome).summarise_since(looks, view), live)
+
+
+def _by_outcome(evidence: Evidence) -> Record:
+    entry = {"enrolled": evidence.enrolled} if evidence.design.outcomes else _by_arm(evidence)
+    for name in evidence.design.outcomes:
+        entry |= {f"of {name} {key}": values for key, values in _by_arm(evidence.on(name)).items()}
+    return entry
 
 
 def _by_arm(evidence: Evidence) -> Record:
@@ -127,7 +136,7 @@ def _final_analysis(evidence: Evidence, ledger: Ledger, live: Array | slice, now
     status = arms.in_final_analysis(evidence.status, now.situation.after)
     local = arms.in_final_analysis(evidence.local, now.local.after)
     later = evidence.among(status, local)
-    if evidence.pending().any():
+    if any(evidence.on(name).pending().any() for name in design.each_outcome()):
         later = Evidence(
             evidence.analyst, partial(_stats, ledger, live, True), status, evidence.enrolled, local=local
         )

@@ -20,7 +20,7 @@ def missing(name: str, value: Array, evidence: Evidence) -> Array:
     evidence = evidence.within(subgroup_of(design, name))
     if design.uses_model(design.quantities[name]):
         for quantity in measured_for(design, name).values():
-            lacking = lacking | _prior_only(quantity, evidence)
+            lacking = lacking | _prior_only(quantity, evidence.about(quantity))
     return lacking & expected(design, name, evidence.open)
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,16 @@ def predict(
     evidence: Evidence, names: Iterable[str], random: RandomSource, now: Situation
 ) -> dict[str, Array]:
     """Each of these predictive quantities, as (arms or 1, trials)."""
+    design, values = evidence.design, {}
+    outcomes = {name: design.outcome_of(design.quantities[name]) for name in names}
+    for outcome in dict.fromkeys(outcomes.values()):
+        own = [name for name in outcomes if outcomes[name] == outcome]
+        source = random if outcome == design.leading else partial(random, outcome)
+        values |= _predict(evidence.on(outcome), own, source, now)
+    return values
+
+
+def _predict(evidence: Evidence, names: list[str], random: RandomSource, now: Situation) -> dict[str, Array]:
     design, everyone, values = evidence.design, evidence, {}
     sharing: dict[_Completion, dict[str, Predictive]] = defaultdict(dict)
     for name in names:
@@ -97,7 +108,8 @@ def _shares(
     trials = np.arange(evidence.n_trials)[evidence.trials(view)][chunk]
     model, stats = evidence.analyst.model(view), select(evidence.stats(view), chunk)
     arms, open_arms = list(view.pair or range(len(design.all_arms))), evidence.open[:, trials]
-    ahead = Future(design, now.look, evidence.enrolled[:, trials], evidence.pending()[:, trials], open_arms)
+    lead = evidence.on(design.leading)
+    ahead = Future(lead.design, now.look, lead.enrolled[:, trials], lead.pending()[:, trials], open_arms)
     share = prevalence(design, view.subgroup, evidence.local[..., trials])
     future = ahead.to(completion.horizon, completion.arm, view.pair is not None, share)[arms]
     if not future.any() and not stats["pending"].any():

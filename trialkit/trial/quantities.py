@@ -30,12 +30,16 @@ class Request(NamedTuple):
     """The one arm wanted of a quantity that has `arm: each`."""
 
 
-@singledispatch
 def measure(quantity: Any, evidence: Evidence, request: Request) -> Measured:
+    return _measure(quantity, evidence.about(quantity), request)
+
+
+@singledispatch
+def _measure(quantity: Any, evidence: Evidence, request: Request) -> Measured:
     raise NotImplementedError(type(quantity))
 
 
-@measure.register
+@_measure.register
 def _posterior(quantity: Better | NoWorse, evidence: Evidence, request: Request) -> Measured:
     def answer(view: View, contrast: Contrast, effects: bool) -> tuple[Array, Effect | None]:
         posterior, bound = evidence.posterior(view), evidence.design.bound(quantity)
@@ -44,7 +48,7 @@ def _posterior(quantity: Better | NoWorse, evidence: Evidence, request: Request)
     return _compare(quantity, evidence, request, answer)
 
 
-@measure.register
+@_measure.register
 def _test(quantity: Test, evidence: Evidence, request: Request) -> Measured:
     def answer(view: View, contrast: Contrast, effects: bool) -> tuple[Array, Effect | None]:
         given = evidence.analyst.tally(view), evidence.stats(view), contrast
@@ -53,7 +57,7 @@ def _test(quantity: Test, evidence: Evidence, request: Request) -> Measured:
     return _compare(quantity, evidence, request, answer)
 
 
-@measure.register
+@_measure.register
 def _estimate(quantity: Estimate, evidence: Evidence, request: Request) -> Measured:
     def answer(view: View, contrast: Contrast, effects: bool) -> tuple[Array, Effect | None]:
         design = evidence.design
@@ -66,13 +70,13 @@ def _estimate(quantity: Estimate, evidence: Evidence, request: Request) -> Measu
     return _compare(quantity, evidence, request, answer)
 
 
-@measure.register
+@_measure.register
 def _z(quantity: Z, evidence: Evidence, request: Request) -> Measured:
     test = evidence.design.test_for(quantity)
     return Measured(z_value(measure(test, evidence, request._replace(effects=False)).value))
 
 
-@measure.register
+@_measure.register
 def _events(quantity: Events, evidence: Evidence, request: Request) -> Measured:
     view, evidence = view_of(evidence.design, quantity), evidence.within(quantity.subgroup)
     counts = evidence.analyst.tally(view).events(evidence.stats(view)).astype(float)
@@ -84,14 +88,14 @@ def _events(quantity: Events, evidence: Evidence, request: Request) -> Measured:
     return Measured(counts[[evidence.design.all_arms.index(quantity.arm)]])
 
 
-@measure.register
+@_measure.register
 def _best(quantity: Best, evidence: Evidence, request: Request) -> Measured:
     evidence = evidence.within(quantity.subgroup)
     posterior = evidence.posterior(view_of(evidence.design, quantity))
     return Measured(np.where(evidence.open, posterior.best(_at_least_one(evidence.open)), np.nan))
 
 
-@measure.register
+@_measure.register
 def _equivalent(quantity: Equivalent, evidence: Evidence, request: Request) -> Measured:
     evidence = evidence.within(quantity.subgroup)
     posterior = evidence.posterior(view_of(evidence.design, quantity))

@@ -184,7 +184,7 @@ def review(
     ordinary, values = values, values | combined
     situation = situation._replace(seen=(*past.looks, entry))
     prospects = {
-        name: prospect(evidence, look, quantity, ordinary, values, effects, situation.seen)
+        name: prospect(evidence.about(quantity), look, quantity, ordinary, values, effects, situation.seen)
         for name, quantity in design.quantities.items()
         if isinstance(quantity, ConditionalPower) and not last
     }

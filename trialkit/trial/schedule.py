@@ -70,14 +70,16 @@ class Calendar:
             return target
         waits = self._next_is_final() if design.look_enrolled else True
         arrival = np.where(target <= self.limit, nth(self.arrival, np.minimum(target, self.limit)), np.inf)
-        return arrival + np.where(waits, design.outcome.follow_up, 0)
+        return arrival + np.where(
+            waits, design.follow_up if design.look_enrolled else design.outcome.follow_up, 0
+        )
 
     def advance(self, week: Array, quiet: Array | float = np.inf) -> Moment:
         """Go on to a look in this week, or to the final analysis if that look is too late or never comes.
 
         From the week `quiet`, nobody is at risk.
         """
-        design, follow_up = self._design, self._design.outcome.follow_up
+        design, follow_up = self._design, self._design.follow_up
         followed_up, latest = nth(self.arrival, self.limit) + follow_up, design.max_weeks or np.inf
         if np.isfinite(follow_up):
             week = np.where(self._halted, followed_up, week)
@@ -96,8 +98,12 @@ class Calendar:
         milestones, look = self._design.milestones, self.look + 1
         return self._halted | (milestones[look] >= self.final) | (look == len(milestones) - 1)
 
-    def _moment(self, week: Array, skipped: Array) -> Moment:
-        outcome = self._design.outcome
+    def now_for(self, view: Design) -> Moment:
+        """`now`, with the visits of another outcome."""
+        return self._moment(self.now.week, self.now.skipped, view)
+
+    def _moment(self, week: Array, skipped: Array, view: Design | None = None) -> Moment:
+        outcome = (view or self._design).outcome
         waits = (0, *outcome.visits[:-1], outcome.follow_up)
         arrived = np.minimum([self._arrived(week - wait + SAME_MOMENT) for wait in waits], self.limit)
         return Moment(week, arrived[0], arrived[1:], skipped)

@@ -19,7 +19,7 @@ class Past(NamedTuple):
     """What a look may know of the earlier ones."""
 
     looks: Seen = ()
-    since: Callable[[int, View], Stats] | None = None
+    since: Callable[..., Stats] | None = None
     """The statistics of those whose endpoint first counted after so many looks."""
 
 
@@ -49,10 +49,12 @@ def progress(
     for name, test in design.quantities.items():
         if not isinstance(test, Test):
             continue
-        own = np.where(np.isnan(values[name]), 0, part * own_information(evidence, test))
+        own = np.where(np.isnan(values[name]), 0, part * own_information(evidence.about(test), test))
         if test.combine:
             before = Stages(*(past.looks[-1][f"stages {name}"] if look else np.zeros((5, *own.shape))))
-            stages, combined[name], own = _join(evidence, test, look, values[name], own, before, past)
+            stages, combined[name], own = _join(
+                evidence.about(test), test, look, values[name], own, before, past
+            )
             entry[f"stages {name}"] = np.array(stages)
         entry[f"information {name}"] = own
     return entry, combined
@@ -112,7 +114,7 @@ def _join(
     else:
         for start in np.unique(before.looks[(before.looks > 0) & ~np.isnan(p)]):
             assert past.since is not None
-            summarise = partial(past.since, int(start))
+            summarise = partial(past.since, int(start), outcome=evidence.analyst.outcome)
             stage = Evidence(evidence.analyst, summarise, evidence.status, evidence.enrolled)
             found = z_value(measure(test, stage, Request(effects=False)).value)
             fresh = np.where((before.looks == start) & ~np.isnan(p), found, fresh)

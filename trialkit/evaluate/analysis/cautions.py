@@ -20,9 +20,11 @@ _ROWS_NAMED = 5
 
 
 def cautions(analysis: AnalysedLook) -> list[str]:
-    design, stage, dataset = analysis.design, analysis._stage, analysis._dataset
-    label, found = partial(display_name, design), [*analysis._table.account.warnings, *_far_out(analysis)]
-    found += contradictions(design, dataset)
+    design, stage, each = analysis.design, analysis._stage, analysis._each()
+    label, found = partial(display_name, design), list(analysis._table.account.warnings)
+    about = {name: f"For {quoted(name, label)}: " if name else "" for name in each}
+    for name, own in each.items():
+        found += [about[name] + text for text in (*_far_out(own), *contradictions(own.design, own._dataset))]
     for row in analysis.thresholds.merge(
         analysis.quantities[["name", "arm", "subgroup", "fast"]]
     ).itertuples():
@@ -37,8 +39,9 @@ def cautions(analysis: AnalysedLook) -> list[str]:
         found.append("NUTS's diagnostics are poor, so its probabilities may be wrong.")
     if analysis._evidence.trouble()[0].any():
         found.append("A fast fit did not converge, so the values that rest on it may be wrong.")
-    if empty := analysis.arms.query("analysed == 0")["arm"].tolist():
-        found.append(f"No endpoint is in yet for {names(empty, label)}.")
+    for name, own in each.items():
+        if empty := own.arms.query("analysed == 0")["arm"].tolist():
+            found.append(f"{about[name]}No endpoint is in yet for {names(empty, label)}.")
     found += _off_plan(analysis)
     found += [*missing_statistics(analysis), *untold(analysis), *assumed_history(analysis)]
     resizes = any(rule.shortens_to for rule in design.rules.values())
@@ -50,7 +53,11 @@ def cautions(analysis: AnalysedLook) -> list[str]:
 def _off_plan(analysis: AnalysedLook) -> Iterator[str]:
     design, stage, dataset = analysis.design, analysis._stage, analysis._dataset
     seen, at_looks, unit, state = progress(design, dataset)
-    planned, pending, last = at_looks[stage.look - 1], int(dataset.pending.sum()), design.n_looks
+    ending = [
+        name for name, view in design.each_outcome().items() if view.outcome.follow_up <= design.follow_up
+    ]
+    pending = int(np.any([dataset.on(name).pending for name in ending], axis=0).sum())
+    planned, last = at_looks[stage.look - 1], design.n_looks
     other = stage.nearest not in (None, stage.look)
     early = stage.look == last and seen < planned and can_skip_looks(design)
     waits = stage.look == last and (design.look_enrolled or (early and halts(design, design.rules)))
@@ -67,7 +74,7 @@ def _off_plan(analysis: AnalysedLook) -> Iterator[str]:
     elif other or abs(seen - planned) > max(0.1 * planned, 2):
         nearer = f" and look {stage.nearest} is nearer" * other
         yield f"{gap}{nearer}. The simulated error rates are for the planned looks."
-    if can_skip_looks(design) and design.outcome.follow_up and not pending and stage.look < last:
+    if can_skip_looks(design) and design.follow_up and not pending and stage.look < last:
         yield f"Nobody is pending. If recruitment has ended, this is the final analysis: give --look {last}."
 
 

@@ -62,7 +62,7 @@ class Fitted(NamedTuple):
 
 def has_exact_fit(design: Design) -> bool:
     """Whether the fast fit is a closed form or a quadrature, which sampling could only blur."""
-    return design.model is None or design.model.exact
+    return all(view.model is None or view.model.exact for view in design.each_outcome().values())
 
 
 def analyst_for(design: Design, plugins: Plugins, participants: int) -> Analyst:
@@ -93,7 +93,8 @@ def fit_look(
     quick = take(fast, predicted=())
 
     planned = max((each.draws for each in predictive.values()), default=0)
-    room = _NUMBERS_AT_ONCE // sum(values.size for values in fast.stats().values())
+    sizes = [sum(each.size for each in fast.on(name).stats().values()) for name in design.each_outcome()]
+    room = _NUMBERS_AT_ONCE // max(sizes)
     most = max(min(room, _MOST_COMPLETIONS), 2 * planned)
     completions, sampler = min(max(_COMPLETIONS, 10 * planned), most), _Sampler(design.seed)
     while True:
@@ -104,7 +105,12 @@ def fit_look(
         found = take(evidence, predicted=predictive)
         errors = {name: _binomial_error(found.values[name], completions) for name in predictive}
         if sample:
-            errors |= _sampling_errors(dataset.evidence(analyst, sampler.errors), found, posterior)
+            drawn = [
+                name
+                for name in posterior
+                if not has_exact_fit(design.alone(design.outcome_of(design.quantities[name])))
+            ]
+            errors |= _sampling_errors(dataset.evidence(analyst, sampler.errors), found, drawn)
         rounds, shortfall = sampler.rounds, dict(_shortfalls(design, look, found, errors))
         by_nuts, by_completion = (
             max((shortfall.get(name, 0) for name in names), default=0) for names in (posterior, predictive)
@@ -157,7 +163,11 @@ class _Sampler:
         self.diagnostics: list[Diagnostics] = []
         """One for each set of participants that has been fitted."""
 
-    def posterior(self, model: Model, stats: Stats) -> DrawsPosterior:
+    def posterior(self, model: Model, stats: Stats) -> Posterior:
+        # Of several outcomes, only some may need sampling.
+        return model.fit(stats) if model.spec.exact else self._drawn(model, stats)
+
+    def _drawn(self, model: Model, stats: Stats) -> DrawsPosterior:
         done = self._done.setdefault((model, *(values.tobytes() for values in stats.values())), [])
         while len(done) < self.rounds:
             seed = self.seed * _MOST_ROUNDS + len(done)
@@ -169,7 +179,7 @@ class _Sampler:
         return DrawsPosterior(values, model.setting.outcome.sign)
 
     def errors(self, model: Model, stats: Stats) -> Posterior:
-        drawn = self.posterior(model, stats)
+        drawn = self._drawn(model, stats)
         return _Errors(drawn.values, drawn.sign)
 
 

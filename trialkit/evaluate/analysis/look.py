@@ -1,10 +1,11 @@
 """What was found in one data set, before it is put into words."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from trialkit.data.columns import own_column
 from trialkit.evaluate.analysis.account import account_table
 
 if TYPE_CHECKING:
@@ -65,4 +66,22 @@ class AnalysedLook:
     @property
     def account(self) -> pd.DataFrame:
         """How many `rows` had each `fate`, with the `reason`. Those read are the sum of the rest."""
-        return account_table(self._table, self.arms)
+        return account_table(self._table, self._on(self.design.leading).arms)
+
+    def _on(self, outcome: str | None) -> Self:
+        """What was found of one of `outcomes`, as if it were the only one."""
+        if outcome is None:
+            return self
+        design = self.design.alone(outcome)
+        return replace(
+            self,
+            design=design,
+            quantities=self.quantities[self.quantities["name"].isin(design.quantities)],
+            arms=self.arms[self.arms["outcome"] == outcome].reset_index(drop=True),
+            _table=self._table.renamed({each: own_column(outcome, each) for each in design.outcome.columns}),
+            _dataset=self._dataset.on(outcome)._replace(outcomes={}),
+            _evidence=self._evidence.on(outcome),
+        )
+
+    def _each(self) -> dict[str | None, Self]:
+        return {name: self._on(name) for name in self.design.each_outcome()}

@@ -51,6 +51,8 @@ def recall(
         )
     if look == 1 or not follows_information(design):
         return History()
+    if design.outcomes:
+        raise InputError("With `outcomes` and `spend` or `combine`, only the first look can be analysed.")
     joined = [name for name, each in design.quantities.items() if is_combined(each)]
     first = _first_looks(reader, dataset, look)
     if first is not None and seen:
@@ -122,9 +124,11 @@ def _as_at(design: Design, dataset: Dataset, first: Array, look: int) -> Dataset
     return dataset._replace(outcome=dataset.outcome * known, visits=visits, pending=~known, status=status)
 
 
-def _since(analyst: Analyst, dataset: Dataset, first: Array | None, looks: int, view: View) -> Stats:
+def _since(
+    analyst: Analyst, dataset: Dataset, first: Array | None, looks: int, view: View, outcome: str | None
+) -> Stats:
     assert first is not None
-    return dataset._replace(arm=np.where(first > looks, dataset.arm, -1)).stats(analyst, view)
+    return dataset._replace(arm=np.where(first > looks, dataset.arm, -1)).stats(analyst, view, outcome)
 
 
 def _earlier_z(reader: ColumnReader, dataset: Dataset, name: str, look: int) -> Array:

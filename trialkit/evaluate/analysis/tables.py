@@ -81,7 +81,19 @@ def _tolerance(quantity: Quantity, fit: str) -> float:
 
 
 def arm_table(design: Design, dataset: Dataset, fitted: Fitted) -> pd.DataFrame:
-    """Counts, the observed `mean` and `sd`, and the posterior of the mean or risk, for each arm so far."""
+    """Counts, the observed `mean` and `sd`, and the posterior of the mean or risk, for each arm so far.
+
+    With `outcomes` there is a row for each arm and `outcome`.
+    """
+    if design.outcomes:
+        each = [
+            arm_table(
+                design.alone(name), dataset.on(name), fitted._replace(evidence=fitted.evidence.on(name))
+            ).assign(outcome=name)
+            for name in design.outcomes
+        ]
+        table = pd.concat(each, ignore_index=True)
+        return table[[*table.columns.drop("outcome"), "outcome"]]
     rows = []
     for arm, outcomes in observed(design, dataset).items():
         own = dataset.arm == (index := design.all_arms.index(arm))

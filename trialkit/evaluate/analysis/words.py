@@ -34,7 +34,7 @@ def printout(analysis: AnalysedLook) -> str:
         f"{analysis.design.title}, design {analysis.design_name}",
         _wrapped(f"{analysis._table.name}: {describe_data(analysis)}", f"SHA-256: {analysis.checksum}"),
         _wrapped(describe_look(analysis)),
-        _aligned(shown_arms(analysis)),
+        *(_heading(analysis, name) + _aligned(shown_arms(own)) for name, own in analysis._each().items()),
         _aligned(shown_effects(analysis)),
         _aligned(shown_values(analysis)),
         _wrapped(*describe_fit(analysis)),
@@ -46,7 +46,14 @@ def printout(analysis: AnalysedLook) -> str:
 
 
 def describe_data(analysis: AnalysedLook) -> str:
-    return describe_rows(analysis._table, analysis.arms, analysis._dataset)
+    lead = analysis.design.leading
+    rows = describe_rows(analysis._table, analysis._on(lead).arms, analysis._dataset)
+    label = partial(display_name, analysis.design)
+    return sentences(rows, f"These counts are for {quoted(lead, label)}." if lead else "")
+
+
+def _heading(analysis: AnalysedLook, outcome: str | None) -> str:
+    return f"{display_name(analysis.design, outcome)}:\n" if outcome else ""
 
 
 def _planned(analysis: AnalysedLook, look: int) -> str:
@@ -83,7 +90,7 @@ def describe_fit(analysis: AnalysedLook) -> list[str]:
             for each in analysis.diagnostics
         ],
     }[analysis.fit]
-    if analysis.design.model is None:
+    if not analysis.design.has_model:
         lines = [
             "The design has tests alone: p-values are one-sided, and intervals are confidence intervals."
         ]
@@ -240,7 +247,8 @@ def effect_name(design: Design, name: str, arm: str, subgroup: str = "") -> str:
     among = f", in {label(subgroup or quantity.subgroup)}" if quantity.subgroup else ""
     scale = design.scale(quantity)
     what, joint = (scale.noun, "less") if scale.site == "mean" else (scale.effect, "over")
-    return f"{what.capitalize()}, {label(arm or quantity.arm)} {joint} {other}{among}"
+    what += f" of {label(quantity.outcome)}" if quantity.outcome else ""
+    return f"{what[0].upper()}{what[1:]}, {label(arm or quantity.arm)} {joint} {other}{among}"
 
 
 def shown_effects(analysis: AnalysedLook) -> pd.DataFrame:
@@ -253,7 +261,8 @@ def shown_effects(analysis: AnalysedLook) -> pd.DataFrame:
             effect_name(analysis.design, row.name, row.arm, row.subgroup),
         )
         rows.append((name, effect, write(row.estimate), write(row.sd), interval))
-    spread = "SD" if analysis.design.model else "SE"
+    fitted = {view.model is not None for view in analysis.design.each_outcome().values()}
+    spread = "SD or SE" if len(fitted) > 1 else "SD" if any(fitted) else "SE"
     return pd.DataFrame(rows, columns=["Quantity", "Effect", "Estimate", spread, "95% interval"])
 
 

@@ -14,6 +14,8 @@ class CustomOutcome(Outcome):
 
     type: Literal["custom"]
 
+    drawn_by_luck = False
+
     def describe(self) -> tuple[str, str]:
         return "drawn by a custom function", self.better
 

@@ -5,6 +5,7 @@ from trialkit.outcomes.truth import LOSSES
 from trialkit.spec.checks import (
     conduct,
     data,
+    endpoints,
     layout,
     multiplicity,
     predictions,
@@ -15,31 +16,33 @@ from trialkit.spec.checks import (
     size,
     subgroups,
     timing,
-    truths,
 )
+from trialkit.spec.checks.endpoints import for_each_outcome
 from trialkit.spec.design import Design
 
 # In order: each may rely on those before it.
 _CHECKS = (
     size.check_size,
     conduct.check_arms,
-    conduct.check_participants,
-    conduct.check_outcome,
+    endpoints.check_names,
+    for_each_outcome(conduct.check_participants),
+    for_each_outcome(conduct.check_outcome),
     timing.check_recruitment,
     timing.check_looks,
-    conduct.check_model,
+    for_each_outcome(conduct.check_model),
     quantities.check_quantities,
     rules.check_rules,
     subgroups.check_subgroups,
     multiplicity.check_multiplicity,
     subgroups.once_split(predictions.check_predictions),
     sequential.check_sequential,
+    endpoints.check_forecasts,
     conduct.check_allocation,
     subgroups.check_strata,
     subgroups.once_split(timing.check_waiting),
     layout.check_layout,
 )
-_TRUTH_DEPENDS_ON = {"arms", "queue", "control", "subgroups", "covariates", "outcome", *LOSSES}
+_TRUTH_DEPENDS_ON = {"arms", "queue", "control", "subgroups", "covariates", "outcome", "outcomes", *LOSSES}
 
 
 class Checker:
@@ -52,14 +55,18 @@ class Checker:
 
     def check(self, design: Design) -> None:
         for check in _CHECKS:
-            check(design)
-        if isinstance(design.model, PriorsByArm):
-            design.model.check_arm_priors(design, self.arms)
+            with endpoints.placed(design.leading):
+                check(design)
+        for_each_outcome(self._check_arm_priors)(design)
         data.check_data_format(design, self.arms)
         setting = design.model_dump_json(include=_TRUTH_DEPENDS_ON)
         for group in ("scenarios", "examples"):
             for name, scenario in getattr(design, group).items():
                 if (key := (setting, group, scenario.model_dump_json())) not in self.sound_truths:
-                    truths.check_truth(design, scenario, (group, name), self.arms)
+                    endpoints.check_joint_truth(design, scenario, (group, name), self.arms)
                     self.sound_truths.add(key)
         searches.check_searches(design)
+
+    def _check_arm_priors(self, design: Design) -> None:
+        if isinstance(design.model, PriorsByArm):
+            design.model.check_arm_priors(design, self.arms)

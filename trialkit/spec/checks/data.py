@@ -10,8 +10,8 @@ def check_data_format(design: Design, arms: set[str]) -> None:
         one_of(("data", "arms", label), arm, sorted(arms), "an arm")
     for label, subgroup in design.data.subgroups.items():
         one_of(("data", "subgroups", label), subgroup, design.subgroups, "a subgroup")
-    levels = design.outcome.levels
+    each = [view.outcome.levels for view in design.each_outcome().values()]
     for label, level in design.data.levels.items():
-        if levels is not None and level not in levels:
+        if (levels := each[0]) and all(other is not None and level not in other for other in each):
             message = f"is {show(level)}, but the outcome is a whole number from {levels[0]} to {levels[-1]}."
             raise Problem(("data", "levels", label), message)

@@ -26,8 +26,16 @@ def check_predictions(design: Design) -> None:
         adjusted = design.multiplicity.members if design.multiplicity else ()
         needed = [*parts, *(adjusted if parts.keys() & set(adjusted) else ())]
         for part in needed:
-            if _view(design.quantities[part]) != _view(design.quantities[needed[0]]):
-                why = "predict each with `of`" if part in parts else "`multiplicity` ties the two together"
+            first, other = design.quantities[needed[0]], design.quantities[part]
+            why = "predict each with `of`" if part in parts else "`multiplicity` ties the two together"
+            if design.outcome_of(other) != design.outcome_of(first):
+                why += ", so use `type: conditional_power`" * (part not in parts)
+                raise Problem(
+                    path,
+                    f"{subject}, but {show(needed[0])} and {show(part)} are about different outcomes, and no "
+                    f"model joins them: {why}.",
+                )
+            if _view(other) != _view(first):
                 raise Problem(
                     path,
                     f"{subject}, but {show(needed[0])} and {show(part)} use different participants "
@@ -47,7 +55,7 @@ def _check_horizon(design: Design, quantity: Predictive, parts: list[Quantity], 
     if isinstance(horizon, int) and horizon not in (design.looks or ()):
         choices = listing(["max_n", "enrolled", *map(str, design.looks or ())], "or")
         raise Problem(path, f"is {horizon}, which is not one of `looks`. Use {choices}.")
-    if isinstance(horizon, int) and design.outcome.follow_up:
+    if isinstance(horizon, int) and design.follow_up:
         raise Problem(path, f"is {horizon}, but with a delay more may be enrolled. Use max_n or enrolled.")
     if horizon != "cap":
         return

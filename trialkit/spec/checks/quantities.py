@@ -1,6 +1,7 @@
 """Checks of the quantities."""
 
 import math
+from typing import Any
 
 from trialkit.grammar.checks import each_one_of, not_empty, one_of
 from trialkit.grammar.problems import Path, Problem, listing, show
@@ -18,20 +19,24 @@ def check_quantities(design: Design) -> None:
         if isinstance(quantity, Forecast):
             _check_predicted_names(design, quantity, path)
             continue
-        if quantity.subgroup is not None and not (quantity.subgroup == EACH and design.subgroups):
-            one_of((*path, "subgroup"), quantity.subgroup, design.subgroups, "one of the `subgroups`")
-        if isinstance(quantity, Events):
-            _check_events(design, quantity, path)
-            continue
-        reads_test = isinstance(quantity, Z) or (isinstance(quantity, Estimate) and design.model is None)
-        if reads_test and not design.kind.tests:
-            raise Problem((*path, "type"), f"is {quantity.type}, but this outcome has no test to give it.")
-        _check_scale(design, design.test_for(quantity) or quantity, path)
-        _check_amounts(design, design.test_for(quantity) or quantity, path)
-        if isinstance(quantity, Comparison):
-            _check_comparison(design, quantity, path)
-        elif len(design.arms) < 2:
-            raise Problem((*path, "type"), f"is {quantity.type}, which needs at least two arms.")
+        _check_measured(design.about(quantity), quantity, path)
+
+
+def _check_measured(design: Design, quantity: Any, path: Path) -> None:
+    if quantity.subgroup is not None and not (quantity.subgroup == EACH and design.subgroups):
+        one_of((*path, "subgroup"), quantity.subgroup, design.subgroups, "one of the `subgroups`")
+    if isinstance(quantity, Events):
+        _check_events(design, quantity, path)
+        return
+    reads_test = isinstance(quantity, Z) or (isinstance(quantity, Estimate) and design.model is None)
+    if reads_test and not design.kind.tests:
+        raise Problem((*path, "type"), f"is {quantity.type}, but this outcome has no test to give it.")
+    _check_scale(design, design.test_for(quantity) or quantity, path)
+    _check_amounts(design, design.test_for(quantity) or quantity, path)
+    if isinstance(quantity, Comparison):
+        _check_comparison(design, quantity, path)
+    elif len(design.arms) < 2:
+        raise Problem((*path, "type"), f"is {quantity.type}, which needs at least two arms.")
 
 
 def _check_events(design: Design, quantity: Events, path: Path) -> None:

@@ -122,7 +122,7 @@ def _check_resizing(design: Design, name: str, rule: Rule) -> None:
         return
     if design.looks is None:
         raise Problem((*path, "then"), f"is resize, which needs `looks` in place of `{design.looks_key}`.")
-    if design.outcome.follow_up:
+    if design.follow_up:
         message = "is resize, which needs outcomes known at once: with a delay, enrolment outruns the looks."
         raise Problem((*path, "then"), message)
     if not isinstance(rule.to, int) or rule.to not in design.looks:

@@ -149,17 +149,17 @@ def _check_assurance(design: Design, assurance: Assurance) -> None:
         if path != varied:
             message = f"is a list, but in the scenario for `assurance` only {assurance.vary} may be one."
             raise Problem(("scenarios", assurance.scenario, *path), message)
-    prior = assurance.prior
+    prior, key = assurance.prior, varied[2 if varied[0] == "outcomes" else 0]
     suitable = [name for name, value in _REACHES.items() if _takes(scenario, varied, value)]
     if prior.type not in suitable:
-        message = f"is {prior.type}, which gives values that {varied[0]} cannot take."
+        message = f"is {prior.type}, which gives values that {key} cannot take."
         raise Problem(("assurance", "prior", "type"), f"{message} Use {listing(suitable, 'or')}.")
     if ends := scenario.limits(design, varied):
         room = min(prior.mean - ends[0], ends[1] - prior.mean) if prior.type == "normal" else 0
         if prior.type != "normal" or room < _TAIL_SDS * prior.sd:
             raise Problem(
                 ("assurance", "prior"),
-                f"must keep the {varied[0]} between {ends[0]} and {ends[1]}. Use a normal prior that "
+                f"must keep the {key} between {ends[0]} and {ends[1]}. Use a normal prior that "
                 f"is {_TAIL_SDS} SDs from both, or vary a ratio with a lognormal prior.",
             )
 
@@ -168,7 +168,7 @@ def _takes(scenario: Scenario, path: Any, value: float) -> bool:
     values = scenario.model_dump(exclude_unset=True)
     put(values, path, value)
     try:
-        scenario.model_validate(values)
+        scenario.rebuilt(values)
     except ValueError:
         return False
     return True

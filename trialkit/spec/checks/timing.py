@@ -95,7 +95,8 @@ def _check_by_events(design: Design) -> None:
     if not design.outcome.has_events:
         suited = listing([name for name, kind in KINDS.items() if kind.outcome.has_events], "or")
         message = f"needs a {suited} outcome, in which each has an event or has not. Use `looks`."
-        raise Problem(("look_events",), message)
+        other = " Or name another outcome in `events_in`." * (len(design.outcomes) > 1)
+        raise Problem(("look_events",), message + other)
     if design.max_n is None:
         raise Problem(
             ("look_events",), "needs `max_n`, the most participants who enrol while the events come."
@@ -103,8 +104,9 @@ def _check_by_events(design: Design) -> None:
     if (last := design.milestones[-1]) > design.size:
         message = f"ends at {last}, but {design.size} participants cannot have so many events. Raise `max_n`."
         raise Problem(("look_events",), message)
-    if name := design.events_in:
-        one_of(("events_in",), name, [*design.all_arms, *design.subgroups], "an arm or a subgroup")
+    if (name := design.events_in) and name not in design.outcomes:
+        what = "an arm, a subgroup or an outcome" if design.outcomes else "an arm or a subgroup"
+        one_of(("events_in",), name, [*design.all_arms, *design.subgroups, *design.outcomes], what)
         if name in design.all_arms and name in design.subgroups:
             raise Problem(
                 ("events_in",), f"is {show(name)}, which is both an arm and a subgroup. Rename one."
@@ -168,12 +170,18 @@ def _check_max_weeks(design: Design, weeks: float) -> None:
 
 def check_waiting(design: Design) -> None:
     """Whatever waits for a later analysis must be able to tell when that falls."""
-    if design.final_analysis and math.isinf(design.outcome.follow_up) and not design.max_weeks:
+    judged = design.behind(design.final_analysis) if design.final_analysis else []
+    waits = [design.about(design.quantities[name]).outcome for name in judged if name in design.quantities]
+    if (
+        judged
+        and any(math.isinf(each.follow_up) for each in (design.outcome, *waits))
+        and not design.max_weeks
+    ):
         message = "waits until all are followed up, which never comes. Give `outcome.follow_up_weeks`"
         raise Problem(("final_analysis",), message + " or `max_weeks`" * (not design.look_weeks) + ".")
     for name, quantity in design.quantities.items():
         if isinstance(quantity, Predictive):
-            _check_horizon(design, name, quantity)
+            _check_horizon(design.about(quantity), name, quantity)
 
 
 def _check_horizon(design: Design, name: str, quantity: Predictive) -> None:

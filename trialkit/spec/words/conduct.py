@@ -68,9 +68,19 @@ def _lost(design: Design, given: float | dict[str, float], label: Label) -> str:
 
 
 def describe_outcome(design: Design, label: Label) -> str:
+    each = design.each_outcome()
+    counts = f"The looks count {quoted(design.leading or '', label)}." * (
+        len(each) > 1 and not design.look_weeks
+    )
+    return sentences(*(_outcome(view, name, label) for name, view in each.items()), counts)
+
+
+def _outcome(design: Design, name: str | None, label: Label) -> str:
     outcome = design.outcome
     kind, better = outcome.describe()
-    subject = f"The outcome, {quoted(outcome.label, label)}," if outcome.label != "Outcome" else "The outcome"
+    subject = f"The outcome {quoted(name, label)}" if name else "The outcome"
+    if outcome.label != "Outcome" and not (name and label(name) == label(outcome.label)):
+        subject += f", {quoted(outcome.label, label)},"
     timing = ""
     if len(outcome.visits) > 1:
         timing = (
@@ -119,9 +129,17 @@ def _adaptation(design: Design, allocation: AdaptiveAllocation, label: Label) ->
 
 
 def describe_model(design: Design, label: Label) -> str:
-    model = design.model
-    if model is None:
+    each = design.each_outcome()
+    if not design.has_model:
         return "The analysis uses frequentist tests alone."
+    apart = "Each outcome is analysed by itself." * (len(each) > 1)
+    return sentences(apart, *(_model(view, name, label) for name, view in each.items()))
+
+
+def _model(design: Design, name: str | None, label: Label) -> str:
+    model, analysis = design.model, f"The analysis of {quoted(name, label)}" if name else "The analysis"
+    if model is None:
+        return f"{analysis} uses frequentist tests alone."
     kind, priors = model.describe(design)
     if isinstance(model, PriorsByArm):
         priors[:0] = [
@@ -133,7 +151,7 @@ def describe_model(design: Design, label: Label) -> str:
     if model.covariate_sd:
         priors.append(f"{normal_words(0, model.covariate_sd)} for each covariate's coefficient")
     stated = f"The {'prior is' if len(priors) == 1 else 'priors are'} {listing(priors)}." if priors else ""
-    return sentences(f"The analysis uses {kind}.", stated)
+    return sentences(f"{analysis} uses {kind}.", stated)
 
 
 def describe_truths(design: Design) -> str:

@@ -26,7 +26,7 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
         return f"{quoted(name, label)} is{each} {_prediction(design, name, quantity, label)}."
     if isinstance(quantity, ConditionalPower):
         return f"{quoted(name, label)} is{each} {_conditional_power(design, name, quantity, label)}."
-    notes = []
+    notes, design = [], design.about(quantity)
     if isinstance(quantity, Events):
         whose = {None: "all arms together", EACH: "each open arm"}.get(quantity.arm) or label(
             quantity.arm or ""
@@ -61,7 +61,8 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
         )
     among = f", in the subgroup {label(quantity.subgroup)}" if quantity.subgroup else ""
     among = ", in each subgroup" if design.per_subgroup(name) else among
-    return sentences(f"{quoted(name, label)} is {meaning}{among}.", *notes)
+    about = f", for the outcome {quoted(quantity.outcome, label)}," if quantity.outcome else ""
+    return sentences(f"{quoted(name, label)} is{about} {meaning}{among}.", *notes)
 
 
 def _comparison(design: Design, name: str, quantity: Comparison, label: Label) -> str:

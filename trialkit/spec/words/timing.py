@@ -40,7 +40,7 @@ def describe_looks(design: Design, label: Label) -> str:
     looks = design.milestones
     start = "There is one analysis" if len(looks) == 1 else f"There are {len(looks)} looks"
     implied = not (design.look_weeks or design.look_events) and design.size == looks[-1]
-    waits = design.look_enrolled and design.outcome.follow_up
+    waits = design.look_enrolled and design.follow_up
     return sentences(
         f"{start}, {_when(design, label)}.",
         f"{'The last' if looks[1:] else 'It'} waits until all have been followed up." if waits else "",
