@@ -332,3 +332,11 @@ def test_nothing_is_compared_when_nothing_matches(report_of, written):
     report_of("no_rules").published(pd.DataFrame(), by=["truth"])
     assert "nothing is compared" in written.prose
     assert not written.charts
+
+
+def test_boundaries_are_given_as_z_values_and_hazard_ratios(report_of, written):
+    report_of("sequential").boundaries()
+    rows = written.csv().query("rule == 'Effective'")
+    assert rows["z"].tolist() == pytest.approx([3.710, 2.511, 1.993], abs=1e-3)
+    # Schoenfeld's approximation, which rpact uses.
+    assert rows["effect"].tolist() == pytest.approx(np.exp(-2 * rows["z"] / rows["at"] ** 0.5), rel=0.015)

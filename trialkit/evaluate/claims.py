@@ -132,7 +132,10 @@ class Claims:
         design = self._design
         quantity: Any = design.quantities[name]
         if isinstance(quantity, Events):
-            return np.full((1, 1), np.nan)
+            if quantity.than is None:
+                return np.full((1, 1), np.nan)
+            arm = quantity.arm or design.arms[0]
+            quantity = Comparison(arm=arm, than=quantity.than, subgroup=quantity.subgroup)
         if isinstance(quantity, Forecast):
             right, wrong = (self._can_be(quantity.rule, value, field, quantity.of) for value in (1, 0))
             return np.where(right, 1.0, np.where(wrong, 0.0, np.nan))

@@ -37,7 +37,7 @@ def opening(page: Page, found: Findings, others: Sequence[Findings]) -> None:
         "where it would be wrong."
     )
     page.text(sentences(reading * found.has_claim, _precision(found)))
-    numbers = {"Participants": f"{'up to ' * found.ends_early}{number(found.design.size)}"}
+    numbers = {"Participants": f"{'up to ' * found.ends_early}{number(found.design.capacity)}"}
     numbers |= {"Power": in_prose(found.hoped)} if found.hoped else {}
     numbers |= {"Type I error": in_prose(found.worst)} if found.worst else {}
     page.headline(sentences(_hoped(found), _error(found)) or question(found), numbers)
@@ -69,9 +69,12 @@ def _size(found: Findings) -> str:
     if design.n_looks > 1:
         times = "twice" if design.n_looks == 2 else f"{design.n_looks} times"
         looks = f"looks at their results {times}" + ", so that it can end early" * found.ends_early
-    parts = [
-        f"{subject} enrols {'up to ' * found.ends_early}{counted(design.size, 'participant')}, and {looks}."
-    ]
+    most = counted(design.capacity, "participant")
+    parts = [f"{subject} enrols {'up to ' * found.ends_early}{most}, and {looks}."]
+    if design.capacity > design.size:
+        parts.append(f"It plans {number(design.size)}, and the interim results set the final size.")
+    elif design.look_events:
+        parts.append(f"It plans its last analysis at {counted(design.look_events[-1], 'event')}.")
     for row in found.table("sample_size").itertuples():
         parts.append(
             f"That is the smallest size searched that gives a power of {percent(row.target)}."
@@ -90,7 +93,7 @@ def _hoped(found: Findings) -> str:
     text = f"If {found.when(row)}, the chance of {escape(found.claim)} is {in_prose(row)}"
     text += ", counting any claim, true or not" * (row.kind == "mixed")
     size = found.at(row, "enrolled")
-    if size.estimate < found.design.size:
+    if size.estimate < found.design.capacity:
         text += f", and the trial needs {about(size)} participants on average"
     if found.design.recruitment:
         return f"{text}. It takes {about(found.at(row, 'weeks'))} weeks."
@@ -214,7 +217,7 @@ def figure(page: Page, found: Findings) -> Reference:
     sizes, left_out = drawn("enrolled")
     charts: list[Any] = []
     shows = []
-    both = found.has_claim and sizes["estimate"].min() < found.design.size
+    both = found.has_claim and sizes["estimate"].min() < found.design.capacity
     if found.has_claim:
         what = "Chance of the claim" if found.rule else f"Chance of {found.claim}"
         width = 200 if both else 320
@@ -223,7 +226,11 @@ def figure(page: Page, found: Findings) -> Reference:
         )
         shows.append(f"chance of {found.claim}")
     if both or not charts:
-        options: Any = {"width": 150 if both else 320, "labels": not both, "domain": (0, found.design.size)}
+        options: Any = {
+            "width": 150 if both else 320,
+            "labels": not both,
+            "domain": (0, found.design.capacity),
+        }
         charts.append(dots(found.names, sizes, "Mean number enrolled", colour="claim", **options))
         shows.append("mean number enrolled")
     caption = found.caption(f"The {' and the '.join(shows)} under each truth.")

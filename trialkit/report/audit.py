@@ -30,6 +30,9 @@ def audit(page: Page, designs: Sequence[Findings], datasets: int | None, draws: 
     for found in designs:
         if not _methods(found.design) <= {method for each in audited for method in _methods(each.design)}:
             audited.append(found)
+    if not audited:
+        page.text("Nothing is audited: the audit checks probabilities and p-values, and here there are none.")
+        return []
     size = datasets or settings.get("datasets")
     audits = [
         auditing.audit(

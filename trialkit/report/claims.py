@@ -124,7 +124,7 @@ def fixed_design(page: Page, found: Findings) -> None:
         columns[f"{heading}, fixed"] = found.rows(measure, among=fixed.summary)
     table, data = beside(found.names, columns)
     caption = (
-        f"The chance of {found.claim} and the mean size, beside the fixed design of the same maximum size."
+        f"The chance of {found.claim} and the mean size, beside the fixed design of the same planned size."
     )
     cited = page.table(table, data=data, caption=f"{found.caption(caption)} {ERRORS}", appendix=True)
     parts = [

@@ -45,7 +45,8 @@ def stopping(page: Page, found: Findings) -> None:
         page.text("No rule can end this trial early.")
         return
     ended = with_units(found.rows("ended", look=None))
-    page.text(sentences(*(_endings(found, row, place > 0) for place, row in enumerate(found.main_truths))))
+    endings = [_endings(found, row, place > 0) for place, row in enumerate(found.main_truths)]
+    page.text(sentences(*endings, *_moves(found)))
     rows, left_out = found.featured(ended, 9)
     ways = [way for way in reasons(design) if way in design.rules and design.rules[way].then == "succeed"]
     ways += [way for way in reasons(design) if way not in ways]
@@ -111,6 +112,19 @@ def _endings(found: Findings, truth: Any, brief: bool) -> str:
         return f"{start}{share} of trials end early, {ways[0]}."
     shares = [f"{in_prose(row)} {way}" for row, way in zip(early.itertuples(), ways, strict=True)]
     return f"{start}{share} of trials end early: {listing(shares)}."
+
+
+def _moves(found: Findings) -> list[str]:
+    """How often enrolment is stopped, which the looks do not show."""
+    said = []
+    for name in [name for name, rule in found.design.rules.items() if rule.then == "stop_recruiting"]:
+        rows = with_units(found.rows("met_by", name)).set_index("truth")
+        shares = [
+            f"{about(next(rows.loc[[row.truth]].itertuples()))} of trials if {found.when(row, brief=True)}"
+            for row in found.main_truths
+        ]
+        said.append(f"The rule {found.names.quoted(name)} stops enrolment in {', and '.join(shares)}.")
+    return said + ["The analysis after that counts as the last look."] * bool(said)
 
 
 def _way(found: Findings, reason: str) -> str:
@@ -193,7 +207,7 @@ def size_and_duration(page: Page, found: Findings) -> None:
     )
     page.text(
         f"A real trial happens once, and {drawn} shows how far from the average it may fall ({cited}). "
-        + budget * found.ends_early
+        + budget * (found.ends_early and not any(rule.moves_the_end for rule in design.rules.values()))
     )
 
 

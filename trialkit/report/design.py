@@ -32,6 +32,7 @@ _ACTIONS = {
     "graduate": ("Graduates an arm", PALETTE[4], "triangle-up"),
     "drop": ("Drops an arm", PALETTE[6], "triangle-down"),
     "resize": ("Resizes the trial", PALETTE[5], "cross"),
+    "stop_recruiting": ("Ends enrolment", PALETTE[2], "triangle-right"),
     "record": ("Only counted", GREY, "diamond"),
 }
 _PURPOSES = {
@@ -112,14 +113,25 @@ def _diagram(page: Page, found: Findings) -> None:
     design, schedule = found.design, draw_schedule(found.design, None)
     looks = np.arange(1, design.n_looks + 1)
     due, enrolled = schedule.due[:, -1, 0], schedule.enrolled[:, 0]
-    states = {"At the endpoint": due, "In follow-up": enrolled - due}
+    unit, timed = (
+        "events" if design.look_events else "participants",
+        design.recruitment and not design.look_events,
+    )
+    if design.look_events:
+        due = enrolled = np.array(design.look_events)
+    elif design.outcome.watched:
+        due = enrolled
+    states = {
+        "Enrolled" if design.outcome.watched else "At the endpoint": due,
+        "In follow-up": enrolled - due,
+    }
     people = pd.concat(
         pd.DataFrame({"look": looks, "state": state, "n": counts})
         for state, counts in states.items()
         if counts.any()
     )
     width, few = int(np.clip(70 * design.n_looks, 140, 400)), design.n_looks <= 8
-    if design.recruitment:
+    if timed:
         people["week"] = np.round(schedule.weeks[people["look"] - 1, 0], 1)
     along = alt.X(
         "look:O", title="Look", scale=alt.Scale(domain=looks.tolist()), axis=alt.Axis(labelOverlap=True)
@@ -129,19 +141,17 @@ def _diagram(page: Page, found: Findings) -> None:
     bars = (
         alt.Chart(people)
         .mark_bar(width=alt.RelativeBandSize(0.6))
-        .encode(along, alt.Y("n:Q", title="Participants"), alt.Color("state:N", scale=shades, legend=legend))
+        .encode(along, alt.Y("n:Q", title=unit.title()), alt.Color("state:N", scale=shades, legend=legend))
         .encode(order="state:N", tooltip=[alt.Tooltip(key, title=key.title()) for key in people])
     )
-    notes = (
-        [f"week {week:.3g}" for week in schedule.weeks[:, 0]] if design.recruitment else map(number, enrolled)
-    )
+    notes = [f"week {week:.3g}" for week in schedule.weeks[:, 0]] if timed else map(number, enrolled)
     tops = pd.DataFrame({"look": looks, "n": enrolled, "note": list(notes)})
     text = alt.Chart(tops).mark_text(dy=-8, fontSize=11).encode(along, y="n:Q", text="note:N")
     charts = [(bars + text if few else bars).properties(width=width, height=120)]
     if design.rules:
         charts.append(_checks(found, along, few).properties(width=width, height=alt.Step(36 if few else 22)))
-    caption = "The participants at each look" + ", and the rules that are checked there" * bool(design.rules)
-    random = design.recruitment is not None and design.recruitment.type == "poisson"
+    caption = f"The {unit} at each look" + ", and the rules that are checked there" * bool(design.rules)
+    random = bool(timed) and design.recruitment is not None and design.recruitment.type == "poisson"
     drawn = page.figure(
         alt.vconcat(*charts, spacing=8).resolve_scale(color="independent", shape="independent"),
         caption=found.caption(f"{caption}.") + " Recruitment is drawn at its average rate." * random,
@@ -166,12 +176,14 @@ def is_checked(design: Design, rule: Rule, look: int) -> bool:
 
 def _checks(found: Findings, along: alt.X, with_thresholds: bool) -> Any:
     design, rows = found.design, []
+    family = design.multiplicity.members if design.multiplicity else ()
     for name, rule in design.rules.items():
         for look in range(1, design.n_looks + 1):
             if is_checked(design, rule, look):
                 sign, given = (">", rule.above) if rule.above is not None else ("<", rule.below)
                 value = given[look - 1] if isinstance(given, tuple) else given
-                value = planned_thresholds(design, name)[look - 1] if rule.spend else value
+                if rule.spend and not set(rule.parts) & set(family):
+                    value = planned_thresholds(design, name)[look - 1]
                 text = "" if value is None else f"{sign} {value:.{5 if value > 0.5 else 3}g}"
                 rows.append((found.names.label(name), look, text, _ACTIONS[rule.then][0]))
     data = pd.DataFrame(rows, columns=["rule", "look", "threshold", "action"])

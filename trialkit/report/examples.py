@@ -25,6 +25,8 @@ from trialkit.report.text import Reference, escape
 from trialkit.report.theme import GREY
 from trialkit.run.environment import fingerprint
 from trialkit.run.memo import remembered, source_of
+from trialkit.spec.design import Design
+from trialkit.spec.quantities import Statistic
 from trialkit.spec.spending import planned_thresholds
 from trialkit.spec.split import copies, origin, split
 from trialkit.trial.arms import Status, exhausted
@@ -168,7 +170,7 @@ def _table(found: Findings, example: Example) -> pd.DataFrame:
     """A row for each look and, if some quantity is per subgroup or per arm, for each that is open."""
     design, rows = found.design, []
     by_arm = any(design.per_arm(name) for name in design.quantities)
-    for look in range(example.n_looks):
+    for look in np.flatnonzero(~example.record["skipped"][: example.n_looks, example.trial]).tolist():
         whole, local = (example.record[key][look, ..., example.trial] for key in ("before", "local_before"))
         places = [
             (subgroup, arm)
@@ -214,10 +216,18 @@ def _row(
         row[heading] = _interval(own(name, now, "effect "))
     values = select(example.course.verdicts[look].values, example.trial)
     for name in design.quantities:
-        row[f"“{label(name)}”"] = "" if (value := own(name, values)) is None else probability(value, 4)
+        row[f"“{label(name)}”"] = (
+            "" if (value := own(name, values)) is None else _written(design, name, value)
+        )
     fired = {name: each[look, :, example.trial] for name, each in example.course.fired.items()}
     met = [label(name) for name in design.rules if own(name, fired)]
     return row | {"Rules met": listing(met) if met else ""}
+
+
+def _written(design: Design, name: str, value: float) -> str:
+    if isinstance(design.quantities[name], Statistic) and np.isfinite(value):
+        return number(float(f"{value:.4g}")).replace("-", "−")
+    return probability(value, 4)
 
 
 def _interval(effect: Any) -> str:
@@ -230,8 +240,11 @@ def _interval(effect: Any) -> str:
 
 def _paths(page: Page, found: Findings, chosen: list[Example]) -> Reference | None:
     design, label, rows = split(found.design), found.names.label, []
-    by_arm = [name for name in design.quantities if design.per_arm(name)][:1]
-    drawn = by_arm or list(design.quantities)
+    # Only probabilities can share an axis.
+    drawn = [name for name, each in design.quantities.items() if not isinstance(each, Statistic)]
+    drawn = drawn or list(design.quantities)[:1]
+    by_arm = [name for name in drawn if design.per_arm(name)][:1]
+    drawn = by_arm or drawn
     if each := [name for name in found.design.quantities if found.design.per_subgroup(name)]:
         drawn, by_arm = copies(design, each[0]), []
     for example in chosen:
@@ -254,9 +267,10 @@ def _paths(page: Page, found: Findings, chosen: list[Example]) -> Reference | No
     data["series"] = keys.map(label)
     style = series(found.names, data["series"].dropna(), keys if by_arm else None)
     what = label((each or drawn)[0]) if each or len(drawn) == 1 else "Probability"
+    unbounded = isinstance(design.quantities[drawn[0]], Statistic)
     base = alt.Chart().encode(alt.X("look:O", title="Look", axis=alt.Axis(labelOverlap=True)))
     path = base.transform_filter("isValid(datum.value)").encode(
-        alt.Y("value:Q", title=what, scale=alt.Scale(domain=[0, 1])),
+        alt.Y("value:Q", title=what, scale=alt.Scale(zero=False) if unbounded else alt.Scale(domain=[0, 1])),
         color=style["color"],
         tooltip=[alt.Tooltip("series", title="Of"), "look", alt.Tooltip("value", format=".4f")],
     )

@@ -23,6 +23,7 @@ from trialkit.report import (
     published,
     summary,
 )
+from trialkit.report import boundaries as bounding
 from trialkit.report import design as describing
 from trialkit.report import searches as searching
 from trialkit.report import subgroups as by_subgroup
@@ -66,6 +67,7 @@ class Report(Chapter):
     model = _piece(model.model)
     prior_predictive = _piece(prior.prior_predictive)
     rules = _piece(describing.rules)
+    boundaries = _piece(bounding.boundaries)
     scenarios = _piece(describing.scenarios)
     type_one_error = _piece(claims.type_one_error)
     power = _piece(claims.power)
@@ -102,6 +104,7 @@ class Report(Chapter):
         self.prior_predictive(design)
         self.heading("The rules", 3)
         self.rules(design)
+        self.boundaries(design, **which)
         self.heading("The scenarios", 3)
         self.scenarios(design, **which)
         if design is None and len(self.results.designs) > 1:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from trialkit.grammar.fields import Count, Name, NonNegative, Positive, Section
+from trialkit.grammar.fields import Count, Name, NonNegative, Positive, Probability, Section
 from trialkit.outcomes.comparison import Comparison, OfOutcome, Scaled
 from trialkit.spec.kinds import TestSpec
 
@@ -63,6 +63,8 @@ class Events(OfOutcome):
     type: Literal["events"]
     arm: Name | None = None
     """An arm, or `each` for one value per open arm other than the control. Absent: all arms together."""
+    than: Probability | None = None
+    """The risk that a success on this count claims to beat. It only says which successes are false."""
     subgroup: Name | None = None
     """Use only this subgroup's participants, or `each` for one value per subgroup."""
 

@@ -66,10 +66,11 @@ def recruited(design: Design) -> int:
 def with_size(design: Design, size: int) -> Design:
     """The design with `size` participants, or events, by its last look. Looks keep their share."""
     if counts_events(design):
-        return changed(design, {"look_events": _scaled(design, size / size_of(design))})
+        ratio = size / size_of(design)
+        return changed(design, {"look_events": _scaled(design, ratio), **_new_sizes(design, ratio)})
     enrolled, recruitment = recruited(design), design.recruitment
     ratio = size / enrolled
-    values: dict[str, Any] = {"max_n": size}
+    values: dict[str, Any] = {"max_n": size, **({} if design.look_events else _new_sizes(design, ratio))}
     if recruitment and recruitment.weeks and enrolled < design.size:
         values["recruitment.weeks"] = recruitment.weeks * enrolled / design.size
     pace = changed(design, values).pace
@@ -93,6 +94,15 @@ def with_size(design: Design, size: int) -> Design:
 
 def _scaled(design: Design, ratio: float) -> list[int]:
     return [max(1, round(look * ratio)) for look in design.milestones]
+
+
+def _new_sizes(design: Design, ratio: float) -> dict[str, list[int]]:
+    """The ranges of re-estimation keep their share too."""
+    return {
+        f"rules.{name}.to.between": [max(1, round(end * ratio)) for end in rule.reach.between]
+        for name, rule in design.rules.items()
+        if rule.reach
+    }
 
 
 def _per_arm(design: Design, size: int) -> int:

@@ -117,9 +117,13 @@ class Rule(Section):
         return self.then in ("graduate", "drop")
 
     @property
+    def moves_the_end(self) -> bool:
+        return self.then == "stop_recruiting" or self.reach is not None
+
+    @property
     def steers(self) -> bool:
         """Whether it changes who is enrolled or when, so that it cannot be applied afterwards."""
-        return self.closes_arm or self.then == "stop_recruiting" or self.reach is not None
+        return self.closes_arm or self.moves_the_end
 
 
 class Multiplicity(Section):

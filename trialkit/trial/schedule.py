@@ -37,6 +37,13 @@ class Calendar:
         else:
             counts = np.arange(1.0, design.capacity + 1)[:, None]
         self.arrival = design.pace.week_of(counts)
+        if (
+            design.outcome.follow_up
+            and not design.look_events
+            and any(r.reach for r in design.rules.values())
+        ):
+            # A trial that has filled may take more, each after a pause of its own.
+            self.arrival = np.broadcast_to(self.arrival, (design.capacity, self._n_trials)).copy()
         self._coming = np.isfinite(self.arrival).sum(axis=0)
         self.limit = np.minimum(self._coming, design.size)
         """The most that each trial may enrol, as things stand."""
@@ -56,6 +63,8 @@ class Calendar:
         moves = (sizes > 0) & ~self._halted
         if not self._design.look_events:
             sizes = np.maximum(sizes, self.now.enrolled)
+            if (resumes := moves & (sizes > self.limit)).any() and self._design.outcome.follow_up:
+                self._resume(resumes)
             self.limit = np.where(moves, np.minimum(sizes, self._coming), self.limit)
         self.final = np.where(moves, sizes, self.final)
 
@@ -93,6 +102,12 @@ class Calendar:
         skipped = (late | self._next_is_final()) & (self.look + 2 < design.n_looks)
         self.look, self.now = self.look + 1, self._moment(np.maximum(week, self.now.week), skipped)
         return self.now
+
+    def _resume(self, resumes: Array) -> None:
+        """Nobody was waiting while the trial was full, so later arrivals start from this look."""
+        pause = np.where(resumes, np.maximum(self.now.week - nth(self.arrival, self.limit), 0), 0)
+        if pause.any():
+            self.arrival += pause * (np.arange(len(self.arrival))[:, None] >= self.limit)
 
     def _next_is_final(self) -> Array:
         milestones, look = self._design.milestones, self.look + 1

@@ -45,6 +45,10 @@ def _check_events(design: Design, quantity: Events, path: Path) -> None:
         raise Problem((*path, "type"), message)
     if quantity.arm is not None:
         one_of((*path, "arm"), quantity.arm, (*design.all_arms, EACH), "an arm")
+    if quantity.than is not None and design.outcome.watched:
+        raise Problem((*path, "than"), "is a risk, which a time to event does not have. Remove it.")
+    if quantity.than is not None and quantity.arm is None and len(design.all_arms) > 1:
+        raise Problem((*path, "than"), "is a claim about an arm, but the count is of all arms. Add `arm`.")
 
 
 def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:

@@ -31,7 +31,10 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
         whose = {None: "all arms together", EACH: "each open arm"}.get(quantity.arm) or label(
             quantity.arm or ""
         )
-        meaning = f"the number of events in {whose}"
+        meaning = "the number of events" + f" in {whose}" * (len(design.all_arms) > 1)
+        if quantity.than is not None:
+            way = "above" if design.outcome.sign > 0 else "below"
+            notes.append(f"A success on it claims that the risk is {way} {number(quantity.than)}.")
     elif isinstance(quantity, Best):
         meaning = "each open arm's posterior probability of being the best of the open arms"
     elif isinstance(quantity, Equivalent):
@@ -93,9 +96,9 @@ def _comparison(design: Design, name: str, quantity: Comparison, label: Label) -
         other = (
             number(quantity.than) if isinstance(quantity.than, float) else names(quantity.comparators, label)
         )
-        source = f"the estimate that goes with {test.describe()}" if test else "the model's estimate"
+        source = f"as it goes with {test.describe()}" if test else "from the model"
         way = "lower" if low_is_good(design, quantity) else "higher"
-        meaning = f"{source} of the {scale.effect}, {arm} against {other} ({way} is better)"
+        meaning = f"the estimated {scale.effect}, {arm} against {other}, {source} ({way} is better)"
     elif test:
         what = "z value" if isinstance(quantity, Z) else "one-sided p-value"
         meaning = f"the {what}, from {test.describe()}, for the claim that {claim}"
