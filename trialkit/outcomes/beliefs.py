@@ -24,6 +24,8 @@ class Belief(ABC):
     family: ClassVar[str]
     counts: ClassVar[str] = "participants"
     """What `size` is a number of."""
+    is_effect: ClassVar[bool] = False
+    """Whether it is about an arm's difference from the control."""
 
     @property
     @abstractmethod
@@ -194,6 +196,14 @@ class Normal(Belief):
 
     def size(self) -> float:
         return float(self.sd**-2 / self.information(np.array(self.mean)))
+
+
+class Difference(Normal):
+    counts = "participants in each arm"
+    is_effect = True
+
+    def information(self, x: Array) -> Array:
+        return np.full_like(x, 0.5, float)
 
 
 class LogitNormal(_OfRisk, Normal):

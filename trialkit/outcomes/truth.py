@@ -41,6 +41,8 @@ class Scenario(Section):
 
     arm_keys: ClassVar[tuple[str, ...]] = ()
     """Its own keys whose values may differ between arms."""
+    level_keys: ClassVar[dict[str, int]] = {"mean": 1}
+    """The keys that set the arms' averages, each with 1 if it rises with them and -1 if it falls."""
     shifted: ClassVar[str] = "the mean"
     """What a shift is added to."""
 

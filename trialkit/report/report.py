@@ -12,6 +12,7 @@ from trialkit.grammar.problems import listing
 from trialkit.report import (
     answer,
     audit,
+    borrowing,
     claims,
     closing,
     comparison,
@@ -66,10 +67,12 @@ class Report(Chapter):
     conduct = _piece(describing.conduct)
     model = _piece(model.model)
     prior_predictive = _piece(prior.prior_predictive)
+    arm_priors = _piece(borrowing.arm_priors)
     rules = _piece(describing.rules)
     boundaries = _piece(bounding.boundaries)
     scenarios = _piece(describing.scenarios)
     type_one_error = _piece(claims.type_one_error)
+    prior_drift = _piece(borrowing.prior_drift)
     power = _piece(claims.power)
     stopping = _piece(course.stopping)
     size_and_duration = _piece(course.size_and_duration)
@@ -101,6 +104,7 @@ class Report(Chapter):
         self.conduct(design, **which)
         self.heading("The model and its priors" if found.design.has_model else "The analysis", 3)
         self.model(design)
+        self.arm_priors(design)
         self.prior_predictive(design)
         self.heading("The rules", 3)
         self.rules(design)
@@ -124,6 +128,7 @@ class Report(Chapter):
         for subheading, piece, applies in (
             ("Type I error", self.type_one_error, found.has_claim),
             ("Power", self.power, found.has_claim),
+            ("If the control’s prior is wrong", self.prior_drift, borrowing.borrows_control(found)),
             ("When and why trials end", self.stopping, found.ends_early),
             ("Size and duration", self.size_and_duration, found.ends_early or found.design.recruitment),
             ("Each arm", self.arms, course.has_arm_results(found)),

@@ -110,6 +110,7 @@ class BinaryScenario(CategoryScenario):
     """Until this week of follow-up, every arm has the control's rate of events."""
 
     arm_keys = ("risk", "odds_ratio", "risk_ratio")
+    level_keys = {"risk": 1}
     shifted = "the log odds of the event"
 
     @classmethod

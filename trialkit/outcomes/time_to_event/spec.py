@@ -103,6 +103,7 @@ class TimeToEventScenario(Scenario):
         "hazard_ratio",
         "effect_from_week",
     )
+    level_keys = {"median_weeks": -1, "hazard_per_week": 1, "hazards": 1}
     shifted = "the log hazard"
 
     def arms_needed(self, key: str, design: Layout) -> tuple[str, ...]:
