@@ -22,4 +22,4 @@ def test_the_report_shows_a_borrowed_prior_and_the_error_as_the_control_drifts(w
     for row in errors.itertuples():
         exact = exact_success(row.value, row.value)
         assert abs(row.estimate - exact) <= 4 * (exact * (1 - exact) / row.n_trials) ** 0.5 + 1e-3
-    assert "It reaches" in written.prose
+    assert "it is highest at" in written.prose

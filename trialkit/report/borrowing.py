@@ -18,12 +18,18 @@ from trialkit.report.page import Page
 from trialkit.report.theme import GREY
 from trialkit.report.truths import arm_average, is_proportion
 
-_REACH = np.linspace(-4, 4, 9)  # SDs of the gap between the prior and the trial's own estimate.
+# In SDs of the gap between the prior and the trial's own estimate.
+_REACH = np.array([-4, -3, -2.2, -1.5, -0.8, 0, 0.8, 1.5, 2.2, 3, 4])
 _PRIORS = ("With the control’s own prior", "Without it")
 
 
 def arm_priors(page: Page, found: Findings) -> None:
     """A figure and a table of the priors that arms have of their own."""
+    for outcome, own in found.by_outcome().items():
+        _arm_priors(page, own, found.lead_in(outcome), borrows_control(found))
+
+
+def _arm_priors(page: Page, found: Findings, start: str, drifts: bool) -> None:
     if not (mixtures := _mixtures(found)):
         return
     rows = [_described(found, arm, mixture) for arm, mixture in mixtures.items()]
@@ -44,7 +50,7 @@ def arm_priors(page: Page, found: Findings) -> None:
     one = len(mixtures) == 1
     page.text(
         sentences(
-            f"In place of that prior, {names(mixtures, found.names.escaped)} "
+            f"{start}In place of that prior, {names(mixtures, found.names.escaped)} "
             f"{'has one of its' if one else 'have priors of their'} own ({cited} and {drawn}).",
             *(
                 f"That for {found.names.escaped(arm)} is worth about {row['Worth']}."
@@ -53,12 +59,14 @@ def arm_priors(page: Page, found: Findings) -> None:
             "In a mixture, the data move weight to the part that fits them, so a vague part lets the trial "
             "set aside earlier evidence that it contradicts."
             * any(len(each.parts) > 1 for each in mixtures.values()),
+            "To see what follows if a prior is wrong, give a scenario that contradicts it." * (not drifts),
         )
     )
 
 
 def borrows_control(found: Findings) -> bool:
-    return found.design.control in _mixtures(found) and found.has_claim and not found.rule
+    plain = found.has_claim and not (found.rule or found.design.outcomes)
+    return plain and found.design.control in _mixtures(found)
 
 
 def prior_drift(page: Page, found: Findings) -> None:
@@ -118,7 +126,7 @@ def prior_drift(page: Page, found: Findings) -> None:
             f"The control’s prior helps only if it is right ({drawn}). If the control’s "
             f"{arm_average(design, brief=True)} is {_shown(found, nearest.value)}, as the prior expects, the "
             f"type I error is {in_prose(nearest)}.",
-            f"It reaches {in_prose(worst)} at {_shown(found, worst.value)}"
+            f"Of the values tried, it is highest at {_shown(found, worst.value)}, where it is {in_prose(worst)}"
             f"{', and may be higher still beyond that' * (worst.value in own['value'].iloc[[0, -1]].values)}."
             * (worst.value != nearest.value),
             f"Without that prior, it is at most {in_prose(extremes(plain)[1])} over the same range.",
