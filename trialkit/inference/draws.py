@@ -25,11 +25,11 @@ class DrawsPosterior(Posterior):
             return (self.sign * (values[contrast.arm] - values[list(contrast.than)])).min(axis=0)
         return self.sign * (values[contrast.arm] - contrast.than)
 
-    def is_best(self, open_arms: Array) -> Array:
+    def is_best(self, open_arms: Array, side: int = 1) -> Array:
         """(arms, draws, trials): whether the arm is the best open arm in each draw."""
         values = self.values.get("log_odds", self.values.get("mean"))
         assert values is not None
-        merit = np.where(open_arms[:, None], self.sign * values, -np.inf)
+        merit = np.where(open_arms[:, None], side * self.sign * values, -np.inf)
         return (merit.argmax(axis=0) == np.arange(len(merit))[:, None, None]) & open_arms[:, None]
 
     def span(self, open_arms: Array, scale: str) -> Array:
@@ -54,8 +54,8 @@ class DrawsPosterior(Posterior):
     def means(self) -> Array:
         return self._average(self.values["mean"])
 
-    def best(self, open_arms: Array) -> Array:
-        return self._share(self.is_best(open_arms))
+    def best(self, open_arms: Array, side: int = 1) -> Array:
+        return self._share(self.is_best(open_arms, side))
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
         return self._share(self.span(open_arms, scale) < margin)

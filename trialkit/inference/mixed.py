@@ -66,8 +66,8 @@ class Mixed(Posterior):
     def means(self) -> Array:
         return self._average(lambda fit: fit.means())
 
-    def best(self, open_arms: Array) -> Array:
-        return np.minimum(self._average(lambda fit: fit.best(open_arms)), 1)
+    def best(self, open_arms: Array, side: int = 1) -> Array:
+        return np.minimum(self._average(lambda fit: fit.best(open_arms, side)), 1)
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
         return np.minimum(self._average(lambda fit: fit.equivalent(open_arms, margin, scale)), 1)

@@ -61,8 +61,11 @@ class Posterior(ABC):
         """(arms, trials): the posterior mean of each arm's mean outcome or risk."""
 
     @abstractmethod
-    def best(self, open_arms: Array) -> Array:
-        """(arms, trials): each open arm's probability of being the best open arm; 0 for the others."""
+    def best(self, open_arms: Array, side: int = 1) -> Array:
+        """(arms, trials): each open arm's probability of being the best open arm; 0 for the others.
+
+        With a `side` of -1, of being the worst.
+        """
 
     @abstractmethod
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:

@@ -42,9 +42,9 @@ class SkewedPosterior(Posterior):
     def means(self) -> Array:
         return self.cumulants["mean"].mean.T
 
-    def best(self, open_arms: Array) -> Array:
+    def best(self, open_arms: Array, side: int = 1) -> Array:
         scale = "log_odds" if "log_odds" in self.cumulants else "mean"
-        return self._from_points(scale, lambda draws, is_open: draws.best(is_open), open_arms)
+        return self._from_points(scale, lambda draws, is_open: draws.best(is_open, side), open_arms)
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
         return self._from_points(

@@ -43,8 +43,8 @@ class Tiered(Posterior):
     def means(self) -> Array:
         return self._ask(lambda tier, _: tier.means())
 
-    def best(self, open_arms: Array) -> Array:
-        return self._ask(lambda tier, trials: tier.best(self._of(open_arms, trials)))
+    def best(self, open_arms: Array, side: int = 1) -> Array:
+        return self._ask(lambda tier, trials: tier.best(self._of(open_arms, trials), side))
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
         return self._ask(lambda tier, trials: tier.equivalent(self._of(open_arms, trials), margin, scale))

@@ -125,8 +125,8 @@ class DrawnStepRisks(StepRisks):
     def means(self) -> Array:
         return 1 - (1 - tables.cumulants(refined(self.steps(self.counts)))[0]).prod(axis=0)[:, self.kind]
 
-    def best(self, open_arms: Array) -> Array:
-        return self._ask(lambda draws, is_open: draws.best(is_open), "mean", open_arms)
+    def best(self, open_arms: Array, side: int = 1) -> Array:
+        return self._ask(lambda draws, is_open: draws.best(is_open, side), "mean", open_arms)
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
         return self._ask(lambda draws, is_open: draws.equivalent(is_open, margin, scale), scale, open_arms)

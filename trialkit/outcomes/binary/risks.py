@@ -57,7 +57,7 @@ class IndependentRisks(Posterior):
         self.counts = counts[..., self.examples]
         self.failed = np.zeros(counts.shape[-1], bool)
         self.refitted = np.zeros(counts.shape[-1], bool)
-        self._asked: dict[tuple[float, str | None], tuple[Array, Array]] = {}
+        self._asked: dict[tuple[float, str | None, int], tuple[Array, Array]] = {}
 
     @abstractmethod
     def tabulate(self, counts: Array) -> Array:
@@ -122,8 +122,8 @@ class IndependentRisks(Posterior):
     def means(self) -> Array:
         return tables.cumulants(self.table)[0][:, self.kind]
 
-    def best(self, open_arms: Array) -> Array:
-        shares = self._highest(open_arms, 0, None)
+    def best(self, open_arms: Array, side: int = 1) -> Array:
+        shares = self._highest(open_arms, 0, None, side)
         return shares / np.maximum(sum(shares), 1e-300)
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
@@ -142,17 +142,18 @@ class IndependentRisks(Posterior):
         """The site at which differences in `good` are the benefits."""
         return "log_rest" if site == "log_mean" and self.sign < 0 else site
 
-    def _highest(self, open_arms: Array, margin: float, site: str | None) -> Array:
+    def _highest(self, open_arms: Array, margin: float, site: str | None, side: int = 1) -> Array:
         """When arms close it is asked again, and only the trials in which they did are worked out."""
         is_open = np.broadcast_to(open_arms, (len(open_arms), len(self.kind))).astype(bool)
-        before, shares = self._asked.get((margin, site), (~is_open, np.zeros(is_open.shape)))
+        before, shares = self._asked.get((margin, site, side), (~is_open, np.zeros(is_open.shape)))
         shares, fresh = shares.copy(), np.flatnonzero((before != is_open).any(axis=0))
         if len(fresh):
             examples, kind = distinct(np.concatenate([self.kind[None], is_open])[:, fresh])
             trials = fresh[examples]
-            found = _highest(self.good[..., self.kind[trials]], is_open[:, trials], margin, site, self.jit)
+            good = side * self.good[::side, ..., self.kind[trials]]
+            found = _highest(good, is_open[:, trials], margin, site, self.jit)
             shares[:, fresh] = found[:, kind]
-        self._asked[margin, site] = is_open, shares
+        self._asked[margin, site, side] = is_open, shares
         return shares
 
 

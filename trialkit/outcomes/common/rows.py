@@ -93,8 +93,8 @@ class RowPosterior(Posterior):
     def means(self) -> Array:
         return self._on(self.usual).means()
 
-    def best(self, open_arms: Array) -> Array:
-        return self._on(self.usual).best(open_arms)
+    def best(self, open_arms: Array, side: int = 1) -> Array:
+        return self._on(self.usual).best(open_arms, side)
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
         return self._on(scale).equivalent(open_arms, margin, scale)

@@ -64,8 +64,8 @@ class GammaRates(Posterior):
             estimate, limits = -estimate, -limits[::-1]
         return Effect(estimate, sd, *limits)
 
-    def best(self, open_arms: Array) -> Array:
-        worse = self._all_worse(self._grid, open_arms)
+    def best(self, open_arms: Array, side: int = 1) -> Array:
+        worse = self._all_worse(self._grid[::side], open_arms, side)
         shares = np.array([self._among_rest(arm, worse, worse) for arm in range(len(worse))]) * open_arms
         return shares / np.maximum(shares.sum(axis=0), 1e-300)
 
@@ -95,9 +95,9 @@ class GammaRates(Posterior):
         below = gammainc(self.shape[arm], self.rate[arm] * np.maximum(level, 0))
         return below if sign > 0 else 1 - below
 
-    def _all_worse(self, grid: Array, open_arms: Array) -> Array:
+    def _all_worse(self, grid: Array, open_arms: Array, side: int = 1) -> Array:
         """(arms, points, trials); a closed arm is worse than anything."""
-        each = [self._worse(arm, grid, self.sign) for arm in range(len(self.shape))]
+        each = [self._worse(arm, grid, side * self.sign) for arm in range(len(self.shape))]
         return np.where(open_arms[:, None], each, 1)
 
     def _among_rest(self, arm: int, worse: Array, chances: Array) -> Array:

@@ -150,9 +150,9 @@ class NormalPosterior(Posterior):
     def means(self) -> Array:
         return self._run(kernel.means)
 
-    def best(self, open_arms: Array) -> Array:
+    def best(self, open_arms: Array, side: int = 1) -> Array:
         return self._jointly(
-            lambda mean, cov, is_open: gaussian.best(mean, cov, is_open, self.sign), open_arms
+            lambda mean, cov, is_open: gaussian.best(mean, cov, is_open, side * self.sign), open_arms
         )
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:

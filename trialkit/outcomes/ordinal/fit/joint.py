@@ -20,12 +20,18 @@ _IN_DOUBT = 2.9  # A normal score; its tail is 0.002.
 
 
 def beats_all(
-    fits: Fits, scale: str, arm: int, others: list[int], bound: float, trials: Any = slice(None)
+    fits: Fits,
+    scale: str,
+    arm: int,
+    others: list[int],
+    bound: float,
+    trials: Any = slice(None),
+    side: int = 1,
 ) -> tuple[Array, Array]:
-    """That an arm beats each of the others by `bound`."""
+    """That an arm beats each of the others by `bound`; with a `side` of -1, that each of them beats it."""
     if not others:
         return np.ones(len(fits.converged))[trials], fits.converged[trials]
-    found = [fits.score(scale, arm, other, bound) for other in others]
+    found = [fits.score(scale, *(arm, other)[::side], bound) for other in others]
     if len(others) == 1:
         return ndtr(found[0][0][trials]), found[0][1][trials]
     scores, sound = (np.array(part)[:, trials] for part in zip(*found, strict=True))

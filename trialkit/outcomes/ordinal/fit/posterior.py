@@ -60,16 +60,18 @@ class OrdinalPosterior(Posterior):
         result = self.sign * np.array([margin.mean for margin in margins])
         return self._mend_moments(result, trusted, DrawsPosterior.means)
 
-    def best(self, open_arms: Array) -> Array:
+    def best(self, open_arms: Array, side: int = 1) -> Array:
         open_arms = np.broadcast_to(open_arms, (self.n_arms, self.n_trials))
         result, trusted = np.zeros(open_arms.shape), np.ones(self.n_trials, bool)
         for arms, trials in open_sets(open_arms, self.n_trials):
             for arm in arms:
                 others = [other for other in arms if other != arm]
-                result[arm, trials], sound = joint.beats_all(self.fits, "log_odds", arm, others, 0.0, trials)
+                result[arm, trials], sound = joint.beats_all(
+                    self.fits, "log_odds", arm, others, 0.0, trials, side
+                )
                 trusted[trials] &= sound
         result /= np.maximum(result.sum(axis=0), 1e-12)
-        return self._mend(result, trusted, lambda exact, trial: exact.best(open_arms[:, [trial]]))
+        return self._mend(result, trusted, lambda exact, trial: exact.best(open_arms[:, [trial]], side))
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
         open_arms = np.broadcast_to(open_arms, (self.n_arms, self.n_trials))
