@@ -61,7 +61,7 @@ def _follow(design, simulation, number, analysed, counts):
         _same({"confirmed": confirmed, "reversed": reversed_}, row, f"final analysis, {where}")
         counts["final analyses"] += 1
         # `analyse` refuses a final analysis in which every arm was dropped.
-        any_left = trial.treatments() or trial.arms("graduated")
+        any_left = trial.treatments() or "graduated" in trial.status.values()
         if analysed and any_left and not _predicts(design):
             analysis = _analyse_at_full_follow_up(simulation.trial, trial, data)
             _same({"success": confirmed}, analysis.decision._asdict(), f"analyse, final analysis, {where}")
@@ -80,15 +80,25 @@ def _analyse_at_full_follow_up(loaded, trial, exported):
     data["outcome"] = pd.Series([each.outcome for each in trial.people]).mask(data["dropout"])
     closed = {status: trial.arms(status) for status in CLOSED}
     closed["full"] = [arm for arm in closed["full"] if trial.evidence.status[arm] == "full"]
+    for (arm, subgroup), status in [each for each in trial.status.items() if isinstance(each[0], tuple)]:
+        if status != "full" or (arm, subgroup) in trial.evidence.status:
+            closed[status].append(column(arm, subgroup))
+    if design.subgroups:
+        closed = {status: [each for each in places if "." in each] for status, places in closed.items()}
     return tk.analyse(loaded, data, look=trial.look, final_analysis=True, method="fast", **closed)
 
 
 def column(*parts):
-    return ".".join(part for part in parts if part)
+    """The subgroup of a copy such as `main.x` goes last."""
+    names, _, subgroups = zip(*(part.partition(".") for part in parts if part), strict=True)
+    return ".".join([*names, *filter(None, subgroups)])
 
 
 def values_of(analysis):
-    return {(row.name, row.arm or None): row.value for row in analysis.quantities.itertuples()}
+    return {
+        (column(row.name, row.subgroup), row.arm or None): row.value
+        for row in analysis.quantities.itertuples()
+    }
 
 
 def _same(expected, found, where):
@@ -108,7 +118,11 @@ def _same_values(trial, shown, where):
 
 def _as_row(trial):
     design = trial.design
-    row = {"look": trial.look, "ended": trial.ended or "", "success": bool(trial.successes)}
+    row = {
+        "look": trial.look,
+        "ended": (trial.ended or "").partition(".")[0],
+        "success": bool(trial.successes),
+    }
     if design.rules_that("succeed", "graduate"):
         row["false_success"] = trial.false_success
     if "recruitment" in design.file:
@@ -121,6 +135,13 @@ def _as_row(trial):
         if design.cap or design.rules_that("drop", "graduate"):
             opens_now = trial.evidence.status[arm] == "waiting"
             row[column("status", arm)] = "waiting" if opens_now else trial.status[arm]
+            for each in design.subgroups:
+                row[column("status", arm, each)] = (
+                    "waiting" if opens_now else design.within(each, trial.status)[arm]
+                )
+                row[column("enrolled", arm, each)] = sum(
+                    (one.arm, one.subgroup) == (arm, each) for one in trial.people
+                )
     for rule in design.rules:
         row[column("met", rule)] = any(held == rule for held, _ in trial.held)
         for arm in design.rows(rule):
@@ -142,13 +163,18 @@ def _same_analysis(before, participants, analysis, where):
         "look": trial.look,
     }
     found = decision._asdict() | {"fired": set(decision.fired), "look": analysis.look}
-    for arm, status in trial.status.items():
-        closed_earlier = before.status[arm] in CLOSED and decision.status[arm] == "closed"
-        expected[column("status", arm)] = "closed" if closed_earlier else status
-        found[column("status", arm)] = decision.status[arm]
+    design = trial.design
+    for subgroup in (None, *design.subgroups):
+        for arm, status in design.within(subgroup, trial.status).items():
+            place = column(arm, subgroup)
+            closed_earlier = design.within(subgroup, before.status)[arm] in CLOSED
+            expected[f"status {place}"] = "closed" if closed_earlier else status
+            found[f"status {place}"] = decision.status[place]
     _same(expected, found, where)
     if trial.halted:
         assert not decision.allocation, f"{where}: recruitment has stopped, but there are shares"
-    elif not trial.ended and len(trial.people) < trial.design.max_n and (shares := trial.next_shares()):
-        found = {arm: decision.allocation.get(arm, 0) for arm in shares}
-        assert found == pytest.approx(shares, abs=0.01), f"{where}: the shares are {found}, not {shares}"
+    elif not trial.ended and len(trial.people) < design.max_n:
+        for subgroup in design.recruiting_subgroups(trial.status) or design.file.get("subgroups", [None]):
+            shares, given = trial.next_shares(subgroup) or {}, decision.allocation
+            found = {arm: given.get(column(arm, subgroup), given.get(arm, 0)) for arm in shares}
+            assert found == pytest.approx(shares, abs=0.01), f"{where}: the shares are {found}, not {shares}"

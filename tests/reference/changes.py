@@ -2,8 +2,6 @@
 
 from copy import deepcopy
 
-from tests.reference.plain.design import Design
-
 NEW_NAMES = {"a": "usual care", "b": "3", "c": "Dose 2", "d": "another"}
 
 
@@ -84,7 +82,7 @@ def renamed(value):
 
 def recording(file):
     """First in the file, a lenient rule on each quantity, which a careless reader might take for a claim."""
-    watching = {f"watch_{name}": {"when": name, "below": 0.77} for name in Design(file).quantities}
+    watching = {f"watch_{name}": {"when": name, "below": 0.77} for name in file["quantities"]}
     return file | {"rules": watching | file["rules"]}
 
 

@@ -5,7 +5,7 @@ Each step adds to the file. The first option of each `pick` is the plainest, whi
 
 from hypothesis import strategies as st
 
-from tests.reference import decisions
+from tests.reference import decisions, platforms
 
 ARMS = ["a", "b", "c", "d"]
 
@@ -147,6 +147,7 @@ STEPS = [
     decisions.resizing,
     decisions.final_analysis,
     other_timing,
+    platforms.by_subgroup,
 ]
 
 

@@ -14,7 +14,7 @@ DECISIONS = ("ended", "success", "false_success", "met", "status", "analysed", "
 
 def allowed_gap(file, name):
     """Between two right values of one quantity."""
-    quantity = file["quantities"][name]
+    quantity = file["quantities"][name.partition(".")[0]]
     if quantity["type"] == "predictive":
         return 5 * (0.5 / quantity["draws"]) ** 0.5
     model = file.get("model", {})
@@ -32,7 +32,7 @@ def straddles(file, look, first, second, where):
             continue
         assert abs(value - other) <= allowed_gap(file, name), f"{where}: {name} {arm}: {value}, then {other}"
         for rule in design.rules:
-            if name in design.parts(rule):
+            if name.partition(".")[0] in [part.partition(".")[0] for part in design.parts(rule)]:
                 found |= min(value, other) <= design.threshold(rule, look)[1] <= max(value, other)
     return found
 

@@ -45,6 +45,17 @@ TIMINGS = {
     | {"outcome": {"delay_weeks": 4}, "allocation": {"type": "simple", "ratio": {"a": 1.5}}},
     "arms, at random": _BY_ARM | {"recruitment": {"type": "poisson"}, "max_weeks": 13} | _HALT,
 }
+MECHANISMS = {
+    "subgroups": {
+        "subgroups": {"x": 0.6, "y": 0.4},
+        "looks": [24, 40, 56, 72],
+        "cap": 18,
+        "quantities": {"main": {"subgroup": "each"}},
+        "rules": {"bad": {"when": "main", "above": 0.99, "at": [2, 3], "then": "drop"}},
+        "final_analysis": "good",
+        "scenarios": {"truth": {"risk": {"b": {"x": 0.9, "y": 0.4}}}},
+    },
+}
 
 
 def test_random_designs_make_the_same_decisions():
@@ -61,6 +72,12 @@ def test_a_platform_makes_the_same_decisions():
 @pytest.mark.parametrize("timing", TIMINGS)
 def test_every_way_to_time_looks_makes_the_same_decisions(timing):
     assert compare(merge_patch(PLATFORM, TIMINGS[timing]), n_trials=20, n_analysed=1)["trials cut short"] == 0
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+def test_platform_mechanisms_make_the_same_decisions(mechanism):
+    counts = compare(merge_patch(PLATFORM, MECHANISMS[mechanism]), n_trials=20, n_analysed=1)
+    assert counts["trials cut short"] == 0
 
 
 @pytest.mark.parametrize("mistake", MISTAKES)

@@ -18,7 +18,7 @@ def assert_tables_are_sound(results):
     assert (summary["mcse"][summary["n_trials"] > 1] >= 0).all()
     assert results.measure("ended")["estimate"].sum() == pytest.approx(1)
     assert trials.filter(regex=r"^value\.").stack().dropna().between(0, 1).all()
-    assert (trials.filter(regex=r"^enrolled\.").sum(axis=1) == trials["enrolled"]).all()
+    assert (trials.filter(regex=r"^enrolled\.[a-d]$").sum(axis=1) == trials["enrolled"]).all()
 
     before, later = trials.groupby("trial").shift()[trials["look"] > 1], trials[trials["look"] > 1]
     assert later["reached"].equals(before["ended"] == "")

@@ -27,12 +27,13 @@ def adaptive(design, arms, values):
             del weights[arm]
 
 
-def next_shares(design, arms, evidence):
+def next_shares(design, arms, evidence, subgroup):
     """None where they rest on a prior alone, or on values so small that the fit's error would show."""
     if design.allocation["type"] != "adaptive":
         return by_ratio(design, arms)
     by = design.allocation["by"]
-    judged = [arm for arm in arms if arm in design.rows(by) and evidence.status[arm] == "open"]
+    by = by if by in design.quantities else f"{by}.{subgroup}"
+    judged = [arm for arm in arms if arm in design.rows(by) and evidence.status_for(by)[arm] == "open"]
     values = {arm: evidence.value(by, arm) for arm in judged}
     if not all(isinstance(value, Value) and value.number > 0.02 for value in values.values()):
         return None

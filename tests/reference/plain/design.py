@@ -2,13 +2,15 @@
 
 from fractions import Fraction
 
+from tests.reference.plain.subgroups import written_out
+
 TESTS = ("t_test", "proportion_test")
 TIMINGS = ("looks", "look_weeks", "look_enrolled", "look_events", "looks_per_arm")
 
 
 class Design:
     def __init__(self, file):
-        self.file = file
+        self.written, self.file = file, (file := written_out(file))
         self.arms = file["arms"] + file.get("queue", [])
         self.control = file.get("control")
         self.cap = file.get("cap")
@@ -32,6 +34,29 @@ class Design:
         if "weeks" in recruitment:
             return Fraction(self.max_n, recruitment["weeks"])
         return Fraction(recruitment["per_week"])
+
+    @property
+    def subgroups(self):
+        """Those in which an arm can close alone."""
+        apart = any("subgroup" in self.rules[rule] for rule in self.rules_that("graduate", "drop"))
+        return list(self.file["subgroups"]) if apart else []
+
+    def where(self, name):
+        """The subgroup whose open arms a quantity or a rule goes by; None for the whole trial."""
+        given = self.rules.get(name) or self.quantities[self.measured(name)[0]]
+        return given.get("subgroup") if self.subgroups else None
+
+    def within(self, subgroup, status):
+        """`status` is by arm, and by arm and subgroup once it has closed there."""
+        return {arm: status.get((arm, subgroup), status[arm]) for arm in self.arms}
+
+    def recruiting_subgroups(self, status):
+        treatments = set(self.arms) - {self.control}
+        return [
+            each
+            for each in self.subgroups
+            if any(self.within(each, status)[arm] == "open" for arm in treatments)
+        ]
 
     def ratio(self, arm):
         return self.allocation.get("ratio", {}).get(arm, 1)

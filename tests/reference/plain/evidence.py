@@ -30,6 +30,7 @@ class Evidence:
 
     def measure(self, name, row, status):
         quantity, arm = self.design.quantities[name], self.design.about(name, row)
+        status = self.design.within(self.design.where(name), status)
         return measure(self.design, quantity, arm, self.samples(quantity, arm), status)
 
     def _adjust(self):
@@ -50,8 +51,11 @@ class Evidence:
             if quantity["type"] in ("best", "equivalent"):
                 for row in self.design.rows(name):
                     self.value(name, row)
-                    if row is None or status[row] == "open":
+                    if row is None or self.design.within(self.design.where(name), status)[row] == "open":
                         self.values[name, row] = self.measure(name, row, status)
+
+    def status_for(self, name):
+        return self.design.within(self.design.where(name), self.status)
 
     def passes(self, name, row, side, threshold):
         value = self.value(name, row)

@@ -20,23 +20,25 @@ FIT_ERROR = 0.003
 def predict(design, now, enrolled, name, row):
     """`now` is the look's evidence, and `enrolled` the size of each arm."""
     quantity, arm = design.quantities[name], design.about(name, row)
-    if arm is not None and now.status[arm] != "open":
+    status = now.status_for(name)
+    if arm is not None and status[arm] != "open":
         return NOT_OPEN
     measured = design.measured(name)
     first = design.quantities[measured[0]]
     samples = now.samples(first, arm)
-    compared = _compared(design, measured, row, now.status)
+    compared = _compared(design, measured, row, status)
     if not all(has_data(design.model, samples[each]) for each in compared):
         return MISSING
 
-    joining = still_to_enrol(design, quantity, arm, first.get("concurrent"), enrolled, now.status)
+    joining = still_to_enrol(design, quantity, arm, first.get("concurrent"), enrolled, status)
     prevalence = design.file["subgroups"][first["subgroup"]] if "subgroup" in first else 1
+    if design.where(name):
+        prevalence /= sum(design.file["subgroups"][each] for each in design.recruiting_subgroups(now.status))
     joining = _rounded(design, {each: size * prevalence for each, size in joining.items()})
     to_come = {each: sample.pending + joining[each] for each, sample in samples.items()}
     # An arm's risk tells nothing about another's, so only a family of tests brings in the other arms.
     if design.outcome["type"] == "binary" and not {each for each, _ in now.family} & set(measured):
         to_come = {each: to_come[each] for each in compared}
-    status = now.status
     if first.get("concurrent"):
         status = {each: status[each] if each in samples else "waiting" for each in status}
     complete = completions.COMPLETIONS[design.outcome["type"]]

@@ -22,6 +22,8 @@ class Judge:
         self.open = [arm for arm in design.arms if evidence.status[arm] == "open"]
         self.filling = set(filling)
         self.anything = {*design.arms, None}
+        self.dropped = set()
+        """The arms, each with a subgroup, that cannot help a success."""
         self.settled = {}
         """The verdicts of the rules that close arms, once they have been applied."""
 
@@ -59,7 +61,7 @@ class Judge:
         return Verdict(verdict.holds and not veto.might, verdict.might and not veto.holds, verdict.claims)
 
     def condition(self, rule, row, parts, through=None):
-        if row is not None and row not in self.open:
+        if row is not None and self.evidence.status_for(rule)[row] != "open":
             return NO
         if not parts:
             return Verdict(True, True)
@@ -78,7 +80,10 @@ class Judge:
     def _part(self, rule, part, arm, through):
         design, evidence = self.design, self.evidence
         if part in design.rules:
-            if design.action(part) == "graduate" and evidence.status.get(design.about(part)) == "graduated":
+            if (
+                design.action(part) == "graduate"
+                and evidence.status_for(part).get(design.about(part)) == "graduated"
+            ):
                 return Verdict(True, True)
             return self.verdict(part, arm, through)
         row = arm if design.per_arm(part) else None
@@ -88,6 +93,8 @@ class Judge:
         if value == SKIPPED:
             return SKIPPED
         if through is not None and design.about(part, row) not in through:
+            return NO
+        if through is not None and (design.about(part, row), design.where(part)) in self.dropped:
             return NO
         side, threshold = design.threshold(rule, self.look)
         stands = (part, row) in evidence.rejected and rule in self._most_lenient(part)

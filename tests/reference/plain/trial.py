@@ -8,6 +8,7 @@ from tests.reference.plain import allocation, claims, people
 from tests.reference.plain.evidence import Evidence
 from tests.reference.plain.prediction import predict
 from tests.reference.plain.rules import NO, Judge
+from tests.reference.plain.subgroups import copies
 
 
 @dataclass
@@ -17,6 +18,7 @@ class Trial:
     design: object
     arrivals: list
     status: dict
+    """By arm, and by arm and subgroup once it has closed there alone."""
     final_look: int
     look: int = 0
     week: float = 0
@@ -24,9 +26,10 @@ class Trial:
     """Whether recruitment has been stopped."""
     people: list = field(default_factory=list)
     rejected: frozenset = frozenset()
-    closed_last: tuple = ()
+    closed_last: dict = field(default_factory=dict)
+    """By subgroup, with None for the whole trial."""
     successes: tuple = ()
-    """The look and the arm of each; the arm is None if the success is the whole trial's."""
+    """The look, the arm and the subgroup of each; None where the success is the whole trial's."""
     false_success: bool = False
     ended: str | None = None
     held: frozenset = frozenset()
@@ -41,28 +44,34 @@ class Trial:
     def sample(self, arm):
         return people.observe(self.design, [each for each in self.people if each.arm == arm], self.week)
 
-    def arms(self, *statuses):
-        return [arm for arm in self.design.arms if self.status[arm] in statuses]
+    def arms(self, *statuses, subgroup=None):
+        return [
+            arm for arm, status in self.design.within(subgroup, self.status).items() if status in statuses
+        ]
 
     def treatments(self):
         return [arm for arm in self.arms("open") if arm != self.design.control]
 
-    def recruiting(self):
+    def recruiting(self, subgroup):
         enrolled = self.enrolled
-        return [arm for arm in self.arms("open") if not self.design.at_cap(arm, enrolled[arm])]
+        return [
+            arm for arm in self.arms("open", subgroup=subgroup) if not self.design.at_cap(arm, enrolled[arm])
+        ]
 
-    def with_room(self):
+    def with_room(self, subgroup=None):
         """The arms that the next participant may join."""
         if self.design.timing != "looks_per_arm":
-            return self.recruiting() or self.arms("open")
+            return self.recruiting(subgroup) or self.arms("open", subgroup=subgroup)
         enrolled = self.enrolled
         for look in range(1, self.design.n_looks + 1):
             if short := [arm for arm in self.arms("open") if enrolled[arm] < self.design.arm_size(arm, look)]:
                 return short
         return []
 
-    def next_shares(self):
-        return allocation.next_shares(self.design, self.arms("open"), self.evidence)
+    def next_shares(self, subgroup=None):
+        return allocation.next_shares(
+            self.design, self.arms("open", subgroup=subgroup), self.evidence, subgroup
+        )
 
 
 def start(design, gaps=None):
@@ -92,7 +101,7 @@ def next_look(before, participants, shown=None):
     judge = Judge(design, trial.evidence, trial.look, trial.look == trial.final_look, filling)
 
     _graduate_and_drop(trial, judge)
-    _close(trial, {arm: "full" for arm in filling if trial.status[arm] == "open"})
+    _close(trial, {(arm, None): "full" for arm in filling if trial.status[arm] == "open"})
     trial.halted = any(
         judge.verdict(rule, row).holds
         for rule in design.rules_that("stop_recruiting")
@@ -128,11 +137,12 @@ def _wait(trial, participants):
 def _enrol(trial, participants):
     design = trial.design
     for index in range(len(trial.people), design.max_n):
-        recruiting, allowed = tuple(trial.recruiting()), trial.with_room()
-        if trial.halted or not allowed or trial.arrivals[index] > trial.week:
+        if trial.halted or not trial.with_room() or trial.arrivals[index] > trial.week:
             return
         assert index < len(participants), f"participant {index + 1} should be enrolled by look {trial.look}"
         person = participants[index]
+        recruiting, allowed = tuple(trial.recruiting(person.subgroup)), trial.with_room(person.subgroup)
+        assert not design.subgroups or person.subgroup in design.recruiting_subgroups(trial.status)
         assert person.arm in allowed, f"participant {index + 1} joined {person.arm}, not one of {allowed}"
         trial.people.append(replace(person, arrival=trial.arrivals[index], recruiting=recruiting))
 
@@ -144,33 +154,48 @@ def _graduate_and_drop(trial, judge):
     while True:
         dropped, graduated = [], []
         for rule, row in settled:
-            arm = design.about(rule, row)
-            if trial.status[arm] != "open":
+            arm, subgroup = design.about(rule, row), design.where(rule)
+            if arm not in trial.arms("open", subgroup=subgroup):
                 continue
             verdict = settled[rule, row] = judge.verdict(rule, row)
             if verdict.holds and design.action(rule) == "drop":
-                dropped.append(arm)
+                dropped.append((arm, subgroup))
             elif verdict.holds:
-                graduated.append((arm, verdict))
+                graduated.append((arm, subgroup, verdict))
         if not dropped and not graduated:
             break
-        for arm, verdict in graduated:
-            if arm not in dropped:
-                _succeed(trial, arm, verdict)
-        _close(trial, {arm: "graduated" for arm, _ in graduated} | dict.fromkeys(dropped, "dropped"))
+        graduated = [each for each in graduated if not {each[:2], (each[0], None)} & set(dropped)]
+        for arm, subgroup, verdict in graduated:
+            _succeed(trial, arm, subgroup, verdict)
+        _close(trial, {each[:2]: "graduated" for each in graduated} | dict.fromkeys(dropped, "dropped"))
         trial.evidence.compare_again(trial.status)
     judge.settled = settled
 
 
 def _close(trial, statuses):
-    trial.status |= statuses
-    trial.closed_last = tuple(statuses) or trial.closed_last
+    """`statuses` is by arm and subgroup, which is None for all those in which the arm is still open."""
+    design, before = trial.design, dict(trial.status)
+    for (arm, subgroup), status in statuses.items():
+        for each in [subgroup] if subgroup else design.subgroups:
+            if design.within(each, before)[arm] == "open":
+                trial.status[arm, each] = status
+        if subgroup is None:
+            trial.status[arm] = status
+    for arm in trial.arms("open") if design.subgroups else ():
+        fates = [design.within(each, trial.status)[arm] for each in design.subgroups]
+        if "open" not in fates:
+            trial.status[arm] = "graduated" if "graduated" in fates else "dropped"
+    for each in (None, *design.subgroups):
+        then, now = design.within(each, before), design.within(each, trial.status)
+        if gone := [arm for arm in design.arms if then[arm] != now[arm]]:
+            trial.closed_last = trial.closed_last | {each: gone}
 
 
-def _succeed(trial, arm, verdict):
-    trial.successes += ((trial.look, arm),)
-    for claim in verdict.claims:
-        if not claims.is_true(trial.design, *claim, trial.evidence.status, list(trial.closed_last)):
+def _succeed(trial, arm, subgroup, verdict):
+    trial.successes += ((trial.look, arm, subgroup),)
+    for name, row, value in verdict.claims:
+        status, last = trial.evidence.status_for(name), trial.closed_last.get(trial.design.where(name), [])
+        if not claims.is_true(trial.design, name, row, value, status, last):
             trial.false_success = True
 
 
@@ -199,15 +224,18 @@ def _end(trial, judge):
     for rule in design.rules_that("stop"):
         if any(held == rule for held, _ in trial.held):
             return rule
-    counted, not_dropped = [], judge.anything - set(trial.arms("dropped"))
+    counted = []
+    judge.dropped = {
+        (arm, each) for each in (None, *design.subgroups) for arm in trial.arms("dropped", subgroup=each)
+    }
     for rule in design.rules_that("succeed"):
         for row in design.rows(rule):
-            if row not in not_dropped:
+            if row in trial.arms("dropped", subgroup=design.where(rule)):
                 continue
-            verdict = judge.verdict(rule, row, not_dropped)
+            verdict = judge.verdict(rule, row, judge.anything)
             if verdict.holds and (rule, row) in trial.held:
                 counted.append(rule)
-                _succeed(trial, row, verdict)
+                _succeed(trial, row, design.rules[rule].get("subgroup"), verdict)
     if counted:
         return counted[0]
     if not trial.treatments():
@@ -217,10 +245,15 @@ def _end(trial, judge):
 
 def final_analysis(trial):
     """Whether a trial that has ended is confirmed, and whether it is reversed."""
-    design, rule = trial.design, trial.design.file["final_analysis"]
-    status = dict(trial.status)
-    for arm in design.arms:
-        filled_at_the_end = status[arm] == "full" and trial.evidence.status[arm] == "open"
+    file = trial.design.written
+    each = [_final_analysis(trial, rule) for rule in copies(file, file["final_analysis"])]
+    return tuple(map(any, zip(*each, strict=True)))
+
+
+def _final_analysis(trial, rule):
+    design, status = trial.design, dict(trial.status)
+    for arm in status:
+        filled_at_the_end = status[arm] == "full" and trial.evidence.status.get(arm, "open") == "open"
         if status[arm] == "graduated" or filled_at_the_end:
             status[arm] = "open"
 
@@ -232,6 +265,11 @@ def final_analysis(trial):
     closes = rule in design.rules_that("graduate", "drop")
     judged = {design.about(rule, row) if closes else row: judge.whenever(rule, row).holds for row in rows}
     confirmed = any(judged.values())
-    early = [arm for look, arm in trial.successes if look < design.n_looks]
+    own = rule.partition(".")[2]
+    early = [
+        arm
+        for look, arm, there in trial.successes
+        if look < design.n_looks and (not own or there in (None, own))
+    ]
     by_arm = None not in judged
     return confirmed, any(not (judged.get(arm, True) if by_arm and arm else confirmed) for arm in early)

@@ -1,0 +1,20 @@
+"""The steps that turn a random file into a basket, an enrichment or a platform trial."""
+
+
+def by_subgroup(file, pick):
+    """Late, since what has been decided by then limits what may go by subgroup."""
+    family = file.get("multiplicity", {})
+    if "subgroups" not in file or "looks_per_arm" in file or pick(True, False, False):
+        return
+    if family.get("type") in ("fixed_sequence", "graphical") or (family and "chance" in file["quantities"]):
+        return
+    for name, quantity in file["quantities"].items():
+        if name != "chance" and (
+            name.startswith("main") or "chance" in file["quantities"] or pick(False, True)
+        ):
+            quantity["subgroup"] = "each"
+    if file["allocation"]["type"] == "blocks":
+        file["allocation"]["stratified"] = True
+    closing = [name for name, rule in file["rules"].items() if rule["then"] in ("graduate", "drop")]
+    if closing and "chance" not in file["quantities"] and pick(False, False, True):
+        file["rules"][pick(*closing)]["subgroup"] = pick("x", "y")
