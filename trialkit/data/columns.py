@@ -7,11 +7,14 @@ from trialkit.spec.split import split
 
 ID_HEADINGS = ("id", "participant_id", "participant", "subject_id", "patient_id", "usubjid")
 FIRST_LOOK = "first_look"
+ENROLMENT_DATE = "enrolment_date"
 
 
 def own_column(outcome: str | None, column: str) -> str:
     """With `outcomes`, each one's `outcome` column has its name, and its other columns begin with that."""
-    return column if outcome is None else outcome if column == "outcome" else f"{outcome}_{column}"
+    if outcome is None or column == ENROLMENT_DATE:
+        return column
+    return outcome if column == "outcome" else f"{outcome}_{column}"
 
 
 def outcome_columns(design: Design) -> list[str]:

@@ -171,6 +171,11 @@ def _places(design: Design, headings: list[str], where: str) -> dict[str, int]:
             continue  # Its heading holds the measurements.
         choices = layout.headings(design, column)
         name = next((each for each in choices if _key(each) in keys), choices[0])
+        if column not in design.data.columns and any(
+            column in group and any(same_heading(name, design.data.columns.get(each, "")) for each in group)
+            for group in design.outcome.alternatives
+        ):
+            continue  # The file has said that this heading means something else.
         place = _find(headings, name, where, exactly=sum(same_heading(other, name) for other in wanted) > 1)
         if place is None:
             continue
@@ -202,6 +207,13 @@ def _places(design: Design, headings: list[str], where: str) -> dict[str, int]:
                 f"{where}: there is no column {show(columns.heading(design, column))}, and {reason}. "
                 f"{f'Did you mean {show(close)}?' if close else f'The row has {seen}.'} "
                 f"Rename a column, or give its heading as data.columns.{column} in the parameter file."
+            )
+    for group in design.outcome.alternatives:
+        if not places.keys() & set(group):
+            raise InputError(
+                f"{where}: there is no column {listing([show(column) for column in group], 'or')}. "
+                f"The row has {listing([show(each) for each in headings[:12] if each])}. Rename a column, "
+                f"or give its heading under data.columns in the parameter file, as in `{group[1]}: HEADING`."
             )
     return places
 

@@ -1,9 +1,10 @@
 """The columns that long data and a data cut add to a design's own, and the headings that each may have."""
 
 from trialkit.data import columns
+from trialkit.data.columns import ENROLMENT_DATE
 from trialkit.spec.design import Design
 
-ENROLMENT_DATE = "enrolment_date"
+_ADAM_HEADINGS = {"censored": ("cnsr",)}
 _LONG_HEADINGS = {"id": ("record_id", "subjid"), "visit": ("avisit", "redcap_event_name")}
 
 
@@ -11,9 +12,10 @@ def dated_columns(design: Design) -> dict[str, float]:
     """What is learnt after enrolment, with the week in which the design expects it."""
     found = {}
     for name, view in design.each_outcome().items():
-        own = view.outcome.assessed | {"dropout": view.outcome.visits[-1]}
-        found |= {columns.own_column(name, column): weeks for column, weeks in own.items()}
-    return found | {"dropout": max(found.values())} if design.outcomes else found
+        if not view.outcome.watched:  # Its own times say when each event or loss came.
+            own = view.outcome.assessed | {"dropout": view.outcome.visits[-1]}
+            found |= {columns.own_column(name, column): weeks for column, weeks in own.items()}
+    return found | {"dropout": max(found.values())} if design.outcomes and found else found
 
 
 def date_column(column: str) -> str:
@@ -45,6 +47,7 @@ def headings(design: Design, column: str) -> list[str]:
     if column in layout.columns:
         return [layout.columns[column]]
     found = list(columns.ID_HEADINGS) if column == "id" else [column]
+    found += _ADAM_HEADINGS.get(column, ()) if column in design.outcome.columns else ()
     if layout.visits:
         found += _LONG_HEADINGS.get(column, ())
         # Long data hold every visit's outcome in one column, and its date in another.

@@ -52,9 +52,9 @@ def read_participants(design: Design, table: Table, told: Told | None = None) ->
     from trialkit.trial.follow_up import Seen
 
     seen = {}
-    for name, ((outcome, visits, exposure), dropout) in found.items():
-        pending = (visits < len(design.on(name).outcome.visits)) & ~dropout
-        seen[name] = Seen(outcome, visits, pending, exposure)
+    for name, (observed, dropout) in found.items():
+        pending = design.on(name).outcome.awaited(observed) & ~dropout
+        seen[name] = Seen(observed.outcome, observed.visits, pending, observed.exposure)
     outcome, visits, pending, exposure = seen[design.leading]
     dataset = Dataset(arm, outcome, visits, pending, subgroup, covariates, concurrent, status, exposure)
     dataset = dataset._replace(local=earlier.local, outcomes={name: seen[name] for name in design.outcomes})
@@ -67,14 +67,9 @@ def _read_outcome(whole: ColumnReader, name: str | None) -> tuple[Observed, Arra
     own = {column: columns.own_column(name, column) for column in (*design.outcome.columns, "dropout")}
     reader = ColumnReader(design, whole.table.renamed(own))
     observed = design.outcome.read(reader, columns.needed_columns(design))
-    seen, dropout = observed.visits == len(design.outcome.visits), reader.flags("dropout") == 1
-    reader.refuse_any(
-        dropout & seen,
-        "dropout",
-        "says that the endpoint will never be known, but the row has an outcome. Correct one.",
-    )
     # Someone who leaves the trial keeps the outcomes that were in by then.
-    return observed, dropout | (whole.flags("dropout") == 1) & ~seen
+    left = (whole.flags("dropout") == 1) & design.outcome.awaited(observed)
+    return observed, design.outcome.dropouts(reader, observed) | left
 
 
 def find_arms(design: Design, given: Sequence[str]) -> list[int | tuple[int, int]]:

@@ -8,7 +8,8 @@ from trialkit.arrays import Array
 from trialkit.data.cells import Cell, Labelled
 from trialkit.data.table import Table
 from trialkit.data.values import FLAGS, Missing, Names, Numbers, Unreadable, fold, is_number, text
-from trialkit.grammar.problems import suggest
+from trialkit.errors import InputError
+from trialkit.grammar.problems import show, suggest
 from trialkit.spec.design import Design
 from trialkit.spec.words import display_name
 
@@ -42,6 +43,12 @@ class ColumnReader:
 
     def heading(self, column: str) -> str:
         return self.table.headings[column]
+
+    def is_named(self, column: str) -> bool:
+        return column in self.design.data.columns
+
+    def refuse(self, column: str, cause: str) -> None:
+        raise InputError(f"{self.table.name}: the column {show(self.heading(column))} {cause}")
 
     def refuse_any(self, wrong: Array, column: str, cause: str) -> None:
         self.table.refuse_any(wrong, column, cause)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from trialkit.arrays import Array, select
 from trialkit.data import columns
-from trialkit.data.writing import laid_out
+from trialkit.data.writing import laid_out, outcome_columns
 from trialkit.errors import InputError
 from trialkit.evaluate.analysis.stage import check_looks, nearest_look
 from trialkit.evaluate.runs import Run, Simulator
@@ -131,15 +131,12 @@ def as_frame(
     flags, wanted = {}, {"arm_closed": design.arms_can_close}
     for key, view in design.each_outcome().items():
         outcome, own, named = view.outcome, dataset.on(key), partial(columns.own_column, key)
-        in_parts = any(
-            named(part) in data.columns or named(part) in data.visits for part in outcome.stand_ins
-        )
-        for column, (values, known) in outcome.write(own.observed(), in_parts).items():
+        for column, (values, known) in outcome_columns(design, key, own.observed()).items():
             labels = (
                 data.levels if column in outcome.labelled_columns and (outcome.levels or not key) else None
             )
             table[named(column)] = numbers(values, known, labels)
-        flags[named("dropout")] = lost = ~own.pending & (own.visits < len(outcome.visits))
+        flags[named("dropout")] = lost = ~own.pending & outcome.awaited(own.observed())
         wanted[named("dropout")] = bool(design.dropout or lost.any())
     for arm, column in columns.recruiting_columns(design).items():
         flags[column] = dataset.concurrent[design.all_arms.index(arm)]

@@ -24,6 +24,7 @@ TERMS = Limit(50, "terms for covariates: one for each, or for each level but the
 LEVELS = Limit(1_001, "levels of an ordinal outcome")
 VISITS = Limit(60, "visits or measurements")
 SPLINE_TERMS = Limit(60, "spline terms (knots plus degree)")
+PIECES = Limit(50, "pieces in a model's hazard")
 LOOKS = Limit(200, "looks")
 DRAWS = Limit(100_000, "draws for a predictive probability")
 MIXED = Limit(64, "ways to choose one part of each arm's prior")

@@ -38,7 +38,10 @@ class Reader(Protocol):
     def heading(self, column: str) -> str:
         """What the file calls the column."""
 
-    def numbers(self, column: str) -> Array:
+    def is_named(self, column: str) -> bool:
+        """Whether `data.columns` gives its heading."""
+
+    def numbers(self, column: str, allowed: range | None = None) -> Array:
         """NaN where a cell is missing, or there is no such column."""
 
     def outcomes(self, column: str, allowed: range | None = None) -> Array:
@@ -55,6 +58,9 @@ class Reader(Protocol):
         """The last day that counts, if the data are cut. Those who enrolled later have been left out."""
 
     def refuse_any(self, wrong: Array, column: str, cause: str) -> None: ...
+
+    def refuse(self, column: str, cause: str) -> None:
+        """The column as a whole."""
 
 
 class Outcome(Section):
@@ -141,6 +147,11 @@ class Outcome(Section):
         return []
 
     @property
+    def alternatives(self) -> list[tuple[str, ...]]:
+        """Groups of columns, of which a data set needs one from each. Export prefers the first."""
+        return []
+
+    @property
     def assessed(self) -> dict[str, float]:
         """The columns that a data cut blanks until they are known, each with the week in which it is due."""
         endpoint = [column for column in self.columns if column in (*self.stand_ins, "outcome")]
@@ -154,6 +165,17 @@ class Outcome(Section):
         seen = ~np.isnan(values)
         coded = np.where(seen, values - (self.levels[0] if self.levels else 0), 0)
         return Observed(coded.astype(int) if self.levels else coded, seen.astype(int))
+
+    def awaited(self, observed: Observed) -> Array:
+        """Whose endpoint is not in: they are either pending or lost."""
+        return observed.visits < len(self.visits)
+
+    def dropouts(self, reader: Reader, observed: Observed) -> Array:
+        """Those of a data set who are lost."""
+        lost = reader.flags("dropout") == 1
+        cause = "says that the endpoint will never be known, but the row has an outcome. Correct one."
+        reader.refuse_any(lost & ~self.awaited(observed), "dropout", cause)
+        return lost
 
     def write(self, observed: Observed, in_parts: bool) -> dict[str, tuple[Array, Array]]:
         """The columns that `read` would read, each with whether its cells are filled."""
@@ -327,6 +349,12 @@ class Model(ABC):
         self, stats: Stats, before: Posterior, rng: np.random.Generator, outlook: Outlook, draws: int
     ) -> Stats:
         """In place of `before.complete`, for an outcome that is `watched`."""
+        raise NotImplementedError
+
+    def replicates(
+        self, stats: Stats, fitted: Posterior, rng: np.random.Generator, draws: int
+    ) -> dict[str, Array]:
+        """For an outcome that is `watched`: statistics of one trial, (arms, 1 + draws), the data's first."""
         raise NotImplementedError
 
     def refit(self, completed: Stats, before: Posterior, draws: int) -> Posterior:

@@ -111,5 +111,13 @@ def facts_of_data(arms: list[Array], terms: list[Array], has_levels: bool) -> Fa
     return Facts(means, shifts, slopes, float(sd))
 
 
+@np.errstate(divide="ignore", invalid="ignore")
+def facts_of_events(events: list[Array], weeks: list[Array]) -> Facts:
+    """From each arm's events and times watched. Its mean is its hazard."""
+    count, exposure = (np.array([own.sum() for own in each], dtype=float) for each in (events, weeks))
+    hazards = Known(np.where(count > 0, count / exposure, np.nan), np.sqrt(count) / exposure)
+    return Facts(hazards, Known(np.nan * count), Known(np.zeros(0)), np.nan)
+
+
 def _rounded(value: float) -> str:
     return f"{float(f'{value:.3g}') + 0.0:,g}"

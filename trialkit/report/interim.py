@@ -52,7 +52,8 @@ class Interim:
         caption = "What became of every row of the data. The first line is the sum of the others."
         self.page.table(shown.rename(columns=str.title), caption=caption, data=account)
         for name, part in analysis._each().items():
-            better = part.design.outcome.better.title()
+            outcome = part.design.outcome
+            better = (outcome.describe()[1] if outcome.watched else outcome.better).capitalize()
             caption = f"{self._title(name)}Participants and their endpoints, by arm. {better} is better."
             self.page.table(words.shown_arms(part), caption=caption, data=part.arms)
         arms = {

@@ -12,22 +12,29 @@ if TYPE_CHECKING:
     from trialkit.trial.dataset import Dataset
 
 
-def account_table(table: Table, arms: pd.DataFrame) -> pd.DataFrame:
+def account_table(table: Table, arms: pd.DataFrame, watched: bool = False) -> pd.DataFrame:
     """The first line, `read`, is the sum of the others."""
     account, total = table.account, arms[["pending", "dropouts", "analysed"]].sum()
     lines = [("read", "", account.read)]
     lines += [("left out", reason, rows) for reason, rows in account.left_out.items()]
     lines += [("joined", "it is another row of the same participant", account.joined)] * bool(account.joined)
-    lines += [("pending", "the endpoint is not in yet", total.pending)]
-    lines += [("lost", "the participant dropped out", total.dropouts - account.incomplete)]
+    if watched:  # Those at risk or lost are analysed too, for as long as they were seen.
+        untimed = arms["enrolled"].sum() - total.analysed - account.incomplete
+        lines += [("pending", "there is no time yet", untimed)] * bool(untimed)
+    else:
+        lines += [("pending", "the endpoint is not in yet", total.pending)]
+        lines += [("lost", "the participant dropped out", total.dropouts - account.incomplete)]
     lines += [("lost", "a covariate is missing", account.incomplete)] * bool(account.incomplete)
     lines += [("analysed", "", total.analysed)]
     return pd.DataFrame(lines, columns=["fate", "reason", "rows"]).astype({"rows": int})
 
 
-def describe_rows(table: Table, arms: pd.DataFrame, dataset: "Dataset") -> str:
+def describe_rows(table: Table, arms: pd.DataFrame, dataset: "Dataset", watched: bool = False) -> str:
     account, total = table.account, arms[["enrolled", "pending", "dropouts", "analysed"]].sum()
-    counts = [f"{total.analysed:,} analysed", f"{total.pending:,} pending"]
+    counts = [
+        f"{total.analysed:,} analysed",
+        f"{total.pending:,} {'still at risk' if watched else 'pending'}",
+    ]
     counts += [f"{total.dropouts:,} {'lost' if account.incomplete else 'dropped out'}"] * bool(total.dropouts)
     opening = f"{account.read:,} read, {', '.join(counts)}."
     if account.read != total.enrolled:
@@ -39,5 +46,5 @@ def describe_rows(table: Table, arms: pd.DataFrame, dataset: "Dataset") -> str:
             f"That leaves {counted(len(table.rows), 'participant')}: {', '.join(counts)}.",
         )
     early = int(((dataset.visits > 0) & dataset.pending).sum())
-    visited = f"Of those pending, {early:,} have made an early visit." * bool(early)
+    visited = f"Of those pending, {early:,} have made an early visit." * bool(early and not watched)
     return sentences(opening, visited, *account.notes)

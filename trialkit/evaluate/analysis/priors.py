@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from trialkit.grammar.problems import dotted, show
-from trialkit.outcomes.conflicts import facts_of_data
+from trialkit.outcomes.conflicts import facts_of_data, facts_of_events
 from trialkit.spec.design import Design
 from trialkit.trial.dataset import Dataset
 
@@ -37,6 +37,9 @@ def contradictions(design: Design, dataset: Dataset) -> Iterator[str]:
             np.reshape(terms, (len(terms), len(seen))),
         )
         arms, covariates = [endpoints[own] for own in members], [table[:, own] for own in members]
-        facts = facts_of_data(arms, covariates, bool(design.outcome.levels))
+        if design.outcome.watched:
+            facts = facts_of_events(arms, [np.asarray(dataset.exposure)[own] for own in members])
+        else:
+            facts = facts_of_data(arms, covariates, bool(design.outcome.levels))
         for conflict in design.model.conflicts(design, facts):
             yield f"{dotted(conflict.path)} {conflict.message('the data have')}"

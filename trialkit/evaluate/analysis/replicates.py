@@ -23,10 +23,13 @@ def predictive_check(design: Design, plugins: Plugins, dataset: Dataset) -> pd.D
     analyst = analyst_for(design, plugins, 2 * len(dataset.arm))
     evidence = dataset._replace(pending=np.zeros_like(dataset.pending)).evidence(analyst)
     stats, tally = evidence.stats(), analyst.tally()
+    rng = Streams(design.seed, "", "analysis", 0, 1).generator("replicates")
     count, total, _ = tally.moments(stats)
+    if design.outcome.watched:
+        found = analyst.model().replicates(stats, evidence.posterior(), rng, REPLICATES)
+        return _beside(design, count, {(name, np.nan): values for name, values in found.items()})
     origin = total / np.maximum(count, 1)
     own = _sums(tally, stats, origin)
-    rng = Streams(design.seed, "", "analysis", 0, 1).generator("replicates")
     step = max(1, _NUMBERS_AT_ONCE // sum(values.size for values in stats.values()))
     parts = []
     for done in range(0, REPLICATES, step):
@@ -34,14 +37,16 @@ def predictive_check(design: Design, plugins: Plugins, dataset: Dataset) -> pd.D
         draws, kept = min(step, REPLICATES - done), np.ones(own.shape[1])
         doubled = evidence.posterior().complete(rng, own[0].astype(int), kept, draws)
         parts.append(_sums(tally, doubled, origin) - own)
-    observed, replicated = (
-        _statistics(design, sums, origin) for sums in (own, np.concatenate(parts, axis=-1))
-    )
+    return _beside(design, count, _statistics(design, np.concatenate([own, *parts], axis=-1), origin))
+
+
+def _beside(design: Design, count: Array, statistics: dict[tuple[str, float], Array]) -> pd.DataFrame:
+    """Each statistic is (arms, 1 + replicates), with the data's first."""
     rows = [
-        (arm, *key, observed[key][index, 0], *np.quantile(values[index], [0.025, 0.5, 0.975]))
-        for key, values in replicated.items()
+        (arm, *key, values[index, 0], *np.quantile(values[index, 1:], [0.025, 0.5, 0.975]))
+        for key, values in statistics.items()
         for index, arm in enumerate(design.all_arms)
-        if own[0, index, 0] > 1
+        if count[index, 0] > 1
     ]
     frame = pd.DataFrame(rows, columns=["arm", "statistic", "level", "observed", "lower", "median", "upper"])
     slack = 1e-9 * frame["observed"].abs()

@@ -102,7 +102,12 @@ def arm_table(design: Design, dataset: Dataset, fitted: Fitted) -> pd.DataFrame:
             int(dataset.pending[own].sum()),
         )
         row = {"arm": arm, "enrolled": int(own.sum()), "analysed": len(seen), "pending": pending}
-        row |= {"dropouts": own.sum() - len(seen) - pending, "mean": seen.mean(), "sd": seen.std()}
+        lost = int(design.outcome.awaited(outcomes).sum()) - pending
+        row |= {"dropouts": lost, "mean": seen.mean(), "sd": seen.std()}
+        if design.outcome.watched:
+            tally, stats = fitted.evidence.analyst.tally(), fitted.evidence.stats()
+            count, total, _ = (each[index, 0] for each in tally.moments(stats))
+            row |= {"mean": total / count if count else np.nan, "sd": np.nan}
         if design.model:
             effect = fitted.evidence.posterior().effect(Contrast(index, 0.0))
             row |= {field: float(getattr(effect, field)[0]) for field in ("estimate", "lower", "upper")}

@@ -47,7 +47,9 @@ def printout(analysis: AnalysedLook) -> str:
 
 def describe_data(analysis: AnalysedLook) -> str:
     lead = analysis.design.leading
-    rows = describe_rows(analysis._table, analysis._on(lead).arms, analysis._dataset)
+    rows = describe_rows(
+        analysis._table, analysis._on(lead).arms, analysis._dataset, analysis.design.outcome.watched
+    )
     label = partial(display_name, analysis.design)
     return sentences(rows, f"These counts are for {quoted(lead, label)}." if lead else "")
 

@@ -38,6 +38,12 @@ class RowModel(Model):
         (site,) = (site for site in trace.values() if site.get("is_observed"))
         return site["fn"].expand(stats["arm"].shape).sample(key)
 
+    def completed(
+        self, rng: np.random.Generator, stats: Stats, positions: Array, future: Array, kept: Array
+    ) -> Stats:
+        """As `Posterior.complete`, given draws (parameters, trials * draws) on the unconstrained scale."""
+        return _predicted(self, rng, stats, positions, future, kept)
+
     def fit(self, stats: Stats) -> Posterior:
         return RowPosterior(self, _uniform(stats))
 
@@ -131,7 +137,7 @@ class _Expanded(SkewedPosterior):
     def complete(self, rng: np.random.Generator, future: Array, kept: Array, draws: int) -> Stats:
         positions = self.centre[..., None] + self.root @ rng.standard_normal((*self.centre.shape, draws))
         positions = positions.swapaxes(0, 1).reshape(self.centre.shape[1], -1)
-        return _predicted(self.model, rng, select(self.stats, self.trials), positions, future, kept)
+        return self.model.completed(rng, select(self.stats, self.trials), positions, future, kept)
 
 
 class _Drawn(DrawsPosterior):
@@ -144,7 +150,7 @@ class _Drawn(DrawsPosterior):
 
     def complete(self, rng: np.random.Generator, future: Array, kept: Array, draws: int) -> Stats:
         positions = self.positions[:, rng.integers(self.positions.shape[1], size=draws)]
-        return _predicted(self.model, rng, self.stats, positions, future, kept)
+        return self.model.completed(rng, self.stats, positions, future, kept)
 
 
 def _predicted(

@@ -2,7 +2,7 @@
 
 from trialkit.outcomes.kind import Kind
 from trialkit.outcomes.time_to_event.logrank_test import LogrankTest
-from trialkit.outcomes.time_to_event.models import ExponentialModel
+from trialkit.outcomes.time_to_event.models import ExponentialModel, PiecewiseExponentialModel
 from trialkit.outcomes.time_to_event.spec import TimeToEventOutcome, TimeToEventScenario
 from trialkit.outcomes.time_to_event.tally import TimeTally
 from trialkit.outcomes.time_to_event.truth import TimeToEventTruth
@@ -12,6 +12,7 @@ KIND = Kind(
     TimeToEventScenario,
     TimeToEventTruth,
     TimeTally,
-    models=(ExponentialModel,),
+    models=(ExponentialModel, PiecewiseExponentialModel),
     tests=(LogrankTest,),
+    drawn_by="trialkit.outcomes.time_to_event.plots",
 )

@@ -1,6 +1,6 @@
 """Carry a trial on to its final analysis, with hazards drawn from the posterior."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,6 +55,12 @@ def watch_on(
         "at_risk": ~over,
     }
     return with_sums(rows, len(outlook.loss))
+
+
+def weeks_in(starts: Any, weeks: Array, xp: Any = np) -> Array:
+    """(pieces, ...): the part of each time that falls in each piece. `xp` is NumPy, or JAX's."""
+    ends = [*starts[1:], np.inf]
+    return xp.stack([xp.clip(weeks, start, end) - start for start, end in zip(starts, ends, strict=True)])
 
 
 def _wait(drawn: Drawn, arm: Array, so_far: Array, reach: Array) -> Array:

@@ -6,45 +6,33 @@ import numpy as np
 
 from trialkit.arrays import Array, Stats
 from trialkit.inference.posterior import Posterior
-from trialkit.outcomes.base import Model, Outlook, Setting
-from trialkit.outcomes.count.gamma_rates import GammaRates
-from trialkit.outcomes.time_to_event.completing import Drawn, watch_on
-from trialkit.outcomes.time_to_event.tally import TimeTally
+from trialkit.outcomes.count.gamma_rates import GammaRates, gamma_posterior
+from trialkit.outcomes.time_to_event.completing import Drawn
+from trialkit.outcomes.time_to_event.hazard_model import HazardModel
 
 
-class Exponential(Model):
-    def __init__(self, spec: Any, setting: Setting) -> None:
-        super().__init__(spec, setting)
-        self.tally = TimeTally(setting)
-
+class Exponential(HazardModel):
     def definition(self, stats: Stats) -> None:
+        # The fit needs no JAX, which is slow to import.
         import jax.numpy as jnp
         import numpyro
-        import numpyro.distributions as dist
 
-        prior = self.spec.prior
-        hazard = numpyro.sample("hazard", dist.Gamma(prior.shape, prior.rate).expand([self.setting.n_arms]))
+        from trialkit.outcomes.common.priors import arm_distribution
+
+        hazard = numpyro.sample("hazard", arm_distribution(self.spec, self.setting.n_arms))
         log_hazard = numpyro.deterministic("log_mean", jnp.log(numpyro.deterministic("mean", hazard)))
         numpyro.factor("outcomes", (stats["events"] * log_hazard - stats["exposure"] * hazard).sum())
-
-    def informed(self, stats: Stats) -> Array:
-        return stats["exposure"] > 0
 
     def start(self, stats: Stats) -> dict[str, Any]:
         return {"hazard": (stats["events"].sum() + 0.5) / (stats["exposure"].sum() + 1)}
 
     def fit(self, stats: Stats) -> Posterior:
-        prior = self.spec.prior
-        return _Hazards(
-            stats, prior.shape + stats["events"], prior.rate + stats["exposure"], self.setting.outcome.sign
-        )
+        sign = self.setting.outcome.sign
+        return gamma_posterior(self.spec, {}, stats["events"], stats["exposure"], sign, _Hazards)
 
-    def watch_on(
-        self, stats: Stats, before: Any, rng: np.random.Generator, outlook: Outlook, draws: int
-    ) -> Stats:
-        hazards = before.draw(rng, draws)
-        drawn = Drawn(np.zeros(1), hazards[None], hazards[:0])
-        return watch_on(stats, drawn, rng, outlook, self.setting.outcome.follow_up)
+    def draw(self, stats: Stats, fitted: Any, rng: np.random.Generator, draws: int) -> Drawn:
+        hazards = fitted.draw(rng, draws)
+        return Drawn(np.zeros(1), hazards[None], hazards[:0])
 
 
 class _Hazards(GammaRates):

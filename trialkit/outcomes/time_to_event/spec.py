@@ -1,15 +1,19 @@
 """The keys of a time to event and of its scenarios."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
+import numpy as np
+
+from trialkit.arrays import Array
 from trialkit.grammar.checks import increasing
 from trialkit.grammar.fields import Name, NonNegative, Positive, Section
 from trialkit.grammar.phrases import counted
 from trialkit.grammar.problems import Path, Problem, listing, show
-from trialkit.outcomes.base import Layout, Observed, Outcome
+from trialkit.outcomes.base import Layout, Observed, Outcome, Reader
 from trialkit.outcomes.scales import Scale
+from trialkit.outcomes.time_to_event import reading
 from trialkit.outcomes.truth import PositivesByArm, Scenario, each
 
 _NonNegatives = NonNegative | tuple[NonNegative, ...]
@@ -53,6 +57,32 @@ class TimeToEventOutcome(Outcome):
     def describe(self) -> tuple[str, str]:
         limit = f", censored after {counted(self.follow_up_weeks, 'week')}" if self.follow_up_weeks else ""
         return f"a time to event{limit}", "a later event" if self.better == "higher" else "an earlier event"
+
+    @property
+    def columns(self) -> list[str]:
+        return [*reading.DAYS_IN, reading.START, reading.END, *reading.FLAGS]
+
+    @property
+    def labelled_columns(self) -> list[str]:
+        return ["event"]
+
+    @property
+    def alternatives(self) -> list[tuple[str, ...]]:
+        return [(*reading.DAYS_IN, reading.END), reading.FLAGS]
+
+    def read(self, reader: Reader, needed: Mapping[str, str]) -> Observed:
+        return reading.read(reader, self.follow_up).observed
+
+    def awaited(self, observed: Observed) -> Array:
+        return (observed.outcome == 0) & (np.asarray(observed.exposure) < self.follow_up)
+
+    def dropouts(self, reader: Reader, observed: Observed) -> Array:
+        """Someone who leaves after their event, or after the data cut, is no loss."""
+        lost = (reader.flags("dropout") == 1) & self.awaited(observed)
+        return lost & ~reading.read(reader, self.follow_up).goes_on if lost.any() else lost
+
+    def write(self, observed: Observed, in_parts: bool) -> dict[str, tuple[Array, Array]]:
+        return {name: (values, observed.visits > 0) for name, values in reading.write(observed).items()}
 
     def measured(self, observed: Observed) -> None:
         return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,16 @@ class TimeToEventTruth(Truth):
             return values
         pooled = values[self._reference] + self._average_ratios(subgroup)
         return np.where(self._steady_ratios(subgroup) == 0, values, np.nan if adjusted else pooled)
+
+    def is_collapsed(self, subgroup: str | None, adjusted: Collection[str]) -> bool:
+        usual = list(compress(self.hazards[self._reference], self.mix(subgroup)))
+        differ = any(own.log_ratio(usual[0], self.design.outcome.follow_up) != 0 for own in usual)
+        left_out = (
+            slope
+            for name, slope in zip(self.design.covariates, self.slopes, strict=True)
+            if name not in adjusted
+        )
+        return bool(self.drift) or any(left_out) or (differ and "subgroup" not in adjusted)
 
     def survival(self, weeks: Array, subgroup: str | None = None) -> Array:
         """(arms, weeks): the share who have not had the event so long after enrolling."""
