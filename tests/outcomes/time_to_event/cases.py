@@ -22,7 +22,7 @@ BAYESIAN = SURVIVAL | {
     "rules": {"works": {"when": "p", "above": [0.999, 0.975], "then": "succeed"}},
 }
 
-# Weeks until leukaemia relapsed (Embury and others, 1977), which R's survival has as `aml`. Sites are made up.
+# Weeks until leukaemia relapsed (Embury and others, 1977), which is `aml` in R. Sites are made up.
 AML = pd.DataFrame(
     {
         "arm": ["new"] * 11 + ["control"] * 12,

@@ -38,7 +38,9 @@ def applied(data, better="higher", **test):
         (QUARTERLY, True, 1.8071333194, -0.60908597972, 0.48642791758),
     ],
 )
-def test_the_test_and_the_estimate_are_rs_with_few_ties_and_many(data, stratified, chi_squared, log_ratio, error):
+def test_the_test_and_the_estimate_are_rs_with_few_ties_and_many(
+    data, stratified, chi_squared, log_ratio, error
+):
     row = applied(data, stratified=stratified)
     assert row.value == pytest.approx(stats.norm.sf(chi_squared**0.5), rel=1e-8)
     assert (np.log(row.estimate), row.sd) == pytest.approx((log_ratio, error), rel=1e-6)
@@ -81,7 +83,9 @@ def test_the_kaplan_meier_curve_and_the_numbers_at_risk_are_rs():
 def test_a_trial_owes_nothing_to_its_neighbours_or_to_other_arms(seed, size, times, stratified):
     design = trial(SURVIVAL, subgroups=SITES, quantities={"p": {"stratified": stratified}}).design()
     test, tally, contrast = design.quantities["p"], Analyst(design).tally(), Contrast(1, (0,), "log_mean")
-    arm, event, weeks, site = np.random.default_rng(seed).integers([-1, 0, 0, 0], [3, 2, times, 2], (7, size, 4)).T
+    arm, event, weeks, site = (
+        np.random.default_rng(seed).integers([-1, 0, 0, 0], [3, 2, times, 2], (7, size, 4)).T
+    )
     none = np.zeros((0, size, 7))
     batch = tally.summarise(Rows(arm, event, np.ones((1, 1)), event == 0, none, weeks * 1.0, site))
     p, effect = test.result(tally, batch, contrast, 0.1, True)
@@ -93,5 +97,5 @@ def test_a_trial_owes_nothing_to_its_neighbours_or_to_other_arms(seed, size, tim
             for own in [(arm[:, index] == each) & (site[:, index] * stratified == stratum)]
         ]
         assert p[index] == pytest.approx(test.reference(groups, design.outcome, contrast, 0.1), nan_ok=True)
-        alone = test.effect(tally, select(batch, [index]), contrast)
+        alone = test.result(tally, select(batch, [index]), contrast, 0.1, True)[1]
         np.testing.assert_allclose(np.array(effect)[:, [index]], alone, rtol=1e-9, atol=1e-12)

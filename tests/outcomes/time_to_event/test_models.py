@@ -31,31 +31,45 @@ def test_the_vaccine_design_gives_the_published_interval():
 
 @pytest.mark.slow
 def test_the_piecewise_fit_agrees_with_a_sum_over_a_grid():
-    model = PIECEWISE | {"prior": {"shape": 2, "rate": 30}, "arm_priors": {"new": {"effect_mean": -0.2, "effect_sd": 1}}}
-    analysis = tk.analyse(trial(BAYESIAN, model=model, quantities={"p": {"by": 0.8}}), DATA, fit="fast")
+    model = PIECEWISE | {
+        "prior": {"shape": 2, "rate": 30},
+        "arm_priors": {"new": {"effect_mean": -0.2, "effect_sd": 1}},
+    }
+    analysis = tk.analyse(trial(BAYESIAN, model=model, quantities={"p": {"by": 0.8}}), DATA, method="fast")
     logs, hazards = np.linspace(-5, 4, 1801), np.linspace(1e-5, 0.5, 1500)[:, None]
     density = stats.norm.pdf(logs, -0.2, 1)
     for start, end in ((0, 8), (8, 20), (20, 500)):
-        piece = DATA.assign(weeks=DATA["weeks"].clip(start, end) - start, event=DATA["event"] * DATA["weeks"].between(start, end, "right"))
+        piece = DATA.assign(
+            weeks=DATA["weeks"].clip(start, end) - start,
+            event=DATA["event"] * DATA["weeks"].between(start, end, "right"),
+        )
         control, new = piece.groupby("arm").sum().itertuples()
-        likely = hazards ** (control.event + new.event) * np.exp(new.event * logs - hazards * (control.weeks + new.weeks * np.exp(logs)))
+        likely = hazards ** (control.event + new.event) * np.exp(
+            new.event * logs - hazards * (control.weeks + new.weeks * np.exp(logs))
+        )
         density = density * (likely * stats.gamma.pdf(hazards, 2, scale=1 / 30)).sum(axis=0)
     exact = np.interp(np.log(0.8), logs + 0.0025, density.cumsum() / density.sum())
     assert analysis.quantities["value"].item() == pytest.approx(exact, abs=0.003)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", [{"type": "exponential", "arm_priors": {"new": {"shape": 3, "rate": 90}}}, PIECEWISE])
+@pytest.mark.parametrize(
+    "model", [{"type": "exponential", "arm_priors": {"new": {"shape": 3, "rate": 90}}}, PIECEWISE]
+)
 def test_a_fit_with_covariates_agrees_with_nuts(model):
     patch = {"covariates": {"age": {"type": "normal"}}, "model": model | {"adjust_for": ["age"]}}
     built, rng = Analyst(trial(BAYESIAN, **patch).design()).model(), np.random.default_rng(1)
     arm, age = np.arange(80)[:, None] % 2, rng.normal(size=(1, 80, 1))
     weeks, ends = rng.exponential(25 * np.exp(0.4 * arm - 0.6 * age[0])), rng.uniform(0, 40, (80, 1))
-    data = built.tally.summarise(Rows(arm, weeks < ends, 1 + 0 * arm, weeks > ends, age, np.minimum(weeks, ends)))
+    data = built.tally.summarise(
+        Rows(arm, weeks < ends, 1 + 0 * arm, weeks > ends, age, np.minimum(weeks, ends))
+    )
     exact, fast = from_nuts(nuts.sample(built, select(data, 0), draws=40_000), -1), built.fit(data)
     for contrast in (Contrast(1, (0,), "log_mean"), Contrast(1, -3.5, "log_mean")):
         for limit in exact.effect(contrast)[2:]:
-            assert fast.exceeds(contrast, limit[0]) == pytest.approx(exact.exceeds(contrast, limit[0]), abs=0.005)
+            assert fast.exceeds(contrast, limit[0]) == pytest.approx(
+                exact.exceeds(contrast, limit[0]), abs=0.005
+            )
     drawn = built.draw(data, fast, rng, 4000)
     assert drawn.slopes.mean() == pytest.approx(0.6, abs=3 * drawn.slopes.std())
     if len(drawn.starts) > 1:
@@ -110,9 +124,14 @@ def test_the_check_of_the_model_sees_a_hazard_that_is_not_constant():
     rng, loaded = np.random.default_rng(1), trial(BAYESIAN)
     for shape, outside in ((1, 0), (3, 4)):
         weeks = 20 * stats.weibull_min.ppf((np.arange(120) + 0.5) / 120, shape)
-        data = pd.DataFrame({"arm": ["control", "new"] * 60, "weeks": weeks, "event": 1}).iloc[rng.permutation(120)]
+        data = pd.DataFrame({"arm": ["control", "new"] * 60, "weeks": weeks, "event": 1}).iloc[
+            rng.permutation(120)
+        ]
         analysis = tk.analyse(loaded, data)
-        assert predictive_check(analysis.design, analysis._plugins, analysis._dataset)["outside"].sum() == outside
+        assert (
+            predictive_check(analysis.design, analysis._plugins, analysis._dataset)["outside"].sum()
+            == outside
+        )
 
 
 @pytest.mark.parametrize(
@@ -121,7 +140,10 @@ def test_the_check_of_the_model_sees_a_hazard_that_is_not_constant():
         ({"model": PIECEWISE | {"from_weeks": [2, 4]}}, "start at week 0"),
         ({"model": PIECEWISE, "outcome": {"follow_up_weeks": 52}}, "nobody is watched beyond"),
         ({"model": PIECEWISE, "control": None}, "no `control`"),
-        ({"model": PIECEWISE | {"arm_priors": {"new": {"shape": 2}}}}, "given by `effect_mean` and `effect_sd`"),
+        (
+            {"model": PIECEWISE | {"arm_priors": {"new": {"shape": 2}}}},
+            "given by `effect_mean` and `effect_sd`",
+        ),
         ({"model": {"prior": {"effect_mean": -0.3}}}, "needs `effect_sd`"),
     ],
 )

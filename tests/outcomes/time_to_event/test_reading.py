@@ -40,7 +40,10 @@ def p_value(table, **patch):
         (PLAIN.assign(event=AML["event"].map({1: "Died", 0: "Alive"})), {"levels": {"Died": 1, "Alive": 0}}),
         (PLAIN.assign(censored=1 - AML["event"]), {}),
         (ADAM, {"columns": {"arm": "TRTP", "days": "AVAL"}}),
-        (ADAM, {"columns": {"arm": "TRTP", "enrolment_date": "STARTDT", "end_date": "ADT", "censored": "CNSR"}}),
+        (
+            ADAM,
+            {"columns": {"arm": "TRTP", "enrolment_date": "STARTDT", "end_date": "ADT", "censored": "CNSR"}},
+        ),
     ],
 )
 def test_every_layout_gives_the_same_answer(table, data):
@@ -94,9 +97,7 @@ def test_follow_up_ends_where_the_design_says_and_every_row_is_accounted_for():
     assert analysis.account["rows"].tolist() == [23, 23]
 
 
-@pytest.mark.parametrize(
-    "data", [{}, {"columns": {"days": "AVAL", "censored": "CNSR"}, "cut": "2026-06-30"}]
-)
+@pytest.mark.parametrize("data", [{}, {"columns": {"days": "AVAL", "censored": "CNSR"}, "cut": "2026-06-30"}])
 def test_an_exported_trial_is_analysed_as_it_was_simulated(data, tmp_path):
     test = {"q": {"type": "logrank_test", "arm": "new", "than": "control", "stratified": True}}
     patch = {"yearly_dropout": 0.5, "outcome": {"follow_up_weeks": 15}, "subgroups": SITES, "n_sims": 100}

@@ -70,6 +70,7 @@ def test_drift_and_subgroups_multiply_the_hazard():
     assert stats.kstest(standard.ravel(), "expon").pvalue > 1e-4
 
 
+@pytest.mark.filterwarnings("ignore:covariates.age is used by nothing")
 @pytest.mark.parametrize(
     "scenario",
     [
