@@ -30,6 +30,15 @@ def measurement_columns(design: Design) -> dict[str, list[str]]:
     }
 
 
+def alternatives(design: Design) -> list[list[str]]:
+    """Groups of columns, of which a data set needs one from each."""
+    return [
+        [own_column(name, column) for column in group]
+        for name, view in design.each_outcome().items()
+        for group in view.outcome.alternatives
+    ]
+
+
 def dropout_columns(design: Design) -> list[str]:
     return ["dropout", *(own_column(name, "dropout") for name in design.outcomes)]
 

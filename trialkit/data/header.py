@@ -173,7 +173,7 @@ def _places(design: Design, headings: list[str], where: str) -> dict[str, int]:
         name = next((each for each in choices if _key(each) in keys), choices[0])
         if column not in design.data.columns and any(
             column in group and any(same_heading(name, design.data.columns.get(each, "")) for each in group)
-            for group in design.outcome.alternatives
+            for group in columns.alternatives(design)
         ):
             continue  # The file has said that this heading means something else.
         place = _find(headings, name, where, exactly=sum(same_heading(other, name) for other in wanted) > 1)
@@ -208,7 +208,7 @@ def _places(design: Design, headings: list[str], where: str) -> dict[str, int]:
                 f"{f'Did you mean {show(close)}?' if close else f'The row has {seen}.'} "
                 f"Rename a column, or give its heading as data.columns.{column} in the parameter file."
             )
-    for group in design.outcome.alternatives:
+    for group in columns.alternatives(design):
         if not places.keys() & set(group):
             raise InputError(
                 f"{where}: there is no column {listing([show(column) for column in group], 'or')}. "
