@@ -36,7 +36,7 @@ def own(model: Model, stats: Stats, contrast: Contrast) -> float:
 
 def general(model: Model, stats: Stats, contrast: Contrast) -> float:
     cumulants = laplace.expand(model, stats, laplace.find_mode(model, stats)).cumulants
-    return float(1 - cumulants[contrast.scale].trusted.mean())
+    return float(1 - cumulants[contrast.scale].trusted.all(axis=(1, 2)).mean())
 
 
 def timed(work: Callable[[], float]) -> str:

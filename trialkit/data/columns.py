@@ -78,6 +78,7 @@ def known_columns(design: Design) -> list[str]:
     return [
         *("id", "arm"),
         *["subgroup"] * bool(design.subgroups),
+        *["period"] * design.has_periods,
         *design.covariates,
         *outcome_columns(design),
         *dropout_columns(design),

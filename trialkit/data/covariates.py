@@ -38,6 +38,22 @@ def read_covariates(reader: ColumnReader) -> tuple[dict[str, Array], Array]:
     return covariates, left_out
 
 
+def read_periods(reader: ColumnReader) -> Array | None:
+    """Each one's period, from 0, if the model adjusts for it. The file may use any rising numbers."""
+    if not reader.design.has_periods:
+        return None
+    numbers, most = reader.numbers("period"), reader.design.n_periods
+    cause = "is missing, but the model adjusts for it. Number the times between changes in the open arms."
+    reader.refuse_any(np.isnan(numbers), "period", cause)
+    period = np.unique(numbers, return_inverse=True)[1]
+    cause = (
+        f"makes more periods than the {most} that this design's arms and looks allow. Join some, or adjust "
+        "for a categorical covariate called `period`, with the periods as its levels."
+    )
+    reader.refuse_any(period >= most, "period", cause)
+    return period
+
+
 def _read(reader: ColumnReader, name: str) -> Array:
     covariate = reader.design.covariates[name]
     if isinstance(covariate, CategoricalCovariate):

@@ -7,7 +7,7 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.data import columns
-from trialkit.data.covariates import read_covariates
+from trialkit.data.covariates import read_covariates, read_periods
 from trialkit.data.earlier import Earlier, Told, read_earlier
 from trialkit.data.reader import ColumnReader, choice_names
 from trialkit.data.table import Table
@@ -58,7 +58,7 @@ def read_participants(design: Design, table: Table, told: Told | None = None) ->
     outcome, visits, pending, exposure = seen[design.leading]
     dataset = Dataset(arm, outcome, visits, pending, subgroup, covariates, concurrent, status, exposure)
     dataset = dataset._replace(local=earlier.local, outcomes={name: seen[name] for name in design.outcomes})
-    return Participants(dataset, *looks, earlier)
+    return Participants(dataset._replace(period=read_periods(reader)), *looks, earlier)
 
 
 def _read_outcome(whole: ColumnReader, name: str | None) -> tuple[Observed, Array]:

@@ -25,7 +25,7 @@ _BOUNDARY = 1e-7
 def true_effect(truth: Truth, design: Design, quantity: Any) -> Array:
     """(arms or 1,): what a comparison's `Effect` estimates; NaN if it has no true value."""
     design, truth = design.about(quantity), truth.on(design.outcome_of(quantity))
-    scale, adjusted = design.scale(quantity), () if isinstance(quantity, Test) else design.adjusted_for
+    scale, adjusted = design.scale(quantity), () if isinstance(quantity, Test) else design.adjustments
     adjusted = ("subgroup",) if getattr(quantity, "stratified", False) else adjusted
     benefit = _benefit(design, quantity, truth.estimand(scale.site, quantity.subgroup, adjusted))
     return scale.oriented(benefit, design.outcome.sign)

@@ -122,6 +122,8 @@ def as_frame(
     table["arm"] = labelled(np.array(design.all_arms)[dataset.arm], data.arms)
     if design.subgroups:
         table["subgroup"] = labelled(np.array(list(design.subgroups))[dataset.subgroup], data.subgroups)
+    if dataset.period is not None:
+        table["period"] = dataset.period + 1
     for name, values in dataset.covariates.items():
         covariate = design.covariates[name]
         if covariate.type == "categorical":

@@ -44,7 +44,7 @@ class Cumulants(NamedTuple):
     """(trials, arms, arms): of each difference, and on the diagonal of each arm. Only the part that comes
     from uncertainty in the spread, as in Student's t."""
     trusted: Array
-    """(trials,): the corrections are small enough for the rest of the series not to matter."""
+    """(trials, arms, arms), like `kurtosis`: whether the rest of the series is too small to matter."""
 
 
 class Expansion(NamedTuple):
@@ -151,16 +151,12 @@ def expand(target: Target, stats: Stats, mode: Mode) -> Expansion:
         (ahead, slopes_ahead), (behind, slopes_behind) = around(1), around(-1)
         third, fourth = (ahead - behind) / 2, (ahead + behind).sum(axis=-1) + 2 * size * np.eye(size)
         shift = np.einsum("tikk->ti", third) / 2
-        widening = (
-            fourth / 2 + np.einsum("tijk,tk->tij", third, shift),
-            np.einsum("tikl,tjkl->tij", third, third) / 2,
-        )
         cumulants = {}
         for scale, value in values.items():
             slope, pair = slopes[scale] @ root, (slopes_ahead[scale], slopes_behind[scale])
             bend, twist = (pair[0] - pair[1]) / 2, (pair[0] + pair[1]).sum(axis=-1) - 2 * size * slope
-            found = _cumulants(value, slope, bend, twist, third, shift, widening)
-            cumulants[scale] = found._replace(trusted=found.trusted & mode.converged)
+            along = np.einsum("tai,tijk->tajk", slope, third), slope @ fourth @ slope.swapaxes(1, 2)
+            cumulants[scale] = cumulants_from(value, slope, bend, twist, *along, shift, mode.converged)
         return Expansion(mode.position + np.einsum("tij,tj->ti", root, shift), cumulants)
 
 
@@ -172,9 +168,7 @@ def reweighted(
     None if that cannot cover the posterior.
     """
     kernels, stats = _kernels(target), jax.device_put(stats)
-    proposal = importance.Elliptical(centre, _lower(root))
-    wanted = _WANTED if len(centre) > 5 else _WANTED_OF_FEW
-    drawn = importance.sample(lambda x: in_chunks(kernels.heights, x, stats, size=256), proposal, wanted)
+    drawn = draws_near(lambda x: in_chunks(kernels.heights, x, stats, size=256), centre, root)
     if drawn is None:
         return None
     values = in_chunks(kernels.values, drawn.x, stats, size=256)
@@ -183,44 +177,65 @@ def reweighted(
     return drawn, {scale: x[:, kept] for scale, x in values.items()}
 
 
+def draws_near(log_density: Any, centre: Array, root: Array) -> importance.Weighted | None:
+    wanted = _WANTED if len(centre) > 5 else _WANTED_OF_FEW
+    return importance.sample(log_density, importance.Elliptical(centre, _lower(root)), wanted)
+
+
 def _lower(root: Array) -> Array:
     """The Cholesky factor of `root @ root.T`, which is too ill-conditioned to be formed."""
     lower = np.linalg.qr(root.T).R.T
     return lower * np.sign(np.diag(lower))
 
 
-def _cumulants(
-    value: Array, slope: Array, bend: Array, twist: Array, third: Array, shift: Array, widening: Any
+@np.errstate(all="ignore")
+def cumulants_from(
+    value: Array,
+    slope: Array,
+    bend: Array,
+    twist: Array,
+    third: Array,
+    fourth: Array,
+    shift: Array,
+    converged: Array,
 ) -> Cumulants:
-    """From the values' first derivatives, second derivatives and the trace of the third, all whitened."""
+    """From the values' first derivatives, second derivatives and the trace of the third, all whitened.
+
+    `third` (trials, arms, parameters, parameters) is the log density's third derivative along each slope,
+    `fourth` (trials, arms, arms) the trace of its fourth along two, and `shift` the mean less the mode.
+    """
     across = slope.swapaxes(1, 2)
-    drift = np.einsum("taij,tj->tai", bend, shift) + (np.einsum("tajk,tijk->tai", bend, third) + twist) / 2
+    pulled, bent = slope[:, None] @ third, slope[:, None] @ bend
+    flat_third, flat_bend = (x.reshape(*value.shape, -1) for x in (third, bend))
+    drift = np.einsum("tabi,ti->tab", bent, shift)
+    drift += (flat_bend @ flat_third.swapaxes(1, 2) + twist @ across) / 2
     corrections = [
-        *[slope @ term @ across for term in widening],
-        drift @ across + slope @ drift.swapaxes(1, 2),
-        np.einsum("taij,tbij->tab", bend, bend) / 2,
+        fourth / 2 + np.einsum("tabi,ti->tab", pulled, shift),
+        flat_third @ flat_third.swapaxes(1, 2) / 2,
+        drift + drift.swapaxes(1, 2),
+        flat_bend @ flat_bend.swapaxes(1, 2) / 2,
     ]
     mean = value + np.einsum("tai,ti->ta", slope, shift) + np.einsum("taii->ta", bend) / 2
-    mixed = np.einsum("tai,tijk->tajk", slope, third) / 3 + bend
-    mixed = slope[:, None] @ mixed @ across[:, None]
+    mixed = (pulled / 3 + bent) @ across[:, None]
     skewed = mixed + mixed.transpose(0, 2, 3, 1) + mixed.transpose(0, 3, 1, 2)
     first_order = slope @ across
 
-    # The check covers each arm and each difference between two.
-    unit = np.eye(value.shape[1])
-    checked = (unit[:, None] - unit + unit[:, None] * unit).reshape(-1, len(unit))
-    variance, *terms = (((checked @ x) * checked).sum(axis=-1) for x in [first_order, *corrections])
-    sd = np.sqrt(np.maximum(variance, 1e-200))
-    direction = checked @ slope / sd[..., None]
-    by_density = np.einsum("tcj,tcjk->tck", direction, np.einsum("tci,tijk->tcjk", direction, third))
-    by_value = (
-        np.einsum("tcj,tcjk->tck", direction, np.einsum("ca,tajk->tcjk", checked, bend)) / sd[..., None]
-    )
+    variance, *terms = map(_of_pairs, [first_order, *corrections])
+    spread = np.maximum(variance, 1e-200)[..., None]
+    direction = (slope[:, :, None] - slope[:, None] * (1 - np.eye(value.shape[1]))[..., None]) / spread**0.5
+    by_density, by_value = _of_pairs(pulled) / spread, _of_pairs(bent) / spread
     skew = ((by_density + 3 * by_value) * direction).sum(axis=-1)
     stretch = by_density + 2 * by_value
     kurtosis = 3 * np.maximum((stretch**2).sum(axis=-1) - (stretch * direction).sum(axis=-1) ** 2, 0)
     mild = (np.abs([*terms, sum(terms)]) <= _STRAIN * variance).all(axis=0)
-    mild &= (np.abs(skew) <= _SKEW) & (kurtosis <= _KURTOSIS)
-    trusted = mild.all(axis=1) & np.isfinite(mean).all(axis=1)
-    second = first_order + sum(corrections)
-    return Cumulants(mean, second, skewed, kurtosis.reshape(second.shape), trusted)
+    mild &= (np.abs(skew) <= _SKEW) & (kurtosis <= _KURTOSIS) & np.isfinite(mean)[..., None]
+    return Cumulants(mean, first_order + sum(corrections), skewed, kurtosis, mild & converged[:, None, None])
+
+
+def _of_pairs(form: Array) -> Array:
+    """A form (trials, arms, arms, ...) that is linear in each arm, at each difference and each arm alone."""
+    arms = np.arange(form.shape[1])
+    own = form[:, arms, arms]
+    found = own[:, :, None] + own[:, None] - form - form.swapaxes(1, 2)
+    found[:, arms, arms] = own
+    return found

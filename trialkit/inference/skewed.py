@@ -21,7 +21,7 @@ class SkewedPosterior(Posterior):
 
     def __init__(self, cumulants: dict[str, Cumulants], sign: int) -> None:
         self.cumulants, self.sign = cumulants, sign
-        self.failed = np.zeros(len(cumulants["mean"].trusted), bool)
+        self.failed = np.zeros(len(next(iter(cumulants.values())).mean), bool)
         self.refitted = np.zeros_like(self.failed)
 
     def exceeds(self, contrast: Contrast, bound: float) -> Array:
@@ -43,7 +43,7 @@ class SkewedPosterior(Posterior):
         return self.cumulants["mean"].mean.T
 
     def best(self, open_arms: Array, side: int = 1) -> Array:
-        scale = "log_odds" if "log_odds" in self.cumulants else "mean"
+        scale = "log_odds" if "log_odds" in self.cumulants else next(iter(self.cumulants))
         return self._from_points(scale, lambda draws, is_open: draws.best(is_open, side), open_arms)
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:

@@ -235,6 +235,8 @@ class Rows(NamedTuple):
     """How long each has been watched, where that differs between them."""
     subgroup: Array | None = None
     """An index into the design's subgroups."""
+    assigned: Array | None = None
+    """(domains, participants, trials): the arm in each domain, or -1 for none. `arm` is then 0 or -1."""
 
 
 class Outlook(NamedTuple):
@@ -265,6 +267,16 @@ class Setting:
     """The most participants: row-level statistics are padded to it, so that shapes never change."""
     function: Callable[..., Any] | None = None
     """The user's NumPyro model, for `type: custom`."""
+    domains: tuple[tuple[int, ...], ...] = ()
+    """Each domain's arms, with its control first, if a participant has an arm in each."""
+    ineligible: tuple[bool, ...] = ()
+    """For each domain, whether some participants are not randomised in it."""
+    subgroups: tuple[float, ...] = ()
+    """Their prevalences."""
+    periods: int = 1
+    """If the model adjusts for them, the last terms mark each period but the first."""
+    categories: tuple[tuple[float, ...], ...] | None = None
+    """The shares of the levels of each of `adjust_for`, if nothing needs more than counts of those alike."""
 
 
 class Moments(NamedTuple):
@@ -370,13 +382,28 @@ class ModelSection(Section):
     fitted_by: ClassVar[str]
     """The `Model`, as `module:class`. It is named, not imported, because it may need JAX."""
     adjusted_by: ClassVar[str] = ""
-    """Likewise, where covariates take another."""
+    """Likewise, where a regression takes another."""
     sites: ClassVar[tuple[str, ...] | None] = None
     """Those of the outcome's scales that it can compare arms on, if not all."""
+    fits_domains: ClassVar[bool] = False
+    """Whether it can add up the effects of a participant's arms in several domains."""
 
     @property
     def covariates(self) -> tuple[str, ...]:
         return getattr(self, "adjust_for", ())
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether its keys ask for more than a value for each arm."""
+        return bool(self.covariates)
+
+    @property
+    def by_effects(self) -> bool:
+        return False
+
+    @property
+    def effect_prior(self) -> tuple[float, float]:
+        return 0, getattr(self.prior, "effect_sd", 2.5)
 
     @property
     def covariate_sd(self) -> float | None:
@@ -394,7 +421,8 @@ class ModelSection(Section):
         return (6, 4000) if self.covariates else (12, 10_000)
 
     def build(self, setting: Setting) -> Model:
-        module, _, name = (self.covariates and self.adjusted_by or self.fitted_by).partition(":")
+        regressed = self.is_regression or setting.domains
+        module, _, name = (regressed and self.adjusted_by or self.fitted_by).partition(":")
         return getattr(import_module(module), name)(self, setting)
 
     def for_arms(self, arms: Sequence[str]) -> "ModelSection":

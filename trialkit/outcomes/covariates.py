@@ -32,6 +32,11 @@ class _Covariate(Section):
         """What a model multiplies by its coefficients. Each averages 0 in the population."""
         return [held]
 
+    @property
+    def categories(self) -> tuple[float, ...] | None:
+        """The share at each value, if the values can be listed."""
+        return None
+
 
 class NormalCovariate(_Covariate):
     """A normally distributed covariate. Models see it centred on `mean` and divided by `sd`."""
@@ -70,6 +75,10 @@ class BinaryCovariate(_Covariate):
     def centre(self) -> float:
         return self.prevalence
 
+    @property
+    def categories(self) -> tuple[float, ...]:
+        return 1 - self.prevalence, self.prevalence
+
     def describe(self, label: Label) -> str:
         return f"present in {percent(self.prevalence)}"
 
@@ -88,6 +97,10 @@ class CategoricalCovariate(_Covariate):
         return {level: share / sum(given.values()) for level, share in given.items()}
 
     @property
+    def categories(self) -> tuple[float, ...]:
+        return tuple(self.shares.values())
+
+    @property
     def n_terms(self) -> int:
         return len(self.levels) - 1
 
@@ -98,11 +111,23 @@ class CategoricalCovariate(_Covariate):
         return listing([f"{label(level)} in {percent(share)}" for level, share in self.shares.items()])
 
 
+class Periods(CategoricalCovariate):
+    """The times between changes in the open arms. An arm's value is centred on the first."""
+
+    @classmethod
+    def up_to(cls, most: int) -> "Periods":
+        return cls(type="categorical", levels=tuple(f"period {index + 1}" for index in range(most)))
+
+    @property
+    def shares(self) -> dict[str, float]:
+        return {level: float(not index) for index, level in enumerate(self.levels)}
+
+
 Covariate = Annotated[NormalCovariate | BinaryCovariate | CategoricalCovariate, Field(discriminator="type")]
 
 
 def in_terms(model: S, covariates: Mapping[str, Covariate]) -> S:
     """The `model` section with an entry in `adjust_for` for each coefficient, as its fit counts them."""
     named = getattr(model, "adjust_for", ())
-    terms = tuple(name for name in named for _ in range(covariates[name].n_terms))
+    terms = tuple(name for name, each in covariates.items() if name in named for _ in range(each.n_terms))
     return model if terms == named else model.model_copy(update={"adjust_for": terms})

@@ -266,7 +266,8 @@ class Truth(ABC):
         left_out = [
             b for name, b in zip(self.design.covariates, self.slopes, strict=True) if name not in adjusted
         ]
-        return bool(self.drift or any(left_out) or np.ptp(self.offsets[self.mix(subgroup) > 0]))
+        pooled = "subgroup" not in adjusted and np.ptp(self.offsets[self.mix(subgroup) > 0])
+        return bool(self.drift or any(left_out) or pooled)
 
     @cached_property
     def covariate_shifts(self) -> tuple[Array, Array]:

@@ -25,8 +25,13 @@ def _model(page: Page, found: Findings, start: str = "") -> None:
     lines, meaning = statement
     if design.model.covariates:
         meaning += " The covariates $x_i$ are centred, and continuous ones are scaled to an SD of 1."
-    if any(design.covariates[name].type == "categorical" for name in design.model.covariates):
+    if any(
+        name not in design.covariates or design.covariates[name].type == "categorical"
+        for name in design.adjustments
+    ):
         meaning += " A categorical one gives an indicator of each level but its first."
+    if design.has_periods:
+        meaning += " A period is the time between two changes in the arms that are recruiting."
     if sd := design.model.covariate_sd:
         lines.append(rf"\gamma_j &\sim {normal_tex(0, sd)}")
     maths = "\n".join(["$$", r"\begin{aligned}", " \\\\\n".join(lines), r"\end{aligned}", "$$"])

@@ -11,7 +11,7 @@ from trialkit.grammar.fields import Count, Name, Positive, Probability, Section,
 from trialkit.outcomes import KINDS
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
-from trialkit.outcomes.covariates import Covariate
+from trialkit.outcomes.covariates import CategoricalCovariate, Covariate, Periods
 from trialkit.outcomes.kind import Kind
 from trialkit.outcomes.scales import Scale
 from trialkit.outcomes.truth import LOSSES, Scenario, Truth
@@ -216,7 +216,33 @@ class Design(Section):
     @property
     def adjusted_for(self) -> tuple[str, ...]:
         """The covariates in the model."""
-        return self.model.covariates if self.model else ()
+        return tuple(name for name in self.adjustments if name in self.covariates)
+
+    @property
+    def adjustments(self) -> dict[str, Covariate]:
+        """All that the model adjusts for, as covariates, in the order of their terms."""
+        named = self.model.covariates if self.model else ()
+        found = {name: self.covariates[name] for name in named if name in self.covariates}
+        if "subgroup" in named and self.subgroups:
+            found["subgroup"] = CategoricalCovariate.model_construct(levels=self.subgroups)
+        if self.has_periods:
+            found["period"] = Periods.up_to(self.n_periods)
+        return found
+
+    @property
+    def has_periods(self) -> bool:
+        """Whether the model adjusts for them. A covariate that is called `period` is only a covariate."""
+        return self.model is not None and "period" in set(self.model.covariates) - self.covariates.keys()
+
+    @property
+    def n_periods(self) -> int:
+        """The most that the model may meet. Arms change only at a look, or on reaching a cap."""
+        if not self.has_periods:
+            return 1
+        others = len(self.all_arms) - 1
+        if self.cap:
+            return min(self.n_looks + others + 1, 1 + others * max(len(self.subgroups), 1) + len(self.queue))
+        return min(self.n_looks, 1 + others * max(len(self.subgroups), 1))
 
     @field_validator("multiplicity")
     @classmethod

@@ -41,7 +41,7 @@ def _several(design: Design) -> Iterator[Problem]:
 def _analysis(design: Design) -> Iterator[Problem]:
     tests = [name for name, quantity in design.quantities.items() if not design.uses_model(quantity)]
     read = [name for name in design.behind(*design.rules) if name in design.quantities]
-    adjusted = design.adjusted_for
+    adjusted = design.model.covariates if design.model else ()
     posterior = "decide by a quantity of `type: better`, with `above` 1 less the significance level"
     if adjusted and set(read or design.quantities) <= set(tests) and design.allocation.type != "adaptive":
         message = f"changes no decision, because the test {show((read or tests)[0])} does not use the model."

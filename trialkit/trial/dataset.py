@@ -36,6 +36,8 @@ class Dataset(NamedTuple):
     """Of the look, from the start of recruitment, if it is known."""
     local: Array | None = None
     """(subgroups, arms): the status in each subgroup, where that can differ."""
+    period: Array | None = None
+    """From 0, if the model adjusts for it."""
     outcomes: Mapping[str, Seen] = {}
     """With several, each one's. The fields above are then those of the leading one."""
 
@@ -52,14 +54,16 @@ class Dataset(NamedTuple):
 
     def _stats(self, analyst: Analyst, view: View) -> Stats:
         design = analyst.design
+        period = np.zeros(len(self.arm)) if self.period is None else self.period
+        known = {"subgroup": self.subgroup, "period": period} | self.covariates
         scaled = [
-            term
-            for name in design.adjusted_for
-            for term in _filled_terms(design.covariates[name], self.covariates[name])
+            term for name, each in design.adjustments.items() for term in _filled_terms(each, known[name])
         ]
         columns = [column[:, None] for column in (self.arm, self.outcome, self.visits, self.pending)]
         exposure = None if self.exposure is None else self.exposure[:, None]
-        rows = Rows._make([*columns, np.array(scaled).reshape(len(scaled), len(self.arm), 1), exposure, None])
+        rows = Rows._make(
+            [*columns, np.array(scaled).reshape(len(scaled), len(self.arm), 1), exposure, None, None]
+        )
         kept = view.keep(design, rows, self.subgroup[:, None], lambda arm: self.concurrent[arm, :, None])
         return analyst.tally(view).summarise(kept)
 
@@ -110,4 +114,5 @@ def from_ledger(design: Design, ledger: Ledger, trial: int) -> Dataset:
         week=float(week),
         local=ledger.local[..., trial].copy(),
         outcomes={name: seen(ledger.on(name).rows()) for name in design.outcomes},
+        period=column(ledger.periods(slice(0, size))) if design.has_periods else None,
     )

@@ -9,10 +9,10 @@ import numpy as np
 
 from trialkit.arrays import Array, Stats, select
 from trialkit.inference.posterior import Posterior
-from trialkit.outcomes.base import Model, Rows, Setting, Tally
+from trialkit.outcomes.base import Model, Rows, Setting, Tally, Test
 from trialkit.outcomes.covariates import in_terms
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Quantity
+from trialkit.spec.quantities import Predictive, Quantity
 from trialkit.trial.arms import Status
 
 
@@ -69,7 +69,7 @@ class Analyst:
             design = self.design
             assert design.model is not None
             arms = [design.all_arms[arm] for arm in view.pair] if view.pair else design.all_arms
-            section = in_terms(design.model, design.covariates).for_arms(arms)
+            section = in_terms(design.model, design.adjustments).for_arms(arms)
             self._models[view.pair] = section.build(self._setting(view))
         return self._models[view.pair]
 
@@ -81,7 +81,20 @@ class Analyst:
     def _setting(self, view: View) -> Setting:
         design = self.design
         arms = (2, 0) if view.pair else (len(design.all_arms), design.control_index)
-        return Setting(*arms, design.outcome, design.capacity, self._function)
+        return Setting(*arms, design.outcome, design.capacity, self._function, **_terms(design))
+
+
+def _terms(design: Design) -> dict[str, Any]:
+    """The fields of a `Setting` that describe a regression's terms."""
+    categories = [each.categories for each in design.adjustments.values()]
+    # A test or a prediction may need the rows, and a covariate that was filled in is at none of its levels.
+    needs_rows = any(isinstance(each, Test | Predictive) for each in design.quantities.values())
+    needs_rows |= None in categories or bool(design.adjusted_for and design.data.missing_covariates == "mean")
+    return {
+        "subgroups": tuple(design.subgroups.values()),
+        "periods": design.n_periods,
+        "categories": None if needs_rows else tuple(categories),
+    }
 
 
 class Evidence:

@@ -113,12 +113,24 @@ class Ledger:
         rows = slice(first, int(self.now.enrolled.max()) if last is None else last)
         outcome, visits, pending, exposure = self._follow_up.seen(rows, self.now, followed_up)
         terms = [
-            term
-            for name in self._design.adjusted_for
-            for term in self._design.covariates[name].terms(self.cohort.covariates[name][rows])
+            term if term.shape == outcome.shape else np.broadcast_to(term, outcome.shape)
+            for name, covariate in self._design.adjustments.items()
+            for term in covariate.terms(self._held(name, rows))
         ]
         covariates = np.array(terms).reshape(len(terms), *outcome.shape)
         return Rows(self._arms(rows, np.zeros(1)), outcome, visits, pending, covariates, exposure)
+
+    def periods(self, rows: slice) -> Array:
+        """How many times the arms that were recruiting had changed when each of these enrolled."""
+        changes = np.sort(self._window.reshape(-1, self.enrolled.shape[1]), axis=0)
+        changes = np.sort(np.where(np.diff(changes, axis=0, prepend=0) > 0, changes, np.inf), axis=0)
+        index = np.arange(rows.start, rows.stop)[:, None]
+        return (index >= changes[: self._design.n_periods - 1, None]).sum(axis=0, dtype=np.int16)
+
+    def _held(self, name: str, rows: slice) -> Array:
+        if name in self.cohort.covariates:
+            return self.cohort.covariates[name][rows]
+        return self.cohort.subgroup[rows] if name == "subgroup" else self.periods(rows)
 
     def concurrent(self, arm: int, first: int, last: int) -> Array:
         """Which of these participants were randomised while the arm was recruiting."""

@@ -51,10 +51,11 @@ class LogisticModel(PriorsByArm):
     arm_priors: dict[Name, LogitArmPrior | tuple[LogitArmPrior, ...]] = {}
     """An arm's own `mean` and `sd`, or a list of those with a `weight` each (a mixture)."""
     adjust_for: tuple[Name, ...] = ()
-    """Covariates in the model. Each arm's risk is then averaged over the participants analysed."""
+    """Covariates, `subgroup` or `period`. An arm's risk is then averaged over those analysed."""
 
     fitted_by = "trialkit.outcomes.binary.logistic:Logistic"
-    adjusted_by = "trialkit.outcomes.binary.adjusted_logistic:AdjustedLogistic"
+    adjusted_by = "trialkit.outcomes.binary.regression:LogisticRegression"
+    fits_domains = True
     arm_keys = ("mean", "sd")
     family = LogitNormal
     subject = "log odds"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trialkit.arrays import Array, Stats, cell_sums
-from trialkit.outcomes.base import Moments, Rows, Tally
+from trialkit.outcomes.base import Moments, Rows, Setting, Tally
 
 
 class RowTally(Tally):
@@ -11,10 +11,15 @@ class RowTally(Tally):
 
     `arm` (-1 for an empty row), `outcome` (a level is counted from 0), `seen` and
     `pending` are (capacity, trials); `covariates` is (covariates, capacity, trials). Where rows have an
-    `exposure`, so do the statistics, and those not yet seen have the average.
+    `exposure`, so do the statistics, and those not yet seen have the average. With domains
+    they have `assigned`, and if asked, `subgroup`.
     """
 
     additive = False
+
+    def __init__(self, setting: Setting, by_subgroup: bool = False) -> None:
+        super().__init__(setting)
+        self.by_subgroup = by_subgroup
 
     @property
     def lowest(self) -> int:
@@ -32,14 +37,20 @@ class RowTally(Tally):
             "pending": np.pad(np.broadcast_to(rows.pending & (rows.arm >= 0), shape), padding),
             "covariates": np.pad(rows.covariates * (rows.arm >= 0), [(0, 0), *padding]),
         }
+        if rows.assigned is not None:
+            assigned = np.broadcast_to(rows.assigned, (len(rows.assigned), *shape))
+            stats["assigned"] = np.pad(assigned, [(0, 0), *padding], constant_values=-1)
+        if self.by_subgroup and rows.subgroup is not None:
+            stats["subgroup"] = np.pad(np.broadcast_to(rows.subgroup, shape), padding)
         if rows.exposure is not None:
             usual = (rows.exposure * seen).sum(axis=0) / np.maximum(seen.sum(axis=0), 1) + ~seen.any(axis=0)
             stats["exposure"] = np.where(stats["seen"], np.pad(rows.exposure, padding), usual)
         return stats
 
     def moments(self, stats: Stats) -> Moments:
-        arm = only(stats["arm"], stats["seen"])
-        return moments_of(arm, self.setting.n_arms, stats["outcome"] + self.lowest)
+        values, n_arms = stats["outcome"] + self.lowest, self.setting.n_arms
+        each = [moments_of(only(arm, stats["seen"]), n_arms, values) for arm in _domains(stats)]
+        return Moments(*np.sum(each, axis=0))
 
     def pending(self, stats: Stats) -> Array:
         return self._count(stats, stats["pending"])
@@ -52,7 +63,12 @@ class RowTally(Tally):
         )
 
     def _count(self, stats: Stats, wanted: Array) -> Array:
-        return cell_sums(only(stats["arm"], wanted), self.setting.n_arms, wanted.shape[1])
+        size = self.setting.n_arms, wanted.shape[1]
+        return np.sum([cell_sums(only(arm, wanted), *size) for arm in _domains(stats)], axis=0)
+
+
+def _domains(stats: Stats) -> Array:
+    return stats.get("assigned", stats["arm"][None])
 
 
 def moments_of(arm: Array, n_arms: int, values: Array) -> Moments:

@@ -50,7 +50,7 @@ class GammaPriors(PriorsByArm):
 class _RateModel(GammaPriors):
     prior: RatePrior = RatePrior()
     adjust_for: tuple[Name, ...] = ()
-    """Covariates in the model. Each arm's rate is then averaged over the participants analysed."""
+    """Covariates, `subgroup` or `period`. An arm's rate is then averaged over those analysed."""
 
     def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
         return self.arm_conflicts(design, facts.means, "rate")
@@ -75,6 +75,7 @@ class PoissonModel(_RateModel):
 
     fitted_by = "trialkit.outcomes.count.poisson:Poisson"
     adjusted_by = "trialkit.outcomes.count.poisson:PoissonRegression"
+    fits_domains = True
 
     @property
     def exact(self) -> bool:
@@ -94,6 +95,7 @@ class NegativeBinomialModel(_RateModel):
     prior: DispersedPrior = DispersedPrior()
 
     fitted_by = "trialkit.outcomes.count.negative_binomial:NegativeBinomial"
+    fits_domains = True
 
     @property
     def audit_size(self) -> tuple[int, int]:

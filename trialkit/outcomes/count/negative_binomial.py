@@ -1,4 +1,4 @@
-"""Negative binomial counts, with one rate per arm and one dispersion."""
+"""Negative binomial counts, with one dispersion."""
 
 from typing import Any
 
@@ -9,12 +9,14 @@ import numpyro.distributions as dist
 from jax.scipy.special import gammaln
 
 from trialkit.arrays import Stats
-from trialkit.outcomes.count.poisson import PoissonRegression
+from trialkit.outcomes.count.poisson import RateRegression
 
 
-class NegativeBinomial(PoissonRegression):
+class NegativeBinomial(RateRegression):
+    takes_cells = False
+
     def definition(self, stats: Stats) -> None:
-        prior, count, log_mean = self.spec.prior, stats["outcome"], self.log_means(stats)
+        prior, count, (log_mean, _) = self.spec.prior, stats["outcome"], self.log_means(stats)
         belief = dist.LogNormal(np.log(prior.dispersion_median), prior.dispersion_log_sd)
         size = 1 / numpyro.sample("dispersion", belief)
         each = gammaln(count + size) - gammaln(size) + count * (log_mean - jnp.log(size))

@@ -8,39 +8,56 @@ import numpyro
 import numpyro.distributions as dist
 
 from trialkit.arrays import Array, Stats, cell_sums
+from trialkit.inference import glm
 from trialkit.inference.posterior import Posterior
-from trialkit.outcomes.common.participants import by_arm, complete_rows
+from trialkit.outcomes.common.canonical import Canonical
+from trialkit.outcomes.common.matrix import Table
+from trialkit.outcomes.common.participants import complete_rows
 from trialkit.outcomes.common.priors import arm_distribution
-from trialkit.outcomes.common.rows import RowModel
+from trialkit.outcomes.common.regression import Regression
 from trialkit.outcomes.common.tallies import only
 from trialkit.outcomes.count.gamma_rates import GammaRates, gamma_posterior
 
 _LARGEST = 1e12  # A vague prior, with no data, reaches rates that no generator takes.
 
 
-class PoissonRegression(RowModel):
-    def definition(self, stats: Stats) -> None:
-        log_mean = self.log_means(stats)
-        numpyro.factor("outcomes", (stats["seen"] * (stats["outcome"] * log_mean - jnp.exp(log_mean))).sum())
+class RateRegression(Regression):
+    """What the models of a count share. An arm's rate is averaged over the participants analysed."""
 
-    def log_means(self, stats: Stats) -> Any:
-        """Sample the rates and the coefficients, and give the log of each row's expected count."""
-        prior = self.spec.prior
-        rate = numpyro.sample("rate", arm_distribution(self.spec, self.setting.n_arms))
-        offset = jnp.zeros(stats["arm"].shape)
-        if self.spec.covariates:
-            slopes = dist.Normal(0, prior.covariate_sd).expand([len(self.spec.covariates)])
-            offset = (numpyro.sample("coefficients", slopes)[:, None] * stats["covariates"]).sum(axis=0)
-        counted = stats["seen"] | ~stats["seen"].any()
-        mean = numpyro.deterministic("mean", rate * (jnp.exp(offset) * counted).sum() / counted.sum())
-        numpyro.deterministic("log_mean", jnp.log(mean))
-        own = by_arm(jnp.log(rate), stats) + offset + jnp.log(stats.get("exposure", 1.0))
-        return numpyro.deterministic("_log_means", own)
+    def log_means(self, stats: Stats) -> tuple[Any, Table]:
+        """Sample the parameters, and give the log of each unit's expected count."""
+        arms, slopes, units, table, within = self.predictor(stats)
+        mean = within @ jnp.exp(arms) * (jnp.exp(slopes @ table.population) @ table.shares)
+        numpyro.deterministic("log_mean", jnp.log(numpyro.deterministic("mean", mean)))
+        return numpyro.deterministic("_log_means", units + jnp.log(table.exposure)), table
+
+    def levels(self, stats: Stats) -> Any:
+        if not self.by_effects:
+            return jnp.log(numpyro.sample("rate", arm_distribution(self.spec, self.setting.n_arms)))[None]
+        (prior,) = self.level_priors()
+        belief = dist.Gamma(prior.shape, prior.rate).expand([self.matrix.n_subgroups, 1])
+        return jnp.log(numpyro.sample("rate", belief))
+
+    def counts(self, table: Table) -> tuple[Array, Array]:
+        return table.count * table.outcome, table.count * table.exposure
 
     def start(self, stats: Stats) -> dict[str, Any]:
-        events = (stats["outcome"] * stats["seen"]).sum()
-        exposure = (stats.get("exposure", 1.0) * stats["seen"]).sum()
+        events, exposure = (each.sum() for each in self.counts(self.matrix.table(stats)))
         return {"rate": (events + 0.5) / (exposure + (exposure == 0))}
+
+
+class PoissonRegression(RateRegression, Canonical):
+    link = glm.LOG
+
+    def definition(self, stats: Stats) -> None:
+        log_mean, table = self.log_means(stats)
+        numpyro.factor("outcomes", table.count @ (table.outcome * log_mean - jnp.exp(log_mean)))
+
+    def level_terms(self, prior: Any) -> tuple[float, float, float, float]:
+        return 0, 0, prior.shape, prior.rate
+
+    def first_level(self, total: Array, size: Array) -> Array:
+        return np.log((total + 0.5) / (size + (size == 0)))
 
     def outcomes(self, stats: Stats, trace: dict[str, Any], key: Any) -> Any:
         return dist.Poisson(jnp.minimum(jnp.exp(trace["_log_means"]["value"]), _LARGEST)).sample(key)
@@ -50,6 +67,7 @@ class Poisson(PoissonRegression):
     """With no covariates, each arm's rate has a gamma posterior."""
 
     trials_per_block = 2000
+    takes_cells = False
 
     def fit(self, stats: Stats) -> Posterior:
         arm, size = only(stats["arm"], stats["seen"]), (self.setting.n_arms, stats["arm"].shape[1])

@@ -201,7 +201,7 @@ def wide_rule(batch: tuple[Sums, Prior]) -> tuple[Any, Any]:
 
 
 def _difference(mixture: Mixture, weights: Any) -> tuple[Any, Any]:
-    """The mean and SD (nodes, trials) of a weighted sum of the arms' means."""
+    """The mean and SD (nodes, trials) of a weighted sum of the arms' means and the coefficients."""
     given = _given(*mixture[:3]).normals
     weights, arms = weights[:, None, None], slice(len(weights))
     loading = total(jnp.moveaxis(weights * given.loading[:, arms], 1, 0))
@@ -220,10 +220,10 @@ def _normal_cdf(z: Any) -> Any:
 
 
 @compiled
-def means(mixture: Mixture) -> Any:
-    given, arms = _given(*mixture[:3]).normals, slice(len(mixture.sums.count))
-    sd = jnp.sqrt(given.own[arms] + total(given.loading[:, arms] ** 2))
-    return _if_known(total(jnp.moveaxis(given.mean[arms] * mixture.weight, 1, 0)), sd, mixture)
+def means(mixture: Mixture, rows: Any) -> Any:
+    """(rows, trials): the mean of each weighted sum."""
+    mean, sd = jax.vmap(_difference, (None, 0))(mixture, rows)
+    return _if_known(total(jnp.moveaxis(mean * mixture.weight, 1, 0)), sd, mixture)
 
 
 @compiled

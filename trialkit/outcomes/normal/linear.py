@@ -28,6 +28,8 @@ class Normal(Model):
     def __init__(self, spec: Any, setting: Setting) -> None:
         super().__init__(spec, setting)
         self.tally: Tally = MomentTally(setting)
+        self.readout, self.offsets = np.eye(setting.n_arms), np.zeros(setting.n_arms)
+        """Each arm's mean is its offset plus its row times the kernel's means and coefficients."""
 
     def definition(self, stats: Stats) -> None:
         mean, variance, _ = self.sample_parameters(stats)
@@ -52,9 +54,10 @@ class Normal(Model):
         else:
             variance = 1 / numpyro.sample("precision", dist.Gamma(prior.shape, prior.scale))
         numpyro.deterministic("sd", jnp.sqrt(variance))
-        if self.spec.adjust_for:
+        if len(prior.shared_sd) > 1:
             coefficients = numpyro.sample("coefficients", dist.Normal(0, prior.shared_sd[1:]))
-        return numpyro.deterministic("mean", mean), variance, coefficients
+        numpyro.deterministic("mean", self.offsets + self.readout @ jnp.concatenate([mean, coefficients]))
+        return mean, variance, coefficients
 
     def start(self, stats: Stats) -> dict[str, Any]:
         batch = self._alone(stats)
@@ -148,7 +151,7 @@ class NormalPosterior(Posterior):
         return Effect(estimate - offset, sd, lower - offset, upper - offset)
 
     def means(self) -> Array:
-        return self._run(kernel.means)
+        return self._run(kernel.means, self.model.readout) + self.model.offsets[:, None]
 
     def best(self, open_arms: Array, side: int = 1) -> Array:
         return self._jointly(
@@ -174,10 +177,11 @@ class NormalPosterior(Posterior):
         return self.model.predict(rng, stats, values, self.variance[node, trials], future * known, kept)
 
     def _linear(self, contrast: Contrast) -> tuple[Array, float]:
-        unit = np.eye(self.n_arms)
+        rows, offsets = self.model.readout, self.model.offsets
         if isinstance(contrast.than, tuple):
-            return unit[contrast.arm] - unit[contrast.than[0]], 0.0
-        return unit[contrast.arm], float(contrast.than)
+            other = contrast.than[0]
+            return rows[contrast.arm] - rows[other], offsets[other] - offsets[contrast.arm]
+        return rows[contrast.arm], contrast.than - offsets[contrast.arm]
 
     def _run(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return in_chunks(function, self.mixture, *arguments, size=128 if self.wide else 2048)
@@ -193,9 +197,10 @@ class NormalPosterior(Posterior):
         result: Any = 0
         known = np.zeros(len(self.failed), bool)
         for node, share in zip(variance, weight, strict=True):
-            mean, own, loading = (x[..., : self.n_arms, 0, :] for x in self._normals(node[None]))
-            covariance = (loading[:, None] * loading[:, :, None]).sum(axis=0)
-            covariance[np.diag_indices(self.n_arms)] += own
+            rows = self.model.readout
+            mean, own, loading = (x[..., 0, :] for x in self._normals(node[None]))
+            mean, loading = rows @ mean + self.model.offsets[:, None], rows @ loading
+            covariance = (loading[:, None] * loading[:, :, None]).sum(axis=0) + (rows[:, None] * rows) @ own
             result = result + share * probability(mean, covariance, arms)
             each = np.einsum("aat->at", covariance)
             gaps = (each + each[:, None] - 2 * covariance) * (arms & arms[:, None])

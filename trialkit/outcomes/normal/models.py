@@ -52,10 +52,11 @@ class NormalModel(ModelSection):
     variance: Literal["integrate", "mode"] = "integrate"
     """`integrate` is exact; `mode` holds the variance at the joint posterior mode."""
     adjust_for: tuple[Name, ...] = ()
-    """Covariates in the model."""
+    """Covariates, `subgroup` or `period`."""
 
     fitted_by = "trialkit.outcomes.normal.linear:Normal"
-    adjusted_by = "trialkit.outcomes.normal.adjusted_linear:AdjustedNormal"
+    adjusted_by = "trialkit.outcomes.normal.regression:NormalRegression"
+    fits_domains = True
 
     @property
     def exact(self) -> bool:

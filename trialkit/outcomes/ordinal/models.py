@@ -45,10 +45,11 @@ class ProportionalOddsModel(ModelSection):
     empty_levels: Literal["keep", "drop"] = "keep"
     """A level that nobody has reached keeps its prior weight, or is left out and the others share it."""
     adjust_for: tuple[Name, ...] = ()
-    """Covariates in the model."""
+    """Covariates, `subgroup` or `period`."""
 
     fitted_by = "trialkit.outcomes.ordinal.proportional_odds:ProportionalOdds"
-    adjusted_by = "trialkit.outcomes.ordinal.adjusted_ordinal:AdjustedOrdinal"
+    adjusted_by = "trialkit.outcomes.ordinal.regression:OrdinalRegression"
+    fits_domains = True
 
     def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
         levels, reference = np.array(design.outcome.levels), design.control_index or 0

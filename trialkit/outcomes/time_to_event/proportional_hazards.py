@@ -91,7 +91,7 @@ class _Integrated(RowModel):
     def start(self, stats: Stats) -> dict[str, Any]:
         return {"level": self.pooled(stats, self.shape + stats["outcome"])}
 
-    def completed(
+    def predicted(
         self, rng: np.random.Generator, stats: Stats, positions: Array, future: Array, kept: Array
     ) -> Stats:
         return {"positions": positions}

@@ -165,5 +165,9 @@ def check_model(design: Design) -> None:
     if model.type not in suitable:
         raise Problem(("model", "type"), f"is {model.type}, which does not suit the outcome. {choose}")
     if adjusted := model.covariates:
-        each_one_of(("model", "adjust_for"), adjusted, design.covariates, "one of the `covariates`")
+        if "subgroup" in adjusted and not design.subgroups:
+            message = "is subgroup, but the design has no `subgroups`. Give them, or remove this."
+            raise Problem(("model", "adjust_for", adjusted.index("subgroup")), message)
+        choices = dict.fromkeys([*design.covariates, *["subgroup"] * bool(design.subgroups), "period"])
+        each_one_of(("model", "adjust_for"), adjusted, choices, "one of the `covariates`, subgroup or period")
     model.check(design)
