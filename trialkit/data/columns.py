@@ -1,6 +1,6 @@
 """The columns of a design's data set, by trialkit's names for them."""
 
-from trialkit.outcomes.comparison import EACH, Comparison
+from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
 from trialkit.spec.logic import follows_information, is_combined
 from trialkit.spec.split import split
@@ -8,6 +8,11 @@ from trialkit.spec.split import split
 ID_HEADINGS = ("id", "participant_id", "participant", "subject_id", "patient_id", "usubjid")
 FIRST_LOOK = "first_look"
 ENROLMENT_DATE = "enrolment_date"
+
+
+def arm_columns(design: Design) -> list[str]:
+    """`arm`, or one for each domain. Each may have a column `NAME_closed` and `NAME_status`."""
+    return list(design.domains) or ["arm"]
 
 
 def own_column(outcome: str | None, column: str) -> str:
@@ -48,8 +53,7 @@ def recruiting_columns(design: Design) -> dict[str, str]:
     compared: set[str] = set()
     for quantity in design.quantities.values():
         if isinstance(quantity, Comparison) and quantity.concurrent:
-            each = set(design.all_arms) - {design.control, *quantity.comparators}
-            compared |= each if quantity.arm == EACH else {quantity.arm}
+            compared.update(design.compared(quantity))
     return {arm: f"recruiting_{arm}" for arm in design.all_arms if arm in compared}
 
 
@@ -76,7 +80,8 @@ def history_columns(design: Design) -> list[str]:
 
 def known_columns(design: Design) -> list[str]:
     return [
-        *("id", "arm"),
+        "id",
+        *arm_columns(design),
         *["subgroup"] * bool(design.subgroups),
         *["period"] * design.has_periods,
         *design.covariates,
@@ -85,7 +90,8 @@ def known_columns(design: Design) -> list[str]:
         *recruiting_columns(design).values(),
         *rejected_columns(design).values(),
         *history_columns(design),
-        *("arm_closed", "arm_status", "analysis_look", "final_look"),
+        *(f"{column}_{what}" for column in arm_columns(design) for what in ("closed", "status")),
+        *("analysis_look", "final_look"),
     ]
 
 

@@ -15,7 +15,7 @@ from trialkit.grammar.problems import show, suggest
 from trialkit.spec.design import Design
 from trialkit.spec.logic import hypotheses, rejected_by_graduating, subgroup_of
 from trialkit.spec.split import split
-from trialkit.trial.arms import Status, experimental, open_from_queue, starting_status
+from trialkit.trial.arms import Status, experimental, marked, open_from_queue, starting_status
 from trialkit.trial.subgroups import follow, layer_of, overall, starting_local
 
 _WORDS = ("open", "closed", "graduated", "dropped", "full")
@@ -51,27 +51,30 @@ class Flags(Protocol):
     def refuse_any(self, wrong: Array, column: str, cause: str) -> None: ...
 
 
-def read_earlier(design: Design, reader: Flags, arm: Array, subgroup: Array, told: Told) -> Earlier:
-    """`arm` and `subgroup` have each participant's."""
+def read_earlier(design: Design, reader: Flags, arms: Array, subgroup: Array, told: Told) -> Earlier:
+    """`arms`, (domains or 1, participants), and `subgroup` have each participant's."""
     design, status = split(design), starting_status(design, 1)
-    status[np.unique(arm)] = Status.OPEN
+    status[np.unique(arms[arms >= 0])] = Status.OPEN
     local, unexplained = starting_local(design, status), []
     for layer, own in list(enumerate(local)) or [(None, status)]:
-        there = arm if layer is None else np.where(subgroup == layer, arm, -1)
-        for index, reason in _reasons(design, reader, there, told, layer).items():
+        there, reasons = arms if layer is None else np.where(subgroup == layer, arms, -1), dict[int, str]()
+        for column, arm in zip(columns.arm_columns(design), there, strict=True):
+            reasons |= _reasons(design, reader, column, arm, told, layer)
+        for index, reason in reasons.items():
             own[index] = Status.DROPPED if reason == "closed" else Status[reason.upper()]
             unexplained += [design.all_arms[index], _place(design, index, layer)] * (reason == "closed")
     status = overall(
         local, np.where((local > Status.WAITING).any(axis=0), Status.OPEN, status).astype(np.int8)
     )
-    is_open = (status == Status.OPEN) & experimental(design)
-    if design.queue and is_open.sum() > len(design.arms) - 1:
-        raise InputError(
-            f"{reader.table.name}: {is_open.sum()} arms beside the control would be open, but the design has "
-            f"room for {len(design.arms) - 1}. Name those that closed at earlier looks with --graduated, "
-            "--dropped, --full or --closed."
-        )
-    status = open_from_queue(design, status, np.array([len(arm) < design.size and not told.ended]))
+    for part in design.parts.values():
+        count = ((status == Status.OPEN) & experimental(design) & marked(design, part.all_arms)).sum()
+        if part.queue and count > len(part.arms) - 1:
+            raise InputError(
+                f"{reader.table.name}: {count} arms beside the control would be open, but the design has "
+                f"room for {len(part.arms) - 1}. Name those that closed at earlier looks with --graduated, "
+                "--dropped, --full or --closed."
+            )
+    status = open_from_queue(design, status, np.array([len(subgroup) < design.size and not told.ended]))
     local = follow(local, status)
     layers = np.concatenate([status[None], local])
     judged = (layers == Status.OPEN) | ((layers == Status.GRADUATED) & told.ended)
@@ -87,7 +90,7 @@ def read_earlier(design: Design, reader: Flags, arm: Array, subgroup: Array, tol
     return Earlier(
         status[:, 0],
         list(dict.fromkeys(unexplained)),
-        _rejected(design, reader, arm, layers[..., 0], told.rejected or ()),
+        _rejected(design, reader, arms, layers[..., 0], told.rejected or ()),
         stated,
         local[..., 0],
     )
@@ -97,13 +100,16 @@ def _place(design: Design, arm: int, subgroup: int | None) -> str:
     return design.all_arms[arm] + ("" if subgroup is None else f".{list(design.subgroups)[subgroup]}")
 
 
-def _reasons(design: Design, reader: Flags, arm: Array, told: Told, subgroup: int | None) -> dict[int, str]:
-    """For each arm that has closed, in this subgroup or else in all, why, or just `closed`."""
-    marks, words = reader.flags("arm_closed"), np.full(len(arm), "")
-    if "arm_status" in reader.table.columns:
-        words = np.array(reader.table.read("arm_status", _status_word))
+def _reasons(
+    design: Design, reader: Flags, column: str, arm: Array, told: Told, subgroup: int | None
+) -> dict[int, str]:
+    """For each arm of a column that has closed, in this subgroup or else in all, why, or just `closed`."""
+    closed, status = f"{column}_closed", f"{column}_status"
+    marks, words = reader.flags(closed), np.full(len(arm), "")
+    if status in reader.table.columns:
+        words = np.array(reader.table.read(status, _status_word))
     found = {}
-    for index in range(len(design.all_arms)):
+    for index in map(design.all_arms.index, design.arms_in(column)):
         own, name = arm == index, _place(design, index, subgroup)
         # What is said of the arm in this subgroup comes before what is said of the arm.
         here, everywhere = (
@@ -115,12 +121,12 @@ def _reasons(design: Design, reader: Flags, arm: Array, told: Told, subgroup: in
         if not said:
             continue
         cause = f"says that {show(name)} is open, but another row or an option closes it."
-        reader.refuse_any(own & (marks == 0), "arm_closed", cause)
-        reader.refuse_any(own & (words == "open"), "arm_status", cause)
+        reader.refuse_any(own & (marks == 0), closed, cause)
+        reader.refuse_any(own & (words == "open"), status, cause)
         first, *others = sorted(said - {"closed"}) or ["closed"]
         if others:
             raise InputError(f"The arm {show(name)} is given as both {first} and {others[0]}. Keep one.")
-        if first in ("graduated", "full") and index == design.control_index:
+        if first in ("graduated", "full") and design.all_arms[index] in design.controls:
             raise InputError(f"The arm {show(name)} is given as {first}, but it is the control.")
         if first == "full" and design.cap is None:
             raise InputError(f"The arm {show(name)} is given as full, but the design has no `cap`.")
@@ -137,7 +143,7 @@ def _status_word(cell: Cell) -> str:
 
 
 def _rejected(
-    design: Design, reader: Flags, arm: Array, layers: Array, named: Sequence[str]
+    design: Design, reader: Flags, arms: Array, layers: Array, named: Sequence[str]
 ) -> dict[str, Array]:
     """`layers` has the status in the whole trial, then any by subgroup."""
     family = hypotheses(design)
@@ -160,6 +166,6 @@ def _rejected(
         implied = status[index] == Status.GRADUATED and member in rejected_by_graduating(
             design, name, subgroup_of(design, member)
         )
-        row, own = (index, arm == index) if design.per_arm(member) else (0, True)
+        row, own = (index, (arms == index).any(axis=0)) if design.per_arm(member) else (0, True)
         found[member][row] = label in named or implied or (marks[member] & own).any()
     return found

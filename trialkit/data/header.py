@@ -56,7 +56,8 @@ def read_grid(design: Design, source: Source) -> Grid:
     selected = {column: _named(headings, column, where) for column in design.data.select}
     arms = {fold(arm) for arm in (*design.all_arms, *design.data.arms)}
     for number, cells in above:
-        if len(cells) > max(places["arm"], 1) and fold(cells[places["arm"]]) in arms:
+        place = places[columns.arm_columns(design)[0]]
+        if len(cells) > max(place, 1) and fold(cells[place]) in arms:
             raise InputError(
                 f"{name}, row {number}: a participant is above the header. Move the row below it."
             )
@@ -117,7 +118,7 @@ def _choose(design: Design, source: Source) -> tuple[Sheet, int]:
         sheets = [sheet for sheet in sheets if fold(sheet.title) == fold(named)]
         if not sheets:
             raise InputError(f"{source.name}: there is no sheet {show(named)}. {suggest(named, titles)}")
-    arm = _key(columns.heading(design, "arm"))
+    arm = _key(columns.heading(design, columns.arm_columns(design)[0]))
     outcomes = {_key(columns.heading(design, column)) for column in columns.outcome_columns(design)}
     found, closest = [], []
     for sheet in sheets:
@@ -187,14 +188,14 @@ def _places(design: Design, headings: list[str], where: str) -> dict[str, int]:
                 )
         places[column] = place
 
-    needed = {"arm": "every analysis needs it"}
+    needed = dict.fromkeys(columns.arm_columns(design), always := "every analysis needs it")
     for column, parts in measured.items():
         in_parts = any(part in places for part in parts)
         if in_parts and column in places:
             raise InputError(
                 f"{where}: there is both an outcome and its measurements. Keep one or the other."
             )
-        needed |= dict.fromkeys(parts if in_parts else [column] * (column in known), needed["arm"])
+        needed |= dict.fromkeys(parts if in_parts else [column] * (column in known), always)
     needed = {
         key: why for key, why in (needed | layout.needed_columns(design)).items() if key not in by_visit
     }

@@ -32,20 +32,26 @@ class Participants(NamedTuple):
 
 def read_participants(design: Design, table: Table, told: Told | None = None) -> Participants:
     reader = ColumnReader(design, table)
-    arm = _groups(reader, "arm", design.all_arms, design.data.arms)
+    arms = np.array([_arms(reader, column) for column in columns.arm_columns(design)])
+    arm = np.zeros_like(arms[0]) if design.crossed else arms[0]
     found = {name: _read_outcome(reader, name) for name in design.each_outcome()}
     subgroup = np.zeros(len(arm), dtype=int)
     if "subgroup" in table.columns:
         subgroup = _groups(reader, "subgroup", list(design.subgroups), design.data.subgroups)
+    for (name, domain), own in zip(design.domains.items(), arms, strict=False):
+        if isinstance(domain.eligible, tuple):
+            barred = np.array([each not in domain.eligible for each in design.subgroups] + [False])[subgroup]
+            cause = "is an arm, but the participant's subgroup is not eligible for that domain. Correct one."
+            reader.refuse_any(barred & (own >= 0) & reader.has("subgroup"), name, cause)
     covariates, incomplete = read_covariates(reader)
     if incomplete.any():  # They stay among those enrolled, as dropouts do.
         table.account.incomplete = int((incomplete & ~found[design.leading][1]).sum())
         for name, (observed, dropout) in found.items():
             kept = Observed._make(None if values is None else values * ~incomplete for values in observed)
             found[name] = kept, dropout | incomplete
-    earlier = read_earlier(design, reader, arm, subgroup, told or Told({}))
+    earlier = read_earlier(design, reader, arms, subgroup, told or Told({}))
     status = earlier.status
-    concurrent = _concurrent(design, reader, arm, np.vstack([status, earlier.local]).max(axis=0))
+    concurrent = _concurrent(design, reader, arms, np.vstack([status, earlier.local]).max(axis=0))
     looks = reader.look("analysis_look"), reader.look("final_look")
 
     from trialkit.trial.dataset import Dataset  # It brings JAX, which a refusal need not wait for.
@@ -58,7 +64,8 @@ def read_participants(design: Design, table: Table, told: Told | None = None) ->
     outcome, visits, pending, exposure = seen[design.leading]
     dataset = Dataset(arm, outcome, visits, pending, subgroup, covariates, concurrent, status, exposure)
     dataset = dataset._replace(local=earlier.local, outcomes={name: seen[name] for name in design.outcomes})
-    return Participants(dataset._replace(period=read_periods(reader)), *looks, earlier)
+    dataset = dataset._replace(period=read_periods(reader), assigned=arms if design.crossed else None)
+    return Participants(dataset, *looks, earlier)
 
 
 def _read_outcome(whole: ColumnReader, name: str | None) -> tuple[Observed, Array]:
@@ -98,6 +105,20 @@ def find_arms(design: Design, given: Sequence[str]) -> list[int | tuple[int, int
     return found
 
 
+def _arms(reader: ColumnReader, column: str) -> Array:
+    """Each one's index into `all_arms`; -1 for a blank in a domain that not everyone is eligible for."""
+    design, choices = reader.design, reader.design.arms_in(column)
+    mapped = {label: arm for label, arm in design.data.arms.items() if arm in choices or not design.crossed}
+    found = _groups(reader, column, choices, mapped)
+    if column in design.domains and design.domains[column].eligible == 1:
+        cause = (
+            "leaves this row with no arm in that domain. Fill it in or, if not everyone is randomised in "
+            f"it, give the share who are as domains.{column}.eligible."
+        )
+        reader.refuse_any(found < 0, column, cause)
+    return np.array([*map(design.all_arms.index, choices), -1])[found]
+
+
 def _groups(reader: ColumnReader, column: str, choices: Sequence[str], mapped: Mapping[str, str]) -> Array:
     """Each one's arm or subgroup; -1 for a blank that the analysis can do without."""
     found = reader.names(column, choices, mapped)
@@ -111,11 +132,11 @@ def _groups(reader: ColumnReader, column: str, choices: Sequence[str], mapped: M
     return found
 
 
-def _concurrent(design: Design, reader: ColumnReader, arm: Array, status: Array) -> Array:
-    concurrent = np.ones((len(status), len(arm)), dtype=bool)
+def _concurrent(design: Design, reader: ColumnReader, arms: Array, status: Array) -> Array:
+    concurrent = np.ones((len(status), arms.shape[1]), dtype=bool)
     for name, column in columns.recruiting_columns(design).items():
         index = design.all_arms.index(name)
-        own = arm == index
+        own = (arms == index).any(axis=0)
         if column in reader.table.columns:
             flags = reader.flags(column)
             reader.refuse_any(np.isnan(flags), column, "must be yes or no for every participant.")

@@ -62,6 +62,8 @@ class ColumnReader:
         what, key = ("the covariate's levels", f"recode.{column}")
         if mapped is not None:
             what, key = f"the design's {column}s", f"{column}s"
+        if column in self.design.domains:
+            what, key = "that domain's arms", f"recode.{column}"
 
         def meaning(cell: Cell) -> int:
             if (index := names.find(cell)) is not None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cache
 
 from trialkit.data.cells import Cell
+from trialkit.data.columns import arm_columns
 from trialkit.data.header import Grid, same_heading
 from trialkit.data.layout import date_column
 from trialkit.data.repeats import find_repeats, visit_headings
@@ -78,7 +79,8 @@ def _notice_repeats(design: Design, grid: Grid, account: Account, missing: Missi
     def allowed(heading: str) -> bool:
         return any(same_heading(heading, each) for each in design.data.may_repeat)
 
-    arms, identified = [row[grid.places["arm"]] for row in grid.rows], "id" in grid.places
+    place = grid.places[arm_columns(design)[0]]
+    arms, identified = [row[place] for row in grid.rows], "id" in grid.places
     found = [each for each in find_repeats(others, arms, missing, identified) if not allowed(each.heading)]
     if not found:
         for heading in [each for each in visit_headings(others) if not identified and not allowed(each)][:1]:

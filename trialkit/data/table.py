@@ -54,7 +54,7 @@ class Table:
     @property
     def rows(self) -> list[int]:
         """Each participant's row number in the source."""
-        return self.origins["arm"]
+        return self.origins.get("arm") or next(iter(self.origins.values()))
 
     def read(self, column: str, meaning: Callable[[Cell], T]) -> list[T]:
         meanings: dict[Cell, T] = {}

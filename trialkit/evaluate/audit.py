@@ -284,7 +284,7 @@ def scipy_p_value(design: Design, quantity: Any, dataset: Dataset, arm: int) -> 
     contrast = contrast_of(design, quantity, arm)
     strata = dataset.subgroup * getattr(quantity, "stratified", False)
     groups = [
-        dataset.observed(used & (dataset.arm == each) & (strata == stratum))
+        dataset.observed(used & dataset.members(each) & (strata == stratum))
         for stratum in np.unique(strata)
         for each in contrast.arms
     ]

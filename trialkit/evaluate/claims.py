@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trialkit.arrays import Array
+from trialkit.evaluate.populations import true_values
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.outcomes.truth import Truth
@@ -14,7 +15,7 @@ from trialkit.spec.design import Design
 from trialkit.spec.logic import closable_arms, low_is_good
 from trialkit.spec.quantities import Best, Equivalent, Events, Forecast
 from trialkit.spec.split import copies, split
-from trialkit.trial.arms import Status, experimental
+from trialkit.trial.arms import Status, domains, experimental, marked
 from trialkit.trial.quantities import comparators, compared_arms, contrast_of
 from trialkit.trial.rules import Verdicts
 
@@ -25,9 +26,12 @@ _BOUNDARY = 1e-7
 def true_effect(truth: Truth, design: Design, quantity: Any) -> Array:
     """(arms or 1,): what a comparison's `Effect` estimates; NaN if it has no true value."""
     design, truth = design.about(quantity), truth.on(design.outcome_of(quantity))
-    scale, adjusted = design.scale(quantity), () if isinstance(quantity, Test) else design.adjustments
+    scale, adjusted = design.scale(quantity), () if isinstance(quantity, Test) else tuple(design.adjustments)
     adjusted = ("subgroup",) if getattr(quantity, "stratified", False) else adjusted
-    benefit = _benefit(design, quantity, truth.estimand(scale.site, quantity.subgroup, adjusted))
+    values = true_values(
+        truth, design, quantity, lambda own, among: own.estimand(scale.site, among, adjusted)
+    )
+    benefit = _benefit(design, quantity, values)
     return scale.oriented(benefit, design.outcome.sign)
 
 
@@ -40,6 +44,10 @@ class _Field(NamedTuple):
     """As in `Situation`."""
     closing: bool = False
     """Whether the claim is one that closes an arm, which is then among those compared."""
+
+    def within(self, domain: Array) -> "_Field":
+        """As if the arms of other domains had never been there."""
+        return self._replace(lasted=np.where(domain, self.lasted, -2))
 
     def rivals(self, arm: int) -> Array:
         """The arms that lasted as long as this one or, if it alone is left, those that closed last."""
@@ -115,7 +123,9 @@ class Claims:
         # One false part spoils the whole; being right takes all of `when_all`.
         combine = np.logical_and if value and rule.when_all else np.logical_or
         found = self._own_arm(name, reduce(combine, each) if each else np.zeros((1, 1), dtype=bool))
-        return found & experimental(self._design) if len(found) > 1 else found
+        if len(found) == 1 and rule.domain is None:
+            return found
+        return found & experimental(self._design) & marked(self._design, self._design.covers(name))
 
     def _own_arm(self, name: str, values: Array) -> Array:
         arm = self._design.rules[name].arm
@@ -144,9 +154,16 @@ class Claims:
         good = design.outcome.sign * values[:, None]
         if isinstance(quantity, Equivalent):
             margin = abs(design.scale(quantity).benefit(quantity.margin, 1))
-            excess = np.array([margin - _most(good, arms) - _most(-good, arms) for arms in field.sets()])
+            (domain,) = domains(design, quantity.domain)
+            sets = field.within(domain).sets()
+            excess = np.array(
+                [margin - _most(good, arms & domain) - _most(-good, arms & domain) for arms in sets]
+            )
         elif isinstance(quantity, Best):
-            excess = np.array([own - _most(good, field.rivals(arm)) for arm, own in enumerate(good)])
+            excess = np.full(field.lasted.shape, np.nan)
+            for domain in domains(design, quantity.domain):
+                for arm in np.flatnonzero(domain):
+                    excess[arm] = good[arm] - _most(good, field.within(domain).rivals(arm))
         elif quantity.while_open and len(others := comparators(design, quantity)) > 1:
             counted = field.open[others] | ~field.open[others].any(axis=0)
             leader = _most(good[others], counted) - good[others].max()
@@ -159,11 +176,12 @@ class Claims:
         """(arms,): on the scale that the quantity compares."""
         if name not in self._values:
             quantity: Any = self._design.quantities[name]
-            truth = self._truth.on(self._design.outcome_of(quantity))
-            values = truth.values(self._design.scale(quantity).site, quantity.subgroup)
+            truth, design = self._truth.on(self._design.outcome_of(quantity)), self._design.about(quantity)
+            site, given = design.scale(quantity).site, (truth, design, quantity)
+            values = true_values(*given, lambda own, among: own.values(site, among))
             only_order = getattr(quantity, "comparators", ()) and self._design.bound(quantity) == 0
             if only_order and np.isnan(values).any():
-                values = truth.standing(quantity.subgroup)
+                values = true_values(*given, lambda own, among: own.standing(among))
             self._values[name] = values
         return self._values[name]
 

@@ -119,7 +119,9 @@ def as_frame(
     design = split(design)
     data = design.data
     table: dict[str, Any] = {"id": np.arange(1, len(dataset.arm) + 1)}
-    table["arm"] = labelled(np.array(design.all_arms)[dataset.arm], data.arms)
+    arms = dict(zip(columns.arm_columns(design), dataset.arms, strict=True))
+    for column, own in arms.items():
+        table[column] = labelled(np.array([*design.all_arms, ""])[own], data.arms)
     if design.subgroups:
         table["subgroup"] = labelled(np.array(list(design.subgroups))[dataset.subgroup], data.subgroups)
     if dataset.period is not None:
@@ -130,7 +132,7 @@ def as_frame(
             table[name] = np.array(list(covariate.levels))[values.astype(int)]
         else:
             table[name] = numbers(values.round().astype(int) if covariate.type == "binary" else values)
-    flags, wanted = {}, {"arm_closed": design.arms_can_close}
+    flags, wanted = {}, {f"{column}_closed": design.arms_can_close for column in arms}
     for key, view in design.each_outcome().items():
         outcome, own, named = view.outcome, dataset.on(key), partial(columns.own_column, key)
         for column, (values, known) in outcome_columns(design, key, own.observed()).items():
@@ -142,10 +144,11 @@ def as_frame(
         wanted[named("dropout")] = bool(design.dropout or lost.any())
     for arm, column in columns.recruiting_columns(design).items():
         flags[column] = dataset.concurrent[design.all_arms.index(arm)]
-    status = dataset.status[dataset.arm]
+    status = dataset.status[dataset.arms]
     if dataset.local is not None and len(dataset.local):
-        status = dataset.local[dataset.subgroup, dataset.arm]
-    flags["arm_closed"] = status > Status.OPEN
+        status = dataset.local[dataset.subgroup, dataset.arms]
+    states = dict(zip(arms, np.where(dataset.arms < 0, -1, status), strict=True))
+    flags |= {f"{column}_closed": each > Status.OPEN for column, each in states.items()}
     if design.outcomes and "dropout" in data.columns:
         gone = [flags[columns.own_column(key, "dropout")] for key in design.outcomes]
         flags["dropout"] = np.all(gone, axis=0)
@@ -156,12 +159,14 @@ def as_frame(
         table["final_look"] = final_look
     if nearest_look(design, dataset, final_look) != look or "analysis_look" in data.columns:
         table["analysis_look"] = look
-    if design.arms_can_close or "arm_status" in data.columns:
-        table["arm_status"] = [Status(each).name.lower() for each in status]
+    for column, each in states.items():
+        if design.arms_can_close or f"{column}_status" in data.columns:
+            table[f"{column}_status"] = np.array([*(word.name.lower() for word in Status), ""])[each]
     for member, column in columns.rejected_columns(design).items():
         if design.n_looks > 1 or column in data.columns:
-            own = dataset.arm * design.per_arm(member)
-            table[column] = np.where(rejected[member][own, 0] if rejected else own < 0, "yes", "no")
+            row = arms[design.domain_for(design.quantities[member]) or "arm"] * design.per_arm(member)
+            marks = rejected[member][row, 0] if rejected else False
+            table[column] = np.where(marks & (row >= 0), "yes", "no")
     for column, values in (history or {}).items():
         table[column] = numbers(values, values > 0 if column == columns.FIRST_LOOK else ~np.isnan(values))
     return laid_out(design, pd.DataFrame(table))
@@ -215,7 +220,7 @@ def _command(trial: Trial, name: str, path: Path, dataset: Dataset) -> str:
     design = trial.designs[name]
     places = closures(design, dataset.status, dataset.local)
     for index, arm in enumerate(design.all_arms):
-        own = {arm: dataset.arm == index}
+        own = {arm: dataset.members(index)}
         for layer, subgroup in enumerate(design.subgroups if design.closes_by_subgroup else ()):
             own[f"{arm}.{subgroup}"] = own[arm] & (dataset.subgroup == layer)
         for place in filter(places.__contains__, own):

@@ -23,7 +23,7 @@ from trialkit.spec.quantities import Forecast
 from trialkit.spec.rules import Rule
 from trialkit.spec.split import copies
 from trialkit.trial.ending import Course, replay
-from trialkit.trial.loop import Record
+from trialkit.trial.loop import Record, in_all
 
 
 class NoFixedDesign(Exception):
@@ -61,8 +61,14 @@ def fixed_design(design: Design, rule: str | None = None) -> Design:
         "calibrate": design.calibrate if design.calibrate and design.calibrate.rule in kept else None,
         "sweep": {},
     }
-    if _adapts_allocation(design):
-        changes["allocation"] = SimpleAllocation(type="simple", ratio=design.allocation.ratio)
+    if design.adapts:
+        changes |= design.reallocated(
+            lambda each: (
+                SimpleAllocation(type="simple", ratio=each.ratio)
+                if each.type in ("adaptive", "custom")
+                else each
+            )
+        )
     return design.model_copy(update=changes)
 
 
@@ -77,7 +83,7 @@ def simulate_fixed(simulator: Simulator, runs: Sequence[Run], rule: str | None =
             raise NoFixedDesign("no threshold gives a single analysis the same error rate") from None
         fixed = calibrated.design
     # Unless a look can change who is enrolled, the fits at the last look are the fixed design's.
-    replanned = design.cap or _adapts_allocation(design) or any(each.steers for each in design.rules.values())
+    replanned = design.cap or design.adapts or any(each.steers for each in design.rules.values())
     replanned = replanned or any(map(is_combined, design.quantities.values()))
     judged = []
     for each in (fixed, *(calibrated.neighbours() if calibrated else ())):
@@ -140,7 +146,7 @@ def _endings(simulator: Simulator, run: Run, design: Design, rule: str | None) -
         at_end = course.last, np.arange(len(course.last))
         batch = {
             "success": np.any([each.any(axis=(0, 1)) for each in claims], axis=0),
-            "enrolled": record["enrolled"].sum(axis=1)[at_end],
+            "enrolled": in_all(record, "enrolled")[at_end],
         }
         batches.append(batch | ({"weeks": record["weeks"][at_end]} if design.recruitment else {}))
     return {key: np.concatenate([batch[key] for batch in batches]).astype(float) for key in batches[0]}
@@ -199,10 +205,6 @@ def _at_the_end(design: Design, name: str, available: set[str]) -> Rule | None:
         if isinstance(thresholds := getattr(rule, side), tuple):
             changes[side] = thresholds[-1]
     return rule.model_copy(update=changes)
-
-
-def _adapts_allocation(design: Design) -> bool:
-    return design.allocation.type in ("adaptive", "custom")
 
 
 def _planned(simulator: Simulator, design: Design, like: Sequence[Run]) -> list[Run]:

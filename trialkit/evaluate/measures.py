@@ -13,7 +13,7 @@ from trialkit.spec.design import Design
 from trialkit.spec.split import Split, copies, origin, split
 from trialkit.trial.arms import Status, experimental
 from trialkit.trial.ending import Course, confirmed, entries, reasons
-from trialkit.trial.loop import Record
+from trialkit.trial.loop import Record, in_all
 from trialkit.trial.quantities import compared_arms
 
 Key = tuple[str, ...]
@@ -25,7 +25,7 @@ def readings(design: Design, truth: Truth, record: Record) -> Measures:
     """Measures of the data and the fits, which no stopping rule changes. Not carried past a trial's end."""
     design = split(design)
     found: Measures = {}
-    found["enrolled", "", ""] = record["enrolled"].sum(axis=1)
+    found["enrolled", "", ""] = in_all(record, "enrolled")
     found |= by_arm(design, "enrolled", "", record["enrolled"]) | _by_outcome(design, record, "analysed")
     if design.recruitment:
         found["weeks", "", ""] = record["weeks"]
@@ -49,7 +49,10 @@ def readings(design: Design, truth: Truth, record: Record) -> Measures:
     found |= _by_outcome(design, record, "events")
     for index, subgroup in enumerate(design.subgroups if isinstance(design, Split) else ()):
         enrolled = record["local_enrolled"][:, index]
-        own = {("enrolled", "", ""): enrolled.sum(axis=1), **by_arm(design, "enrolled", "", enrolled)}
+        own = {
+            ("enrolled", "", ""): record["local_size"][:, index],
+            **by_arm(design, "enrolled", "", enrolled),
+        }
         found |= _in(subgroup, own)
     return _as_written(design, found)
 
@@ -58,8 +61,8 @@ def _by_outcome(design: Design, record: Record, measure: str) -> Measures:
     """With `outcomes`, the measure has each one's name."""
     found: Measures = {}
     for name in design.outcomes or [""]:
-        if (values := record.get(f"of {name} {measure}" if name else measure)) is not None:
-            found |= {} if measure.endswith("mean") else {(measure, name, ""): values.sum(axis=1)}
+        if (values := record.get(key := f"of {name} {measure}" if name else measure)) is not None:
+            found |= {} if measure.endswith("mean") else {(measure, name, ""): in_all(record, key)}
             found |= {(measure, name, arm): values[:, row] for row, arm in enumerate(design.all_arms)}
     return found
 
@@ -178,12 +181,13 @@ def by_arm(design: Design, measure: str, name: str, values: Array, single: str |
         return {(measure, name, single): values[:, 0]}
     # A quantity or rule has no row for the control, unless it ranks all the arms.
     ranks = any(design.quantities[each].type == "best" for each in _quantities(design, name))
-    skipped = design.control if (name and not ranks) or measure == "success" else None
+    skipped = design.controls if (name and not ranks) or measure == "success" else ()
+    covered = design.covers(name) if name else design.all_arms
     named = design.closed_by(name) if name in design.rules and design.rules[name].closes_arm else None
     return {
         (measure, name, arm): values[:, index]
         for index, arm in enumerate(design.all_arms)
-        if (arm == named if named else arm != skipped)
+        if (arm == named if named else arm in covered and arm not in skipped)
     }
 
 

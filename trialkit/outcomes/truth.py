@@ -28,6 +28,10 @@ LOSSES = ("dropout", "yearly_dropout")
 class Scenario(Section):
     """A value is one for all arms, or by arm, or by arm and subgroup. An arm left out is like the control."""
 
+    effects: dict[Name, Numbers | dict[Name, Numbers]] = {}
+    """Each arm's rise in the mean, log odds or log rate, whichever way is better; also by subgroup."""
+    interactions: dict[Name, dict[Name, Numbers]] = {}
+    """From an arm to an arm of another domain, and the further rise in those who get both."""
     covariate_effects: dict[Name, Numbers | dict[Name, Numbers]] = {}
     """The shift for one unit of each covariate, or by level. An arm's stated value averages over them."""
     subgroup_effects: dict[Name, Numbers] = {}
@@ -57,15 +61,17 @@ class Scenario(Section):
     def by_arm(self) -> dict[tuple[str, ...], Any]:
         """The values that may differ between arms, by their path within the scenario."""
         found = {(key,): getattr(self, key) for key in (*self.arm_keys, *LOSSES)}
+        found[("effects",)] = self.effects or None
         return {path: value for path, value in found.items() if value is not None}
 
     @property
     def arms_named(self) -> set[str]:
-        return {arm for value in self.by_arm.values() if isinstance(value, dict) for arm in value}
+        values = [*self.by_arm.values(), self.interactions, *self.interactions.values()]
+        return {arm for value in values if isinstance(value, dict) for arm in value}
 
     def arms_needed(self, key: str, design: Layout) -> tuple[str, ...]:
         """Those that a value by arm cannot leave out."""
-        if key in LOSSES or key.endswith("_ratio"):
+        if key in (*LOSSES, "effects") or key.endswith("_ratio") or design.crossed:
             return ()
         return design.all_arms if design.control is None else (design.control,)
 
@@ -75,11 +81,12 @@ class Scenario(Section):
     def check_ratio(self, design: Layout, path: Path, key: str, of: str) -> None:
         """A key such as `odds_ratio` is against the control's value of another, such as `risk`."""
         ratios, values, control = getattr(self, key), getattr(self, of), design.control
-        if isinstance(ratios, dict) and (ratio := ratios.get(control, 1)) != 1:
-            what = key.replace("_", " ")
-            message = f"is {show(ratio)}, but {what}s are against the control. Change its `{of}` instead."
-            raise Problem((*path, key, control or ""), message)
-        if ratios is None or not isinstance(values, dict):
+        for own in design.controls:
+            if isinstance(ratios, dict) and (ratio := ratios.get(own, 1)) != 1:
+                what = key.replace("_", " ")
+                message = f"is {show(ratio)}, but {what}s are against the control. Change its `{of}` instead."
+                raise Problem((*path, key, own), message)
+        if ratios is None or not isinstance(values, dict) or design.crossed:
             return
         if control is None:
             raise Problem((*path, key), f"has no control's value to apply to. Give one `{of}` for all arms.")
@@ -101,6 +108,12 @@ class Scenario(Section):
 
     def notes(self, design: Layout) -> Iterator[str]:
         """Sentences on what the stated numbers mean, where they could be misread."""
+        if design.crossed:
+            yield "The stated values are for those who get every control."
+        if self.effects:
+            yield f"An arm's effect is added to {self.shifted}, whichever way is better."
+        if self.interactions:
+            yield "An interaction is added for those who get both arms; claims are judged on average over it."
         if any(self.covariate_effects.values()):
             yield f"Covariates shift {self.shifted}; an arm's stated value is its average over them."
         if any(self.subgroup_effects.values()):
@@ -173,7 +186,21 @@ class Truth(ABC):
         )
         """(covariates,): the shift for one unit of each, centred and scaled, or across its levels."""
         self.drift: float = given.drift
-        self.offsets = np.array([given.subgroup_effects.get(name, 0.0) for name in design.subgroups] or [0.0])
+        self.subgroup_shifts = np.array(
+            [given.subgroup_effects.get(name, 0.0) for name in design.subgroups] or [0.0]
+        )
+        self.own_effects = self.table("effects", dict.fromkeys(design.all_arms, 0.0) | given.effects)
+        """(arms, subgroups): the rise in those who get the controls of any other domains."""
+        self.interactions = [
+            (design.all_arms.index(first), design.all_arms.index(second), rise)
+            for first, others in given.interactions.items()
+            for second, rise in others.items()
+            if {first, second} <= {*design.all_arms}
+        ]
+        self.effects = self._main_effects()
+        """(arms, subgroups): the rise on average over the other domains' arms, which is what a fit finds."""
+        self.offsets = self.subgroup_shifts + self.effects
+        """(arms, subgroups): what subgroups and `effects` add to the stated values."""
         self.dropout, self.yearly_dropout = map(self._lost, LOSSES)
 
     @abstractmethod
@@ -217,12 +244,14 @@ class Truth(ABC):
 
     def tables(self) -> list[Any]:
         """All that decides how participants are drawn: truths with equal tables are the same."""
-        return [self.slopes, *self.level_shifts.values(), self.drift, self.dropout, self.yearly_dropout]
+        losses = self.dropout, self.yearly_dropout
+        return [self.slopes, *self.level_shifts.values(), self.drift, *losses, *self.interactions]
 
     def by_arm(self, key: str, given: Any, default: Any = None) -> dict[str, Any]:
-        arms, control = self.design.all_arms, self.design.control
+        arms = self.design.all_arms
         if not isinstance(given, dict):
             given = dict.fromkeys(arms, given)
+        control = next((each for each in self.design.controls if each in given), None)
         found = {arm: given.get(arm, given.get(control, default)) for arm in arms}
         for arm, value in found.items():
             if value is None:
@@ -247,8 +276,8 @@ class Truth(ABC):
         """The table of a key such as `odds_ratio`. One number leaves out the control."""
         ratio = getattr(self.given, key) or 1.0
         if not isinstance(ratio, dict):
-            ratio = {arm: 1.0 if arm == self.design.control else ratio for arm in self.design.all_arms}
-        return self.table(key, ratio, 1.0)
+            ratio = {arm: 1.0 if arm in self.design.controls else ratio for arm in self.design.all_arms}
+        return self.table(key, dict.fromkeys(self.design.controls, 1.0) | ratio, 1.0)
 
     def mix(self, subgroup: str | None) -> Array:
         """(subgroups,): the weight of each, in one of them or in the whole population."""
@@ -266,7 +295,7 @@ class Truth(ABC):
         left_out = [
             b for name, b in zip(self.design.covariates, self.slopes, strict=True) if name not in adjusted
         ]
-        pooled = "subgroup" not in adjusted and np.ptp(self.offsets[self.mix(subgroup) > 0])
+        pooled = "subgroup" not in adjusted and np.ptp(self.subgroup_shifts[self.mix(subgroup) > 0])
         return bool(self.drift or any(left_out) or pooled)
 
     @cached_property
@@ -296,9 +325,17 @@ class Truth(ABC):
         nodes, weights = np.polynomial.legendre.leggauss(9)
         return _sum_of(self.covariate_shifts, (self.drift * (nodes + 1) / 2, weights / 2))
 
+    def _main_effects(self) -> Array:
+        design, found = self.design, self.own_effects.copy()
+        for *pair, rise in self.interactions:
+            for arm, other in (pair, pair[::-1]):
+                shares = [design.uptake(design.all_arms[other], each) for each in design.subgroups or [None]]
+                found[arm] += rise * np.array(shares)
+        return found
+
     def _lost(self, key: str) -> Array:
         given, planned = getattr(self.given, key), getattr(self.design, key)
-        if isinstance(given, dict) and self.design.control not in given:
+        if isinstance(given, dict) and not given.keys() & {*self.design.controls}:
             given = self.by_arm(key, planned, 0.0) | given
         return self.table(key, planned if given is None else given, 0.0)
 

@@ -57,7 +57,7 @@ def _of_the_truths(designs: Sequence[Findings]) -> Iterator[str]:
         yield "Dropout is at random. Dropout that depends on the outcome could bias the estimates."
     else:
         yield "Nobody drops out. Missing outcomes would lower the power."
-    shifting = design.has_closing_rule or design.queue or design.allocation.type in ("adaptive", "custom")
+    shifting = design.has_closing_rule or design.queue or design.adapts
     if shifting and not any(truth.drift for truth in truths):
         yield (
             "Outcomes do not drift over time. The arms' shares change during this trial, "

@@ -27,6 +27,7 @@ from trialkit.report.numbers import about, in_prose, shown
 from trialkit.report.page import Page
 from trialkit.report.theme import PALETTE
 from trialkit.trial.ending import reasons
+from trialkit.trial.loop import in_all
 
 _COLOURS = {"succeed": [PALETTE[0], PALETTE[4], PALETTE[3]], "stop": [PALETTE[1], PALETTE[6], PALETTE[5]]}
 _OTHER_COLOURS = {"no_open_arms": PALETTE[2], "last_look": "#C4C9D0"}
@@ -214,7 +215,7 @@ def size_and_duration(page: Page, found: Findings) -> None:
 def _finals(found: Findings, run: Run) -> dict[str, Array]:
     parts: dict[str, list[Array]] = {"enrolled": [], "weeks": []}
     for _, record, course in found.simulator.courses(run, _MOST_TRIALS):
-        for measure, values in (("enrolled", record["enrolled"].sum(axis=1)), ("weeks", record["weeks"])):
+        for measure, values in (("enrolled", in_all(record, "enrolled")), ("weeks", record["weeks"])):
             parts[measure].append(np.take_along_axis(values, course.last[None], axis=0)[0])
     return {measure: np.concatenate(each) for measure, each in parts.items()}
 
@@ -241,7 +242,7 @@ def _bubbles(values: dict[str, Array], title: str, labels: bool) -> Any:
 
 def has_arm_results(found: Findings) -> bool:
     design = found.design
-    adapts = design.allocation.type in ("adaptive", "custom") or design.cap
+    adapts = design.adapts or design.cap
     return len(design.all_arms) > 1 and bool(
         adapts or any(rule.closes_arm or design.per_arm(name) for name, rule in design.rules.items())
     )

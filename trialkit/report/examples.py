@@ -33,7 +33,7 @@ from trialkit.trial.arms import Status, exhausted
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.ending import Course, reasons, replay
 from trialkit.trial.evidence import EVERYONE, Analyst
-from trialkit.trial.loop import Record
+from trialkit.trial.loop import Record, in_all
 from trialkit.trial.streams import TRIALS_PER_STREAM
 
 EFFECTIVE_DRAWS = 1000
@@ -152,7 +152,7 @@ def _split(row: dict[str, Any]) -> dict[str, Any]:
 def _story(found: Findings, example: Example) -> str:
     design, last, names = split(found.design), example.n_looks - 1, found.names
     reason = reasons(design)[example.course.reason[example.trial]]
-    enrolled = counted(int(example.record["enrolled"][last, :, example.trial].sum()), "participant")
+    enrolled = counted(int(in_all(example.record, "enrolled")[last, example.trial]), "participant")
     when = "at the last look" if example.n_looks == design.n_looks else f"at look {example.n_looks}"
     when = when if design.n_looks > 1 else "at its one analysis"
     if reason in design.rules:

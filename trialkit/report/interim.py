@@ -57,7 +57,7 @@ class Interim:
             caption = f"{self._title(name)}Participants and their endpoints, by arm. {better} is better."
             self.page.table(words.shown_arms(part), caption=caption, data=part.arms)
         arms = {
-            self.names.label(arm): dataset.arm == design.all_arms.index(arm) for arm in analysis.arms["arm"]
+            self.names.label(arm): dataset.members(design.all_arms.index(arm)) for arm in analysis.arms["arm"]
         }
         rows = {}
         for index, name in enumerate(design.subgroups if "subgroup" in analysis._table.columns else ()):

@@ -17,9 +17,7 @@ _MOST_TRUTHS = 3
 def summary(page: Page, found: Findings) -> None:
     design, label = found.design.model_copy(update={"calibrate": None}), found.names.escaped
     acting = [name for name, rule in design.rules.items() if rule.then != "record" or name == found.rule]
-    used = (
-        design.behind(*acting, *filter(None, [getattr(design.allocation, "by", None)])) or design.quantities
-    )
+    used = design.behind(*acting, *design.allocated_by) or design.quantities
     parts = {
         "Objective": [question(found)],
         "Arms": [words.describe_arms(design, label)],

@@ -1,8 +1,9 @@
 """What has to be simulated for a design: all that affects its record, and nothing else."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from hashlib import sha256
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from trialkit.outcomes.truth import Scenario
 from trialkit.spec.design import TIMING_KEYS, Design
 from trialkit.spec.logic import rejecting_rules
 from trialkit.spec.quantities import Forecast, Predictive, Quantity
+from trialkit.spec.regimens import Regimens
 from trialkit.spec.rules import Rule
 from trialkit.spec.split import LINKS, copies, split
 from trialkit.spec.trial import Plugins
@@ -23,7 +25,7 @@ from trialkit.trial.review import looks_needing
 from trialkit.trial.rules import quantities_behind
 from trialkit.trial.streams import TRIALS_PER_STREAM, Streams
 
-_CONDUCT = ["seed", "arms", "control", "queue", "cap", "subgroups", "covariates", "allocation"]
+_CONDUCT = ["seed", "domains", "arms", "control", "queue", "cap", "subgroups", "covariates", "allocation"]
 _CONDUCT += [*TIMING_KEYS, "dropout", "yearly_dropout", "model", "outcomes"]
 _BLOCK_SIZES = (5000, 2000, 1000, 500, 200, TRIALS_PER_STREAM)
 _PARTICIPANTS_PER_BLOCK = 4_000_000
@@ -95,8 +97,8 @@ def needs(design: Design) -> Needs:
     steering = sorted(rename(tuple(name for name, rule in design.rules.items() if rule.steers)))
     parts = {key: getattr(design, key) for key in _CONDUCT}
     parts |= {"max_n": design.size, "outcome": design.outcome.model_copy(update={"label": ""})}
-    if design.allocation.type == "adaptive":
-        parts["allocation"] = design.allocation.model_copy(update={"by": rename(design.allocation.by)})
+    if design.allocated_by:
+        parts |= design.reallocated(partial(_following, rename))
     family = design.multiplicity
     if family and any(names[member] in rule.parts for member in family.members for rule in rules.values()):
         if design.n_looks > 1:
@@ -131,6 +133,11 @@ def needs(design: Design) -> Needs:
     )
 
 
+def _following(rename: Callable[[Any], Any], allocation: Any) -> Any:
+    follows = allocation.type == "adaptive"
+    return allocation.model_copy(update={"by": rename(allocation.by)}) if follows else allocation
+
+
 @dataclass(frozen=True)
 class Plan:
     """One configuration of one or more designs, ready to run anywhere, a block at a time."""
@@ -151,7 +158,7 @@ class Plan:
             design = _steering_only(design)
             predicted = {name: looks for name, looks in predicted.items() if name in design.quantities}
         streams = Streams(design.seed, self.scenario, self.purpose, block * self.block_size, self.block_size)
-        cohort = Cohort(design, design.truth(self.truth), streams, self.plugins.outcome)
+        cohort = Cohort(design, Regimens(design).truth(self.truth), streams, self.plugins.outcome)
         return run_looks(design, cohort, streams, predicted, self.plugins)
 
     def run(self, block: int) -> Record:
@@ -188,7 +195,7 @@ def make_plan(
 
 def _steering_only(design: Design) -> Design:
     names = [name for name, rule in design.rules.items() if rule.steers]
-    names += getattr(design.allocation, "followed", ())
+    names += design.allocated_by
     needed = quantities_behind(design, *names)
     for quantity in [design.quantities[name] for name in needed]:
         needed += quantities_behind(design, quantity.rule) if isinstance(quantity, Forecast) else []

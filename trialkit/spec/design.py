@@ -1,7 +1,7 @@
 """One complete design: a parameter file with one entry of `designs` applied."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, get_args
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -17,6 +17,7 @@ from trialkit.outcomes.scales import Scale
 from trialkit.outcomes.truth import LOSSES, Scenario, Truth
 from trialkit.spec.conduct import Allocation, Recruitment, SimpleAllocation
 from trialkit.spec.data import DataFormat
+from trialkit.spec.domains import Domain, are_crossed
 from trialkit.spec.endpoints import EndpointSpec, JointScenario, joint_scenarios, joint_truth
 from trialkit.spec.kinds import ModelSpec, OutcomeSpec, ScenarioSpec, scenarios_of
 from trialkit.spec.pace import Pace
@@ -64,8 +65,10 @@ class Design(Section):
     share_of_sims: Annotated[float, Field(gt=0, le=1)] = 1
     """The share of `n_sims` that a costly design runs."""
 
-    arms: tuple[Name, ...]
-    """The arms that are open at the start."""
+    domains: dict[Name, Domain] = {}
+    """In place of `arms`, `control` and `queue`: sets of arms; a participant is randomised in each."""
+    arms: tuple[Name, ...] = ()
+    """The arms that are open at the start. Needed, unless there are `domains`."""
     control: Name | None = None
     """The control arm, if there is one."""
     queue: tuple[Name, ...] = ()
@@ -148,6 +151,17 @@ class Design(Section):
             return joint_scenarios(outcomes, given)
         # Without a valid outcome, that is the problem to report.
         return scenarios_of(info.data["outcome"], given) if "outcome" in info.data else {}
+
+    @field_validator("arms", "control", "queue", "allocation")
+    @classmethod
+    def _from_the_domains(cls, given: Any, info: ValidationInfo) -> Any:
+        domains, key = info.data.get("domains"), info.field_name or ""
+        if not domains:
+            return given
+        own = [getattr(each, key) for each in domains.values()]
+        if key in ("arms", "queue"):
+            return given or sum(own, ())
+        return given if are_crossed(domains) else own[0] or given
 
     @property
     def leading(self) -> str | None:
@@ -253,10 +267,10 @@ class Design(Section):
             or family.type == "fixed_sequence"
         ):
             return family
-        arms = {*info.data.get("arms", ()), *info.data.get("queue", ())} - {info.data.get("control")}
+        known = cls.model_construct(**info.data)
         subgroups = info.data.get("subgroups", {})
         counts = {
-            name: (len(arms - set(quantity.comparators)) if quantity.arm == EACH else 1)
+            name: len(known.compared(quantity))
             * (len(subgroups) if quantity.subgroup == EACH and EACH not in subgroups else 1)
             for name, quantity in info.data.get("quantities", {}).items()
             if isinstance(quantity, Test)
@@ -271,8 +285,98 @@ class Design(Section):
         return self.arms + self.queue
 
     @property
+    def controls(self) -> tuple[str, ...]:
+        """Each domain's. With several domains, `control` is None."""
+        return tuple(each.control for each in self.domains.values() or [self] if each.control is not None)
+
+    @property
     def control_index(self) -> int | None:
-        return None if self.control is None else self.arms.index(self.control)
+        """With domains, the first control's."""
+        return self.arms.index(controls[0]) if (controls := self.controls) else None
+
+    @property
+    def crossed(self) -> bool:
+        return are_crossed(self.domains)
+
+    @property
+    def parts(self) -> dict[str, "Design"]:
+        """Each domain as a trial by itself, for all that is done a domain at a time."""
+        if not self.crossed:
+            return {next(iter(self.domains), ""): self}
+        found = {}
+        for name, domain in self.domains.items():
+            ratio = {arm: value for arm, value in self.allocation.ratio.items() if arm in domain.all_arms}
+            allocation = domain.allocation or self.allocation.model_copy(update={"ratio": ratio})
+            own = {"arms": domain.arms, "control": domain.control, "queue": domain.queue}
+            found[name] = self.model_copy(update={**own, "allocation": allocation, "domains": {}})
+        return found
+
+    @property
+    def allocations(self) -> list[Allocation]:
+        """Each domain's."""
+        return [each.allocation or self.allocation for each in self.domains.values()] or [self.allocation]
+
+    @property
+    def adapts(self) -> bool:
+        """Whether some allocation follows the data."""
+        return any(each.type in ("adaptive", "custom") for each in self.allocations)
+
+    @property
+    def allocated_by(self) -> list[str]:
+        """The quantities that adaptive allocation follows."""
+        return [name for each in self.allocations for name in getattr(each, "followed", ())]
+
+    def reallocated(self, change: Callable[[Any], Any]) -> dict[str, Any]:
+        """`allocation` and `domains`, with a change made to every allocation in them."""
+        domains = {
+            name: each.model_copy(update={"allocation": each.allocation and change(each.allocation)})
+            for name, each in self.domains.items()
+        }
+        return {"allocation": change(self.allocation), "domains": domains}
+
+    def uptake(self, arm: str, subgroup: str | None) -> float:
+        """The share of a subgroup that is randomised to an arm as the trial starts."""
+        name = self.domain_of(arm) or ""
+        domain = self.domains[name]
+        ratio = (domain.allocation or self.allocation).ratio
+        share = (arm in domain.arms) * ratio.get(arm, 1) / sum(ratio.get(each, 1) for each in domain.arms)
+        return share * domain.share_of(subgroup)
+
+    def domain_of(self, arm: str | None) -> str | None:
+        return next((name for name, each in self.domains.items() if arm in each.all_arms), None)
+
+    def arms_in(self, domain: str | None) -> tuple[str, ...]:
+        """None stands for every domain."""
+        return self.domains[domain].all_arms if domain in self.domains else self.all_arms
+
+    def domain_for(self, quantity: Any) -> str | None:
+        """The one domain that a quantity is about, if there is one."""
+        named = [getattr(quantity, "arm", None), *getattr(quantity, "comparators", ())]
+        found = [getattr(quantity, "domain", None), *map(self.domain_of, named)]
+        return next(filter(None, found + [*self.domains] * (len(self.domains) == 1)), None)
+
+    def compared(self, quantity: Comparison) -> tuple[str, ...]:
+        """The arms for which a comparison is made."""
+        if quantity.arm != EACH:
+            return (quantity.arm,)
+        left_out = (*self.controls, *quantity.comparators)
+        return tuple(arm for arm in self.arms_in(self.domain_for(quantity)) if arm not in left_out)
+
+    def covers(self, name: str) -> tuple[str, ...]:
+        """The arms of the domains that a per-arm quantity or rule is about."""
+        if not self.crossed:
+            return self.all_arms
+        found: dict[str, set[str]] = {}
+        for part in self.behind(name):
+            if rule := self.rules.get(part):
+                each = [found[p] for p in rule.parts or self.inputs(part) if self.per_arm(p)]
+                joined = (set.union if rule.when_any else set.intersection)(*each or [{*self.all_arms}])
+                found[part] = joined & {*([rule.arm] if rule.arm else self.arms_in(rule.domain))}
+            elif isinstance(quantity := self.quantities[part], Forecast):
+                found[part] = {*self.covers(quantity.of or quantity.rule)}
+            else:
+                found[part] = {*self.arms_in(self.domain_for(quantity))}
+        return tuple(arm for arm in self.all_arms if arm in found[name])
 
     @property
     def looks_key(self) -> str:
@@ -380,7 +484,8 @@ class Design(Section):
             found: dict[str, bool] = {}
             for part in self.behind(name):
                 if part in self.rules:
-                    found[part] = self.rules[part].arm is None and any(found[p] for p in self.inputs(part))
+                    rule, inputs = self.rules[part], [found[p] for p in self.inputs(part)]
+                    found[part] = rule.arm is None and (any(inputs) or rule.domain is not None)
                 else:
                     found[part] = self.per_arm(part)
             return found[name]
@@ -457,7 +562,7 @@ class Design(Section):
 
     def closed_by(self, rule: str) -> str | None:
         """The one arm that a `drop` or `graduate` rule closes; None if it is checked for each arm."""
-        if self.rules[rule].arm or any(self.per_arm(part) for part in self.inputs(rule)):
+        if self.rules[rule].arm or self.per_arm(rule):
             return self.rules[rule].arm
         named = self.behind(*self.rules[rule].parts)
         for quantity in [self.quantities.get(name) for name in named]:

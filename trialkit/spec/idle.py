@@ -43,7 +43,7 @@ def _analysis(design: Design) -> Iterator[Problem]:
     read = [name for name in design.behind(*design.rules) if name in design.quantities]
     adjusted = design.model.covariates if design.model else ()
     posterior = "decide by a quantity of `type: better`, with `above` 1 less the significance level"
-    if adjusted and set(read or design.quantities) <= set(tests) and design.allocation.type != "adaptive":
+    if adjusted and set(read or design.quantities) <= set(tests) and not design.allocated_by:
         message = f"changes no decision, because the test {show((read or tests)[0])} does not use the model."
         yield Problem(("model", "adjust_for"), f"{message} To adjust, {posterior}.")
     truths = [*design.scenarios.values(), *design.examples.values()]
@@ -63,17 +63,22 @@ def _analysis(design: Design) -> Iterator[Problem]:
 
 def _conduct(design: Design) -> Iterator[Problem]:
     closable = closable_arms(design, "drop", "graduate", "fill")
-    if design.queue and not closable - {design.control}:
-        yield Problem(("queue",), "never opens, because no arm can close. Add a `cap`, or a rule that drops.")
-    elif design.queue and design.n_looks == 1:
-        yield Problem(("queue",), "never opens, because arms open at interim looks and there is none.")
+    for name, part in design.parts.items():
+        place = ("domains", name) if design.domains else ()
+        if part.queue and not closable & {*part.all_arms} - {part.control}:
+            message = "never opens, because no arm can close. Add a `cap`, or a rule that drops."
+            yield Problem((*place, "queue"), message)
+        elif part.queue and design.n_looks == 1:
+            yield Problem(
+                (*place, "queue"), "never opens, because arms open at interim looks and there is none."
+            )
     if design.cap and design.cap >= design.size:
         yield Problem(("cap",), f"is {design.cap}, which no arm can reach in a trial of {design.size}.")
-    if design.allocation.type in ("adaptive", "custom") and not _enrols_after_first_look(design):
-        message = (
-            f"is {design.allocation.type}, but nobody is enrolled after the first look. Add an earlier one."
-        )
-        yield Problem(("allocation", "type"), message)
+    for name, part in design.parts.items():
+        if part.adapts and not _enrols_after_first_look(design):
+            place = ("domains", name) if design.domains and design.domains[name].allocation else ()
+            message = "but nobody is enrolled after the first look. Add an earlier one."
+            yield Problem((*place, "allocation", "type"), f"is {part.allocation.type}, {message}")
     for name, quantity in design.quantities.items():
         if isinstance(quantity, Comparison) and quantity.while_open and not design.arms_can_close:
             yield Problem(("quantities", name, "while_open"), "changes nothing, because no arm can close.")

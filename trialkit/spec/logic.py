@@ -53,11 +53,11 @@ def subgroup_of(design: Design, name: str) -> str | None:
 
 def closable_arms(design: Design, *actions: str) -> set[str]:
     """The arms that these actions can close: `drop`, `graduate`, or `fill` for the cap."""
-    experimental = set(design.all_arms) - {design.control}
+    experimental = set(design.all_arms) - set(design.controls)
     found = set(experimental) if "fill" in actions and design.cap else set()
     for name, rule in design.rules.items():
         if rule.then in actions:
-            found |= {arm} if (arm := design.closed_by(name)) else experimental
+            found |= {arm} if (arm := design.closed_by(name)) else experimental & {*design.covers(name)}
     return found
 
 
@@ -68,8 +68,7 @@ def hypotheses(design: Design) -> dict[str, tuple[str, str]]:
         quantity = design.quantities[member]
         assert isinstance(quantity, Comparison)
         if design.per_arm(member):
-            left_out = (design.control, *quantity.comparators)
-            found |= {f"{member}.{arm}": (member, arm) for arm in design.all_arms if arm not in left_out}
+            found |= {f"{member}.{arm}": (member, arm) for arm in design.compared(quantity)}
         else:
             found[member] = (member, quantity.arm)
     return found

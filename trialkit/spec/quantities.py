@@ -29,6 +29,8 @@ class Best(OfOutcome):
     """Each open arm's posterior probability of being the best open arm."""
 
     type: Literal["best"]
+    domain: Name | None = None
+    """Rank this domain's arms alone. Absent: each domain's, among themselves."""
     subgroup: Name | None = None
     """Use only this subgroup's participants, or `each` for one value per subgroup."""
 
@@ -39,6 +41,8 @@ class Equivalent(Scaled):
     type: Literal["equivalent"]
     margin: Positive
     """The widest gap between the best and the worst arm."""
+    domain: Name | None = None
+    """The domain whose arms are compared, if there are several."""
     subgroup: Name | None = None
     """Use only this subgroup's participants, or `each` for one value per subgroup."""
 

@@ -36,6 +36,8 @@ def size_step(design: Design) -> int:
 
 
 def ratio_unit(design: Design) -> int:
+    if design.crossed:
+        return lcm(*map(ratio_unit, design.parts.values()))
     ratios = [design.allocation.ratio.get(arm, 1) for arm in design.arms]
     parts = [Fraction(ratio / min(ratios)).limit_denominator(100) for ratio in ratios]
     places = [int(part * lcm(*(each.denominator for each in parts))) for part in parts]

@@ -77,6 +77,8 @@ class Rule(Section):
     """The arm to `drop` or `graduate`, where the quantities do not say which."""
     subgroup: Name | None = None
     """The one subgroup that it is checked for, and in which alone it closes an arm."""
+    domain: Name | None = None
+    """Check it for each arm of this domain, and no other. So `drop` can close a whole domain."""
     to: Count | Reach | None = None
     """For `resize`: the one of `looks` that becomes the final one, or a new size. Of several, the least."""
 

@@ -70,10 +70,12 @@ def split(design: Design) -> Design:
             name: weight / len(spread(own)) for own, weight in family.weights.items() for name in spread(own)
         }
         parts["multiplicity"] = family.model_copy(update={"weights": weights})
-    if design.allocation.type == "adaptive" and design.allocation.by in each:
-        parts["allocation"] = _AdaptiveBySubgroup(
-            **dict(design.allocation) | {"by": spread(design.allocation.by)}
-        )
+
+    def by_subgroup(given: Any) -> Any:
+        follows = given.type == "adaptive" and given.by in each
+        return _AdaptiveBySubgroup(**dict(given) | {"by": spread(given.by)}) if follows else given
+
+    parts |= design.reallocated(by_subgroup)
     return Split.model_construct(
         design.model_fields_set, **dict(design) | parts, written=design, origins=origins
     )

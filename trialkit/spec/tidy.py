@@ -22,9 +22,11 @@ Names = dict[str, set[str]]
 _RANGE = f"a number other than 0 must be between {1 / limits.MAGNITUDE:g} and {limits.MAGNITUDE:g} in size."
 _DEFINES = {"arms": "arm", "queue": "arm", "subgroups": "subgroup", "scenarios": "scenario"}
 _DEFINES |= {"quantities": "part", "rules": "part", "covariates": "covariate", "examples": "example"}
-_DEFINES |= {"outcomes": "outcome"}
+_DEFINES |= {"outcomes": "outcome", "domains": "domain"}
 _REFERS_TO = {"control": "arm", "arm": "arm", "than": "arm", "subgroup": "subgroup", "scenario": "scenario"}
-_REFERS_TO |= dict.fromkeys(("when", "unless", "rule", "of", "by", "final_analysis"), "part")
+_REFERS_TO |= {"domain": "domain"} | dict.fromkeys(
+    ("when", "unless", "rule", "of", "by", "final_analysis"), "part"
+)
 
 
 def plain(value: Any, path: Path = ()) -> Any:
@@ -72,6 +74,9 @@ def names_in(parameters: dict[str, Any], spellings: Mapping[Path, str]) -> Names
     if isinstance(designs := parameters.get("designs"), dict):
         places |= {("designs", name): patch for name, patch in designs.items() if isinstance(patch, dict)}
         names["design"] = set(designs)
+    for prefix, values in list(places.items()):
+        for name, domain in domains.items() if isinstance(domains := values.get("domains"), dict) else ():
+            places |= {(*prefix, "domains", name): domain} if isinstance(domain, dict) else {}
     for prefix, values in places.items():
         for key, kind in _DEFINES.items():
             if isinstance(given := values.get(key), list | dict):

@@ -56,7 +56,7 @@ class _Course:
                 look = max(look, (design.looks or ()).index(rule.shortens_to) if rule.shortens_to else 0)
                 ends.setdefault(look, f"the rule {show(name)} always ends the trial by look {look + 1}")
         closings = [
-            self._closes.get(arm, self._all_full()) for arm in design.all_arms if arm != design.control
+            self._closes.get(arm, self._all_full()) for arm in design.all_arms if arm not in design.controls
         ]
         if closings:
             ends.setdefault(look := max(closings), f"every arm is full or closed by look {look + 1}")
@@ -170,7 +170,7 @@ class _Course:
     def _all_full(self) -> int:
         """The look by which every arm is all but sure to have filled; the last, if there is none."""
         design, allocation = self._design, self._design.allocation
-        if not design.cap or design.queue or allocation.type in ("adaptive", "custom"):
+        if not design.cap or design.queue or design.adapts or design.crossed:
             return design.n_looks - 1
         ratios = {arm: allocation.ratio.get(arm, 1.0) for arm in design.arms}
         control = ratios.pop(design.control or "")

@@ -174,7 +174,14 @@ def _check_swept(design: Design, text: str) -> None:
         raise Problem(("sweep", text), f"cannot be swept, because `{path[0]}` changes no simulated result.")
     for depth, key in enumerate(path):
         here = get(values, path[:depth])
-        named = path[:depth] in (("rules",), ("quantities",), ("scenarios",), ("covariates",), ("outcomes",))
+        named = depth == 1 and path[0] in (
+            "rules",
+            "quantities",
+            "scenarios",
+            "covariates",
+            "outcomes",
+            "domains",
+        )
         if named and depth < len(path) - 1 and (here is ABSENT or key not in here):
             choices = [] if here is ABSENT else list(here)
         elif not shape_at(path[: depth + 1]):

@@ -18,7 +18,9 @@ def written(design: Design) -> dict[str, Any]:
 
 def path_in(design: Design, text: str, values: Mapping[str, Any]) -> tuple[str, ...]:
     """The keys in a dotted path into a design, whose `values` are given."""
-    return split_path(text, values, (*design.all_arms, *design.subgroups, *design.covariates))
+    return split_path(
+        text, values, (*design.all_arms, *design.subgroups, *design.covariates, *design.domains)
+    )
 
 
 def with_values(design: Design, values: Mapping[str, Any]) -> Design:

@@ -59,7 +59,7 @@ def reported(trial: Trial, design: Design) -> list[str]:
 def steering(design: Design) -> list[str]:
     """The rules and quantities that change who is enrolled. The other rules are applied to stored fits."""
     names = [name for name, rule in design.rules.items() if rule.steers]
-    names = design.behind(*names, *([design.allocation.by] if design.allocation.type == "adaptive" else []))
+    names = design.behind(*names, *design.allocated_by)
     predicted = [q.rule for name in names if isinstance(q := design.quantities.get(name), Forecast)]
     return design.behind(*names, *predicted)
 
@@ -85,8 +85,7 @@ def _data_sets(design: Design, quantity: Quantity) -> set[tuple[object, ...]]:
     outcome = design.outcome_of(quantity)
     if not (isinstance(quantity, Comparison) and quantity.concurrent):
         return {(outcome, each) for each in subgroups}
-    arms = set(design.all_arms) - {design.control} if quantity.arm == EACH else {quantity.arm}
-    return {(outcome, each, arm, quantity.than) for each in subgroups for arm in arms}
+    return {(outcome, each, arm, quantity.than) for each in subgroups for arm in design.compared(quantity)}
 
 
 def _tasks(design: Design) -> dict[object, Workload]:

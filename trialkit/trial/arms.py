@@ -1,5 +1,6 @@
 """Which arms are waiting, open or closed in each trial. Arrays are (arms, trials)."""
 
+from collections.abc import Collection
 from enum import IntEnum
 
 import numpy as np
@@ -17,8 +18,18 @@ class Status(IntEnum):
 
 
 def experimental(design: Design) -> Array:
-    """(arms, 1): every arm but the control."""
-    return np.array([[arm != design.control] for arm in design.all_arms])
+    """(arms, 1): every arm but the controls."""
+    return ~marked(design, design.controls)
+
+
+def marked(design: Design, arms: Collection[str]) -> Array:
+    """(arms, 1): true for these."""
+    return np.array([[arm in arms] for arm in design.all_arms])
+
+
+def domains(design: Design, only: str | None = None) -> list[Array]:
+    """`marked`, for each domain or `only` one. A design without any is one domain."""
+    return [marked(design, design.arms_in(name)) for name in ([only] if only else design.domains or [None])]
 
 
 def starting_status(design: Design, n_trials: int) -> Array:
@@ -43,11 +54,16 @@ def open_from_queue(design: Design, status: Array, recruiting: Array) -> Array:
     """Fill the places of closed arms, in the trials that still have participants to enrol."""
     if not design.queue:
         return status
-    vacant = len(design.arms) - 1 - ((status == Status.OPEN) & experimental(design)).sum(axis=0)
-    waiting = status == Status.WAITING
-    return np.where(waiting & (waiting.cumsum(axis=0) <= vacant) & recruiting, np.int8(Status.OPEN), status)
+    for own in domains(design):
+        places = own & experimental(design)
+        vacant = places[: len(design.arms)].sum() - ((status == Status.OPEN) & places).sum(axis=0)
+        waiting = (status == Status.WAITING) & own
+        status = np.where(
+            waiting & (waiting.cumsum(axis=0) <= vacant) & recruiting, np.int8(Status.OPEN), status
+        )
+    return status
 
 
 def exhausted(design: Design, status: Array) -> Array:
-    """(trials,): no arm but the control is open."""
+    """(trials,): no arm but a control is open."""
     return ~((status == Status.OPEN) & experimental(design)).any(axis=0)

@@ -18,7 +18,10 @@ from trialkit.trial.streams import Streams
 
 
 class Cohort:
-    """Everyone who could be enrolled, in order of arrival. Arrays are (participants, trials or 1)."""
+    """Everyone who could be enrolled, in order of arrival. Arrays are (participants, trials or 1).
+
+    With domains, the truth's arms are the regimens.
+    """
 
     def __init__(
         self, design: Design, truth: Truth, streams: Streams, function: Callable[..., Any] | None = None
@@ -102,7 +105,7 @@ class Cohort:
         shares = np.array(list(design.subgroups.values()))
         if len(shares) < 2:
             return np.zeros((design.capacity, 1), dtype=np.int16)
-        if design.allocation.type == "fixed":
+        if all(each.type == "fixed" for each in design.allocations):
             # The j-th member of a subgroup arrives at (j - 1/2) / prevalence: exact counts at every look.
             turn = (np.arange(design.capacity) + 0.5)[:, None] / shares
             return (np.argsort(turn.ravel(), kind="stable")[: design.capacity, None] % len(shares)).astype(

@@ -7,10 +7,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from trialkit.arrays import Array
+from trialkit.outcomes.comparison import EACH
 from trialkit.spec.logic import starting_weight, tested_by
 from trialkit.spec.quantities import ConditionalPower
 from trialkit.spec.rules import Reach
 from trialkit.spec.spending import planned_counts, planned_shares
+from trialkit.trial.arms import domains
 from trialkit.trial.evidence import Evidence
 from trialkit.trial.quantities import z_value
 from trialkit.trial.spending import Seen, path_to_the_end
@@ -28,7 +30,7 @@ class Prospect(NamedTuple):
     size: Array
     """(trials,): the trial's size now, in the unit of its looks."""
     growth: Array
-    """(trials,): the share by which the test's information grows with each further unit."""
+    """The share by which the test's information grows with each further unit."""
     weight: Array | None
     """The share of the final statistic's variance that is in, if that was fixed in advance."""
 
@@ -79,7 +81,14 @@ def prospect(
     if not (design.looks_per_arm or design.events_in not in (None, design.leading)):
         # The places of closed arms go to the open ones.
         counts = counted(evidence)
-        growth = growth * counts.sum(axis=0) / (counts * evidence.open).sum(axis=0)
+        own = np.array(
+            [
+                (counts * each).sum(axis=0) / (counts * each * evidence.open).sum(axis=0)
+                for each in domains(design)
+            ]
+        )
+        places = [list(design.parts).index(design.domain_of(arm) or "") for arm in design.all_arms]
+        growth = growth * own[places if test.arm == EACH else [places[design.all_arms.index(test.arm)]]]
 
     weight = None
     final = own_information(evidence, test) * (1 + np.nan_to_num((planned - size).clip(0) * growth, posinf=0))

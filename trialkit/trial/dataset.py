@@ -44,6 +44,18 @@ class Dataset(NamedTuple):
     def on(self, outcome: str | None) -> "Dataset":
         return self._replace(**self.outcomes[outcome]._asdict()) if outcome in self.outcomes else self
 
+    assigned: Array | None = None
+    """(domains, participants)"""
+
+    @property
+    def arms(self) -> Array:
+        """(domains or 1, participants): -1 where one is not randomised in a domain."""
+        return self.arm[None] if self.assigned is None else self.assigned
+
+    def members(self, arm: int) -> Array:
+        """Whether each participant is in an arm."""
+        return (self.arms == arm).any(axis=0)
+
     def observed(self, wanted: Array | slice = slice(None)) -> Observed:
         exposure = None if self.exposure is None else self.exposure[wanted]
         return Observed(self.outcome[wanted], self.visits[wanted], exposure)
@@ -61,19 +73,21 @@ class Dataset(NamedTuple):
         ]
         columns = [column[:, None] for column in (self.arm, self.outcome, self.visits, self.pending)]
         exposure = None if self.exposure is None else self.exposure[:, None]
+        assigned = None if self.assigned is None else self.assigned[..., None]
         rows = Rows._make(
-            [*columns, np.array(scaled).reshape(len(scaled), len(self.arm), 1), exposure, None, None]
+            [*columns, np.array(scaled).reshape(len(scaled), len(self.arm), 1), exposure, None, assigned]
         )
         kept = view.keep(design, rows, self.subgroup[:, None], lambda arm: self.concurrent[arm, :, None])
         return analyst.tally(view).summarise(kept)
 
     def evidence(self, analyst: Analyst, fit: Callable[[Model, Stats], Posterior] | None = None) -> Evidence:
         """A batch of this one trial. `fit` stands in for the model's fast fit."""
-        enrolled = cell_sums(self.arm[:, None], len(self.status), 1).astype(int)
+        enrolled = cell_sums(self.arms.reshape(-1, 1), len(self.status), 1).astype(int)
         week = np.array([self._likely_week(analyst.design) if self.week is None else self.week])
         local = None if self.local is None else self.local[..., None]
+        size = np.array([len(self.arm)])
         return Evidence(
-            analyst, partial(self.stats, analyst), self.status[:, None], enrolled, fit, week, local
+            analyst, partial(self.stats, analyst), self.status[:, None], enrolled, fit, week, local, size
         )
 
     def _likely_week(self, design: Design) -> float:
@@ -115,4 +129,5 @@ def from_ledger(design: Design, ledger: Ledger, trial: int) -> Dataset:
         local=ledger.local[..., trial].copy(),
         outcomes={name: seen(ledger.on(name).rows()) for name in design.outcomes},
         period=column(ledger.periods(slice(0, size))) if design.has_periods else None,
+        assigned=None if rows.assigned is None else np.array([column(each) for each in rows.assigned]),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from trialkit.arrays import Array, Stats, select
 from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.base import Model, Rows, Setting, Tally, Test
+from trialkit.outcomes.common.tallies import Margins
 from trialkit.outcomes.covariates import in_terms
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Predictive, Quantity
@@ -22,6 +24,17 @@ class View(NamedTuple):
     subgroup: str | None = None
     pair: tuple[int, int] | None = None
     """For a concurrent comparison, the comparator and the arm. The model knows them as arms 0 and 1."""
+    domain: str | None = None
+    """For a test or a pair: those randomised in this domain, as if the trial had no other."""
+    pooled: bool = False
+    """Everyone as arm 0, to count each once however many arms they have."""
+
+    def __repr__(self) -> str:
+        """It names random streams, so a later field appears only when it is in use."""
+        shown = [
+            f"{key}={value!r}" for key, value in self._asdict().items() if value or key in self._fields[:2]
+        ]
+        return f"View({', '.join(shown)})"
 
     def position(self, arm: int) -> int:
         return self.pair.index(arm) if self.pair else arm
@@ -29,6 +42,10 @@ class View(NamedTuple):
     def keep(self, design: Design, rows: Rows, subgroup: Array, concurrent: Callable[[int], Array]) -> Rows:
         """`concurrent` says, for an arm, which rows were randomised while it was recruiting."""
         arm = rows.arm
+        if rows.assigned is not None and (self.domain or self.pooled):
+            if self.domain:
+                arm = np.where(arm >= 0, rows.assigned[list(design.domains).index(self.domain)], np.int8(-1))
+            rows = rows._replace(assigned=None)
         if self.pair:
             wanted = ((arm == self.pair[0]) | (arm == self.pair[1])) & concurrent(self.pair[1])
             arm = np.where(wanted, (arm == self.pair[1]).astype(np.int8), -1)
@@ -43,9 +60,9 @@ EVERYONE = View()
 def view_of(design: Design, quantity: Quantity, arm: int | None = None) -> View:
     given: Any = quantity
     concurrent = arm is not None and getattr(given, "concurrent", False)
-    return View(
-        given.subgroup, (design.all_arms.index(given.comparators[0]), arm or 0) if concurrent else None
-    )
+    pair = (design.all_arms.index(given.comparators[0]), arm or 0) if concurrent else None
+    alone = design.crossed and arm is not None and (concurrent or not design.uses_model(quantity))
+    return View(given.subgroup, pair, design.domain_of(design.all_arms[arm or 0]) if alone else None)
 
 
 class Analyst:
@@ -53,7 +70,7 @@ class Analyst:
 
     def __init__(self, design: Design, function: Callable[..., Any] | None = None) -> None:
         self.design, self._function = design, function
-        self._models: dict[tuple[int, int] | None, Model] = {}
+        self._models: dict[tuple[Any, ...], Model] = {}
         self.outcome = design.leading
         self._by_outcome = {self.outcome: self}
 
@@ -65,23 +82,32 @@ class Analyst:
         return self._by_outcome[outcome]
 
     def model(self, view: View = EVERYONE) -> Model:
-        if view.pair not in self._models:
+        if (key := (view.pair, view.domain)) not in self._models:
             design = self.design
             assert design.model is not None
             arms = [design.all_arms[arm] for arm in view.pair] if view.pair else design.all_arms
             section = in_terms(design.model, design.adjustments).for_arms(arms)
-            self._models[view.pair] = section.build(self._setting(view))
-        return self._models[view.pair]
+            self._models[key] = section.build(self._setting(view))
+        return self._models[key]
 
     def tally(self, view: View = EVERYONE) -> Tally:
-        if self.design.model:
+        if self.design.model and not view.pooled:
             return self.model(view).tally
-        return self.design.kind.tally(self._setting(view))
+        if not (setting := self._setting(view)).domains:
+            return self.design.kind.tally(setting)
+        room = setting.capacity * len(setting.domains)
+        return Margins(self.design.kind.tally(replace(setting, capacity=room, domains=(), ineligible=())))
 
     def _setting(self, view: View) -> Setting:
-        design = self.design
+        design, place = self.design, self.design.all_arms.index
         arms = (2, 0) if view.pair else (len(design.all_arms), design.control_index)
-        return Setting(*arms, design.outcome, design.capacity, self._function, **_terms(design))
+        arms = (1, None) if view.pooled else arms
+        setting = Setting(*arms, design.outcome, design.capacity, self._function, **_terms(design))
+        if not design.crossed or view.domain or view.pooled:
+            return setting
+        domains = design.domains.values()
+        order = tuple(tuple(map(place, dict.fromkeys([each.reference, *each.all_arms]))) for each in domains)
+        return replace(setting, domains=order, ineligible=tuple(each.eligible != 1 for each in domains))
 
 
 def _terms(design: Design) -> dict[str, Any]:
@@ -109,10 +135,12 @@ class Evidence:
         fit: Callable[[Model, Stats], Posterior] | None = None,
         week: Array | None = None,
         local: Array | None = None,
+        size: Array | None = None,
     ) -> None:
         """`status` and `enrolled` are (arms, trials). Only a prediction over time needs the `week`.
 
         `summarise` takes a view and, for another outcome than the analyst's, its name as `outcome`.
+        `size` is the number enrolled in all, which with domains is not the sum over the arms.
         """
         self.local = status[None][:0] if local is None else local
         """The status in each subgroup, where that can differ."""
@@ -120,6 +148,7 @@ class Evidence:
         self.status, self.enrolled, self.open = status, enrolled, status == Status.OPEN
         self.n_trials = status.shape[1]
         self.week = np.zeros(self.n_trials) if week is None else week
+        self.size = enrolled.sum(axis=0) if size is None else size
         self._summarise, self._fit = summarise, fit or (lambda model, stats: model.fit(stats))
         self._stats: dict[View, Stats] = {}
         self._informed: dict[View, Array] = {}
@@ -170,6 +199,12 @@ class Evidence:
     def pending(self) -> Array:
         """(arms, trials): the participants still in follow-up."""
         return self.analyst.tally().pending(self.stats())
+
+    def in_all(self, events: bool = False, subgroup: str | None = None) -> Array:
+        """(trials,): the participants analysed, or their events, with each counted once."""
+        view = View(subgroup, pooled=self.design.crossed)
+        tally, stats = self.analyst.tally(view), self.stats(view)
+        return (tally.events(stats) if events else tally.moments(stats).count).sum(axis=0)
 
     def informed(self, view: View) -> Array:
         """(arms, trials), both as in the view: whether the model has seen anything of each arm."""

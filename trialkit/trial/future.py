@@ -1,5 +1,7 @@
 """Who is still to be enrolled before the analysis that a prediction is about. Arrays are (arms, trials)."""
 
+from typing import Any
+
 import numpy as np
 
 from trialkit.arrays import Array
@@ -16,9 +18,18 @@ from trialkit.trial.shares import planned_shares, ratios
 class Future:
     """Enrolment by the allocation ratio from this look on, with no arm closed by a rule and none opened."""
 
-    def __init__(self, design: Design, look: int, enrolled: Array, pending: Array, open_arms: Array) -> None:
+    def __init__(
+        self,
+        design: Design,
+        look: int,
+        enrolled: Array,
+        pending: Array,
+        open_arms: Array,
+        total: Array | None = None,
+    ) -> None:
         self._design, self._look, self._pending, self._open = design, look, pending, open_arms
-        self._enrolled, self._total, self._rate = enrolled, enrolled.sum(axis=0), ratios(design) * open_arms
+        self._enrolled, self._rate = enrolled, ratios(design) * open_arms
+        self._total = enrolled.sum(axis=0) if total is None else total
         places = np.where(experimental(design), np.maximum((design.cap or np.inf) - enrolled, 0), np.inf)
         self._room = np.where(open_arms, places, 0)
 
@@ -71,6 +82,15 @@ class Future:
             full = full | over
 
 
+def eligible(design: Design, subgroup: str | None) -> Array | float:
+    """(arms, 1) or one number: the share of newcomers, or of those in a subgroup, who can get each arm."""
+    if not design.crossed:
+        return 1.0
+    mix: dict[Any, float] = {subgroup: 1} if subgroup else design.subgroups or {None: 1}
+    domains = [design.domains[design.domain_of(arm) or ""] for arm in design.all_arms]
+    return np.array([[sum(share * each.share_of(name) for name, share in mix.items())] for each in domains])
+
+
 def planned_loss(design: Design, key: str) -> Array:
     """(arms,): the `dropout` or `yearly_dropout` that the design plans for, which need not be the truth."""
     given = getattr(design, key)
@@ -94,7 +114,7 @@ def outlook(evidence: Evidence, trials: Array, arms: list[int], future: Array, h
     turn = np.concatenate(
         [place / np.maximum(count, 0.1) for place, count in zip(places, future, strict=True)]
     )
-    more = np.maximum(design.size - evidence.enrolled[:, trials].sum(axis=0), 0)
+    more = np.maximum(design.size - evidence.size[trials], 0)
     arrival = design.pace.week_of(design.pace.count_by(now) + turn * more + 0.5) - now
     comes = (turn < 1) & np.isfinite(arrival)
     arm = np.repeat(np.arange(len(arms), dtype=np.int8), future.max(axis=1))[:, None]

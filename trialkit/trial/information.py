@@ -1,7 +1,7 @@
 """How much a look has seen, in the unit of `Design.planned_information`."""
 
 from trialkit.arrays import Array
-from trialkit.trial.evidence import EVERYONE, Evidence, View
+from trialkit.trial.evidence import Evidence
 
 
 def information(evidence: Evidence) -> Array:
@@ -9,8 +9,9 @@ def information(evidence: Evidence) -> Array:
     evidence = evidence.on(evidence.design.leading)
     design, tally = evidence.design, evidence.analyst.tally()
     if not (design.look_events or design.outcome.watched):
-        return tally.moments(evidence.stats()).count.sum(axis=0)
+        return evidence.in_all()
     if design.events_in in design.all_arms:
         return tally.events(evidence.stats())[design.all_arms.index(design.events_in)]
-    view = View(design.events_in) if design.events_in in design.subgroups else EVERYONE
-    return tally.events(evidence.stats(view)).sum(axis=0)
+    return evidence.in_all(
+        events=True, subgroup=design.events_in if design.events_in in design.subgroups else None
+    )

@@ -1,18 +1,20 @@
 """Who has been enrolled in a block of trials, and what a look may see of them."""
 
 from copy import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialkit.arrays import Array, Stats, cell_sums
+from trialkit.arrays import Array, Stats
 from trialkit.outcomes.base import Rows
 from trialkit.outcomes.common.watching import earliest, nth
+from trialkit.spec.regimens import Regimens
 from trialkit.trial.allocation import Allocator
 from trialkit.trial.arms import Status, experimental, starting_status
 from trialkit.trial.cohort import Cohort
 from trialkit.trial.evidence import EVERYONE, Analyst, View
 from trialkit.trial.follow_up import Visits, Watch
+from trialkit.trial.randomiser import Randomiser
 from trialkit.trial.schedule import Calendar, Moment
 from trialkit.trial.streams import Streams
 from trialkit.trial.subgroups import recruiting, starting_local
@@ -44,13 +46,21 @@ class Ledger:
             )
         self._follow_up, self._settled, self._moments = self._tracks[analyst.outcome]
         self._at_once = bool(design.look_events) and not (
-            design.arms_can_close or design.allocation.type in ("urn", "adaptive", "custom")
+            design.arms_can_close or design.adapts or any(each.type == "urn" for each in design.allocations)
         )
         """Whether no look can change the allocation, so that everyone is given an arm at the start."""
         varies = design.look_events or design.looks_per_arm or any(r.steers for r in design.rules.values())
         same_schedule = self._at_once or (self.calendar.arrival.shape[1] == 1 and not varies)
-        self._allocator = Allocator(design, streams, cohort.subgroup, same_schedule)
-        self._arm = np.full((design.capacity, self._allocator.width), -1, dtype=np.int8)
+        self._allocator: Any = (
+            Randomiser(design, streams, cohort.subgroup)
+            if design.crossed
+            else Allocator(design, streams, cohort.subgroup, same_schedule)
+        )
+        self._regimens = Regimens(design)
+        self._arm = np.full(
+            (design.capacity, self._allocator.width), -1, np.int16 if design.crossed else np.int8
+        )
+        """With domains, the regimen."""
         self._foreseen: tuple[Array, Array, Array] | None = None
         """The calendar's limit, and with it the weeks of the first events and of the last follow-up."""
         self.status = starting_status(design, n_trials)
@@ -64,6 +74,7 @@ class Ledger:
         layers = len(design.subgroups) if named or len(self.local) else 0
         self.enrolled_locally = np.zeros((layers, *self.enrolled.shape), dtype=np.int32)
         """(subgroups, arms, trials); no subgroups unless a quantity or a rule tells them apart."""
+        self.size_locally = np.zeros((layers, n_trials), dtype=np.int32)
 
     @property
     def look(self) -> int:
@@ -101,11 +112,11 @@ class Ledger:
         stop = self.now.enrolled
         rows = slice(int(start.min()), int(stop.max()))
         arm = self._arms(rows, start)
-        self.enrolled = before + cell_sums(arm, *before.shape).astype(np.int32)
-        if len(local_counts := self.enrolled_locally):
-            cell = np.where(arm < 0, -1, self.cohort.subgroup[rows] * np.int32(len(before)) + arm)
-            new = cell_sums(cell, len(local_counts) * len(before), before.shape[1])
-            self.enrolled_locally = local_counts + new.reshape(local_counts.shape).astype(np.int32)
+        self.enrolled = before + self._regimens.by_arm(arm, before.shape[1]).astype(np.int32)
+        if layers := len(self.enrolled_locally):
+            new = self._regimens.by_subgroup(arm, self.cohort.subgroup[rows], layers, before.shape[1])
+            self.enrolled_locally = self.enrolled_locally + new[:, :-1].astype(np.int32)
+            self.size_locally = self.size_locally + new[:, -1].astype(np.int32)
         self._extend_windows(arm, rows, stop, status, before)
 
     def rows(self, first: int = 0, last: int | None = None, followed_up: bool = False) -> Rows:
@@ -118,7 +129,10 @@ class Ledger:
             for term in covariate.terms(self._held(name, rows))
         ]
         covariates = np.array(terms).reshape(len(terms), *outcome.shape)
-        return Rows(self._arms(rows, np.zeros(1)), outcome, visits, pending, covariates, exposure)
+        arm = self._arms(rows, np.zeros(1))
+        if (assigned := self._regimens.assigned(arm)) is not None:
+            arm = np.minimum(arm, 0).astype(np.int8)
+        return Rows(arm, outcome, visits, pending, covariates, exposure, assigned=assigned)
 
     def periods(self, rows: slice) -> Array:
         """How many times the arms that were recruiting had changed when each of these enrolled."""
@@ -211,7 +225,7 @@ class Ledger:
                 enrols = np.arange(design.capacity)[:, None] < limit
                 event, ends = event & enrols, np.where(enrols, ends, 0)
             if design.events_in in design.all_arms:
-                event = event & (self._arm == design.all_arms.index(design.events_in))
+                event = event & self._regimens.include(self._arm, design.all_arms.index(design.events_in))
             elif design.events_in in design.subgroups:
                 event = event & (self.cohort.subgroup == list(design.subgroups).index(design.events_in))
             self._foreseen = limit, earliest(np.where(event, ends, np.inf), most), ends.max(axis=0)
@@ -242,4 +256,5 @@ class Ledger:
         self._window[1] = np.where(taking, stop, self._window[1])
         for index, filled in enumerate(taking & (self.enrolled >= cap)):
             if filled.any():
-                self._window[1, index, filled] = rows.stop - (arm[::-1, filled] == index).argmax(axis=0)
+                own = self._regimens.include(arm[::-1, filled], index)
+                self._window[1, index, filled] = rows.stop - own.argmax(axis=0)

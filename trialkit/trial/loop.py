@@ -33,6 +33,11 @@ Record = dict[str, Array]
 """Everything noted of a block of trials. Each array is (looks, ..., trials)."""
 
 
+def in_all(record: Record, count: str) -> Array:
+    """(looks, trials): those `enrolled` or `analysed`, or the `events`, with each counted once."""
+    return record[f"{count}_in_all"] if f"{count}_in_all" in record else record[count].sum(axis=1)
+
+
 def run_looks(
     design: Design, cohort: Cohort, streams: Streams, predicted: Mapping[str, set[int]], plugins: Plugins
 ) -> Iterator[tuple[Record, Ledger]]:
@@ -54,13 +59,12 @@ def run_looks(
             continue
         live = slice(None) if going.all() else np.flatnonzero(going)
         ledger.enrol(shares, status, local)
-        week, skipped = (
-            np.broadcast_to(each, going.shape)[live] for each in (ledger.now.week, ledger.now.skipped)
+        week, skipped, size = (
+            np.broadcast_to(each, going.shape)[live]
+            for each in (ledger.now.week, ledger.now.skipped, ledger.now.enrolled)
         )
-        stats = partial(_stats, ledger, live, False)
-        evidence = Evidence(
-            analyst, stats, status[:, live], ledger.enrolled[:, live], week=week, local=local[..., live]
-        )
+        stats, enrolled = partial(_stats, ledger, live, False), ledger.enrolled[:, live]
+        evidence = Evidence(analyst, stats, status[:, live], enrolled, None, week, local[..., live], size)
         due = [name for name, looks in predicted.items() if look in looks]
         random = partial(streams.generator, "completions", look)
         past = Past([select(each, live) for each in seen], partial(_since, ledger, live))
@@ -72,6 +76,7 @@ def run_looks(
             **found.entry(design),
             **_by_outcome(evidence),
             "local_enrolled": ledger.enrolled_locally[..., live],
+            "local_size": ledger.size_locally[:, live],
             **_final_analysis(evidence, ledger, live, found),
             "trouble": evidence.trouble(),
         }
@@ -107,6 +112,7 @@ def _since(ledger: Ledger, live: Array | slice, looks: int, view: View, outcome:
 
 def _by_outcome(evidence: Evidence) -> Record:
     entry = {"enrolled": evidence.enrolled} if evidence.design.outcomes else _by_arm(evidence)
+    entry |= {"enrolled_in_all": evidence.size} if evidence.design.crossed else {}
     for name in evidence.design.outcomes:
         entry |= {f"of {name} {key}": values for key, values in _by_arm(evidence.on(name)).items()}
     return entry
@@ -121,6 +127,9 @@ def _by_arm(evidence: Evidence) -> Record:
     }
     if evidence.design.outcome.has_events:
         entry["events"] = evidence.analyst.tally().events(evidence.stats()).astype(np.int32)
+    if evidence.design.crossed:
+        entry["analysed_in_all"] = evidence.in_all()
+        entry |= {"events_in_all": evidence.in_all(events=True)} if "events" in entry else {}
     if EVERYONE in evidence.posteriors:
         entry["fitted_mean"] = np.where(
             evidence.status == Status.WAITING, np.nan, evidence.posterior().means()

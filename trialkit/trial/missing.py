@@ -9,7 +9,7 @@ from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
 from trialkit.spec.logic import measured_for, subgroup_of
 from trialkit.spec.quantities import Best, Equivalent, Events
-from trialkit.trial.arms import experimental
+from trialkit.trial.arms import domains, experimental
 from trialkit.trial.evidence import Evidence, view_of
 from trialkit.trial.quantities import comparators, compared_arms
 
@@ -31,9 +31,9 @@ def expected(design: Design, name: str, open_arms: Array) -> Array:
         if design.per_arm(part) != design.per_arm(name):
             continue
         if isinstance(quantity, Best):
-            found |= open_arms
+            found |= open_arms & np.any(domains(design, quantity.domain), axis=0)
         elif isinstance(quantity, Equivalent):
-            found |= open_arms.sum(axis=0) > 1
+            found |= (open_arms & domains(design, quantity.domain)[0]).sum(axis=0) > 1
         elif isinstance(quantity, Events) and quantity.arm == EACH:
             found |= open_arms & experimental(design)
         elif isinstance(quantity, Events):
@@ -51,7 +51,9 @@ def _prior_only(quantity: Any, evidence: Evidence) -> Array:
     if isinstance(quantity, Events):
         return np.zeros((1, evidence.n_trials), dtype=bool)
     if isinstance(quantity, Best | Equivalent):
-        return (evidence.open & ~evidence.informed(view_of(design, quantity))).any(axis=0, keepdims=True)
+        empty = evidence.open & ~evidence.informed(view_of(design, quantity))
+        found = np.any([own & (empty & own).any(axis=0) for own in domains(design, quantity.domain)], axis=0)
+        return found if isinstance(quantity, Best) else found.any(axis=0, keepdims=True)
     found = np.zeros((len(evidence.open) if quantity.arm == EACH else 1, evidence.n_trials), dtype=bool)
     for row, arm in compared_arms(design, quantity).items():
         if not evidence.open[arm].any():

@@ -13,7 +13,7 @@ from trialkit.spec.design import Design
 from trialkit.spec.logic import measured_for, subject
 from trialkit.spec.quantities import Predictive
 from trialkit.trial.evidence import Evidence, View, view_of
-from trialkit.trial.future import Future, outlook, planned_loss
+from trialkit.trial.future import Future, eligible, outlook, planned_loss
 from trialkit.trial.missing import expected
 from trialkit.trial.quantities import Request, compared_arms, measure
 from trialkit.trial.rules import Situation, Verdicts, quantities_behind
@@ -109,8 +109,9 @@ def _shares(
     model, stats = evidence.analyst.model(view), select(evidence.stats(view), chunk)
     arms, open_arms = list(view.pair or range(len(design.all_arms))), evidence.open[:, trials]
     lead = evidence.on(design.leading)
-    ahead = Future(lead.design, now.look, lead.enrolled[:, trials], lead.pending()[:, trials], open_arms)
-    share = prevalence(design, view.subgroup, evidence.local[..., trials])
+    so_far = lead.enrolled[:, trials], lead.pending()[:, trials], open_arms, lead.size[trials]
+    ahead = Future(lead.design, now.look, *so_far)
+    share = prevalence(design, view.subgroup, evidence.local[..., trials]) * eligible(design, view.subgroup)
     future = ahead.to(completion.horizon, completion.arm, view.pair is not None, share)[arms]
     if not future.any() and not stats["pending"].any():
         draws = 1

@@ -13,7 +13,7 @@ from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Best, Better, Equivalent, Estimate, Events, NoWorse, Z
-from trialkit.trial.arms import Status, experimental
+from trialkit.trial.arms import Status, domains, experimental
 from trialkit.trial.evidence import EVERYONE, Evidence, View, view_of
 
 
@@ -79,9 +79,9 @@ def _z(quantity: Z, evidence: Evidence, request: Request) -> Measured:
 @_measure.register
 def _events(quantity: Events, evidence: Evidence, request: Request) -> Measured:
     view, evidence = view_of(evidence.design, quantity), evidence.within(quantity.subgroup)
-    counts = evidence.analyst.tally(view).events(evidence.stats(view)).astype(float)
     if quantity.arm is None:
-        return Measured(counts.sum(axis=0, keepdims=True))
+        return Measured(evidence.in_all(events=True, subgroup=view.subgroup)[None].astype(float))
+    counts = evidence.analyst.tally(view).events(evidence.stats(view)).astype(float)
     counts = np.where(evidence.open, counts, np.nan)
     if quantity.arm == EACH:
         return Measured(np.where(experimental(evidence.design), counts, np.nan))
@@ -92,7 +92,10 @@ def _events(quantity: Events, evidence: Evidence, request: Request) -> Measured:
 def _best(quantity: Best, evidence: Evidence, request: Request) -> Measured:
     evidence = evidence.within(quantity.subgroup)
     posterior = evidence.posterior(view_of(evidence.design, quantity))
-    return Measured(np.where(evidence.open, posterior.best(_at_least_one(evidence.open)), np.nan))
+    value = np.full(evidence.open.shape, np.nan)
+    for ranked in domains(evidence.design, quantity.domain):
+        value = np.where(evidence.open & ranked, posterior.best(_at_least_one(evidence.open, ranked)), value)
+    return Measured(value)
 
 
 @_measure.register
@@ -100,10 +103,11 @@ def _equivalent(quantity: Equivalent, evidence: Evidence, request: Request) -> M
     evidence = evidence.within(quantity.subgroup)
     posterior = evidence.posterior(view_of(evidence.design, quantity))
     scale = evidence.design.scale(quantity)
+    (ranked,) = domains(evidence.design, quantity.domain)
     value = posterior.equivalent(
-        _at_least_one(evidence.open), abs(scale.benefit(quantity.margin, 1)), scale.site
+        _at_least_one(evidence.open, ranked), abs(scale.benefit(quantity.margin, 1)), scale.site
     )
-    return Measured(np.where(evidence.open.sum(axis=0) > 1, value, np.nan)[None])
+    return Measured(np.where((evidence.open & ranked).sum(axis=0) > 1, value, np.nan)[None])
 
 
 def z_value(p: Array) -> Array:
@@ -119,8 +123,7 @@ def compared_arms(design: Design, quantity: Comparison) -> dict[int, int]:
     """From each row of the quantity's values to the arm that it is about."""
     if quantity.arm != EACH:
         return {0: design.all_arms.index(quantity.arm)}
-    left_out = (design.control, *quantity.comparators)
-    return {index: index for index, arm in enumerate(design.all_arms) if arm not in left_out}
+    return {index: index for index in map(design.all_arms.index, design.compared(quantity))}
 
 
 def comparators(design: Design, quantity: Comparison) -> list[int]:
@@ -164,5 +167,5 @@ def _compare(
     return Measured(value, effect)
 
 
-def _at_least_one(open_arms: Array) -> Array:
-    return open_arms | ~open_arms.any(axis=0)
+def _at_least_one(open_arms: Array, ranked: Array) -> Array:
+    return (open_arms | ~(open_arms & ranked).any(axis=0)) & ranked

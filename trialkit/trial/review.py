@@ -140,11 +140,7 @@ def looks_needing(design: Design, quantity: str) -> set[int]:
     """The looks, from 0, at which a predictive quantity is worth its cost: those at which a rule reads it."""
     every = set(range(design.n_looks))
     readers = [rule for rule in design.rules.values() if quantity in rule.parts]
-    if (
-        not readers
-        or quantity in getattr(design.allocation, "followed", ())
-        or design.allocation.type == "custom"
-    ):
+    if not readers or quantity in design.allocated_by or design.allocation.type == "custom":
         return every
     movable = design.cap or any(rule.shortens_to for rule in design.rules.values())
     named = {None: every, "interim": every - {max(every)}, "final": every if movable else {max(every)}}
@@ -204,5 +200,5 @@ def review(
     after = layers[0]
     situation = situation._replace(after=after, local=Local(local, layers[1:]))
     found = Review(values, absent, effects, closed, rounds, situation, after, prospects)
-    recruiting = (evidence.enrolled.sum(axis=0) < design.size) & (not last) & ~found.stops_recruiting(design)
+    recruiting = (evidence.size < design.size) & (not last) & ~found.stops_recruiting(design)
     return found._replace(onward=arms.open_from_queue(design, after, recruiting))

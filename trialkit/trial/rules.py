@@ -12,7 +12,7 @@ from trialkit.spec.design import Design
 from trialkit.spec.logic import claiming_rules, subgroup_of, subject, testing_rules
 from trialkit.spec.quantities import Equivalent
 from trialkit.spec.rules import Rule
-from trialkit.trial.arms import Status, experimental
+from trialkit.trial.arms import Status, domains, experimental, marked
 from trialkit.trial.multiplicity import Rejected, adjust
 from trialkit.trial.quantities import comparators
 from trialkit.trial.spending import Path, Seen, path_so_far
@@ -150,8 +150,9 @@ class Verdicts:
         if rule.closes_arm and (arm := design.closed_by(name)):
             index = design.all_arms.index(arm)
             return (met & is_open)[index : index + 1]
-        if len(met) == 1:
+        if len(met) == 1 and rule.domain is None:
             return met
+        met = met & marked(design, design.covers(name))
         # The control is the yardstick: it is never the arm that succeeds, graduates or is dropped.
         acts = rule.closes_arm or rule.wins
         return met & is_open & experimental(design) if acts else met & is_open
@@ -263,8 +264,12 @@ class Verdicts:
     def _ending(self) -> Array:
         """The scope for which this look is the last."""
         filling, treated = self._open & self.situation.filling, experimental(self.design)
-        whole = filling.any(axis=0) & ~(self._open & treated & ~filling).any(axis=0)
-        return np.vstack([np.where(treated, filling, whole), whole]) | self.situation.final
+
+        def all_fill(own: Array | bool) -> Array:
+            return (filling & own).any(axis=0) & ~(self._open & treated & ~filling & own).any(axis=0)
+
+        controls = np.any([own & all_fill(own) for own in domains(self.design)], axis=0)
+        return np.vstack([np.where(treated, filling, controls), all_fill(True)]) | self.situation.final
 
     def _checked(self, name: str) -> Array:
         """The scope in which a rule is checked at this look."""
@@ -292,4 +297,6 @@ class Verdicts:
         if len(self.values[quantity]) > 1:
             return scope[:-1]
         arm = subject(self.design, quantity)
+        if domain := getattr(self.design.quantities[quantity], "domain", None):
+            arm = self.design.domains[domain].control
         return scope[[self.design.all_arms.index(arm) if arm in self.design.all_arms else -1]]

@@ -29,6 +29,9 @@ def ratios(design: Design) -> Array:
 
 
 def planned_shares(design: Design, open_arms: Array) -> Array:
+    """With domains, each one's sum to 1."""
+    if design.crossed:
+        return _by_domain(design, open_arms, lambda part, _, is_open: planned_shares(part, is_open))
     return _normalise(ratios(design) * open_arms, open_arms)
 
 
@@ -41,6 +44,10 @@ def starting_shares(design: Design, open_arms: Array) -> Array:
 def next_shares(
     design: Design, look: Look, function: Callable[..., Any] | None = None, subgroup: int = 0
 ) -> Array:
+    if design.crossed:
+        return _by_domain(
+            design, look.open, lambda part, *own: next_shares(part, _within(look, *own), None, subgroup)
+        )
     if isinstance(spec := design.allocation, AdaptiveAllocation):
         value = look.quantities[spec.followed[subgroup if spec.followed[1:] else 0]]
         return _adapted(spec, design.control_index, look, value)
@@ -55,6 +62,23 @@ def next_shares(
     if not (np.isfinite(weights) & (weights >= 0)).all():
         raise InputError("The allocation function returned a negative or missing weight for an open arm.")
     return _normalise(weights, look.open)
+
+
+def _by_domain(design: Design, open_arms: Array, share: Callable[[Design, list[int], Array], Array]) -> Array:
+    """`share` is given a domain as a trial, its rows, and which of those take participants."""
+    found = np.zeros(open_arms.shape)
+    for name, part in design.parts.items():
+        rows = [design.all_arms.index(arm) for arm in part.all_arms]
+        takes = open_arms[rows]
+        takes[part.arms.index(design.domains[name].reference)] |= ~takes.any(axis=0)
+        found[rows] = share(part, rows, takes)
+    return found
+
+
+def _within(look: Look, rows: list[int], is_open: Array) -> Look:
+    values = {name: each[rows] for name, each in look.quantities.items() if len(each) > 1}
+    arms = tuple(look.arms[row] for row in rows)
+    return look._replace(arms=arms, open=is_open, enrolled=look.enrolled[rows], quantities=values)
 
 
 def _adapted(spec: AdaptiveAllocation, control: int | None, look: Look, value: Array) -> Array:

@@ -88,8 +88,7 @@ def own_information(evidence: Evidence, test: Test) -> Array:
     design, rows = evidence.design, compared_arms(evidence.design, test)
     found = np.zeros((len(design.all_arms) if test.arm == "each" else 1, evidence.n_trials))
     # While two arms keep their ratio their sum will do, and trials then share their bounds.
-    drifts = design.queue or design.cap or design.allocation.type in ("adaptive", "custom")
-    drifts = drifts or design.closes_by_subgroup
+    drifts = design.queue or design.cap or design.adapts or design.closes_by_subgroup
     for row, arm in rows.items():
         if not evidence.open[arm].any():
             continue

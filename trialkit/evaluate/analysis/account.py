@@ -7,19 +7,27 @@ import pandas as pd
 from trialkit.data.table import Table
 from trialkit.grammar.phrases import counted, sentences
 from trialkit.grammar.problems import listing
+from trialkit.spec.design import Design
 
 if TYPE_CHECKING:
     from trialkit.trial.dataset import Dataset
 
 
-def account_table(table: Table, arms: pd.DataFrame, watched: bool = False) -> pd.DataFrame:
+def _totals(design: Design, dataset: "Dataset") -> pd.Series:
+    enrolled, pending = len(dataset.arm), dataset.pending.sum()
+    analysed = (dataset.visits == len(design.outcome.visits)).sum()
+    lost = design.outcome.awaited(dataset.observed()).sum() - pending
+    return pd.Series({"enrolled": enrolled, "pending": pending, "dropouts": lost, "analysed": analysed})
+
+
+def account_table(table: Table, design: Design, dataset: "Dataset") -> pd.DataFrame:
     """The first line, `read`, is the sum of the others."""
-    account, total = table.account, arms[["pending", "dropouts", "analysed"]].sum()
+    account, total = table.account, _totals(design, dataset)
     lines = [("read", "", account.read)]
     lines += [("left out", reason, rows) for reason, rows in account.left_out.items()]
     lines += [("joined", "it is another row of the same participant", account.joined)] * bool(account.joined)
-    if watched:  # Those at risk or lost are analysed too, for as long as they were seen.
-        untimed = arms["enrolled"].sum() - total.analysed - account.incomplete
+    if design.outcome.watched:  # Those at risk or lost are analysed too, for as long as they were seen.
+        untimed = total.enrolled - total.analysed - account.incomplete
         lines += [("pending", "there is no time yet", untimed)] * bool(untimed)
     else:
         lines += [("pending", "the endpoint is not in yet", total.pending)]
@@ -29,12 +37,10 @@ def account_table(table: Table, arms: pd.DataFrame, watched: bool = False) -> pd
     return pd.DataFrame(lines, columns=["fate", "reason", "rows"]).astype({"rows": int})
 
 
-def describe_rows(table: Table, arms: pd.DataFrame, dataset: "Dataset", watched: bool = False) -> str:
-    account, total = table.account, arms[["enrolled", "pending", "dropouts", "analysed"]].sum()
-    counts = [
-        f"{total.analysed:,} analysed",
-        f"{total.pending:,} {'still at risk' if watched else 'pending'}",
-    ]
+def describe_rows(table: Table, design: Design, dataset: "Dataset") -> str:
+    account, total, watched = table.account, _totals(design, dataset), design.outcome.watched
+    waiting = "still at risk" if watched else "pending"
+    counts = [f"{total.analysed:,} analysed", f"{total.pending:,} {waiting}"]
     counts += [f"{total.dropouts:,} {'lost' if account.incomplete else 'dropped out'}"] * bool(total.dropouts)
     opening = f"{account.read:,} read, {', '.join(counts)}."
     if account.read != total.enrolled:

@@ -49,9 +49,9 @@ def decide(evidence: Evidence, found: Review, stage: Stage, plugins: Plugins) ->
     fired = {name: _named(design, holds) for name in design.rules if (holds := verdicts.by_arm(name)).any()}
     allocation, size = {}, None
     if reason < 0 and not halts(design, fired) and (size := int(found.new_size(design)[0]) or None):
-        size = size if design.look_events else max(size, int(evidence.enrolled.sum()))
+        size = size if design.look_events else max(size, int(evidence.size[0]))
     most = size if size and not design.look_events else design.capacity if now.look else design.size
-    if reason < 0 and evidence.enrolled.sum() < most and not halts(design, fired):
+    if reason < 0 and evidence.size[0] < most and not halts(design, fired):
         shares, onward = (
             found.shares(evidence, plugins.allocation),
             by_place(design, found.onward, found.local_onward),

@@ -66,7 +66,7 @@ class AnalysedLook:
     @property
     def account(self) -> pd.DataFrame:
         """How many `rows` had each `fate`, with the `reason`. Those read are the sum of the rest."""
-        return account_table(self._table, self._on(self.design.leading).arms, self.design.outcome.watched)
+        return account_table(self._table, self.design, self._dataset)
 
     def _on(self, outcome: str | None) -> Self:
         """What was found of one of `outcomes`, as if it were the only one."""

@@ -31,7 +31,7 @@ def contradictions(design: Design, dataset: Dataset) -> Iterator[str]:
                     "priors mean. Give its `mean` and `sd` there."
                 )
     if (seen := dataset.visits == len(design.outcome.visits)).any():
-        members = [seen & (dataset.arm == arm) for arm in range(len(design.all_arms))]
+        members = [seen & dataset.members(arm) for arm in range(len(design.all_arms))]
         endpoints, table = (
             design.outcome.endpoint(dataset.outcome),
             np.reshape(terms, (len(terms), len(seen))),

@@ -59,7 +59,7 @@ def progress(design: Design, dataset: "Dataset") -> Progress:
     if design.look_events:
         events = (dataset.visits == len(outcome.visits)) & (outcome.endpoint(dataset.outcome) > 0)
         if design.events_in in design.all_arms:
-            events &= dataset.arm == design.all_arms.index(design.events_in)
+            events &= dataset.members(design.all_arms.index(design.events_in))
         elif design.events_in in design.subgroups:
             events &= dataset.subgroup == list(design.subgroups).index(design.events_in)
         return Progress(int(events.sum()), design.look_events, "events", "count so far")

@@ -42,7 +42,9 @@ def threshold_table(design: Design, quantities: pd.DataFrame, verdicts: Verdicts
     for name, rule in design.rules.items():
         read = quantities[quantities["name"].isin(rule.parts) & quantities["value"].notna()]
         for each in read.itertuples():
-            if each.arm == design.control and (rule.closes_arm or rule.then == "succeed") and not rule.arm:
+            if each.arm and each.arm not in design.covers(name) and not rule.arm:
+                continue
+            if each.arm in design.controls and (rule.closes_arm or rule.then == "succeed") and not rule.arm:
                 continue
             row = design.all_arms.index(each.arm) if each.arm else 0
             if not verdicts.reads(name, each.name)[row, 0]:
@@ -96,7 +98,7 @@ def arm_table(design: Design, dataset: Dataset, fitted: Fitted) -> pd.DataFrame:
         return table[[*table.columns.drop("outcome"), "outcome"]]
     rows = []
     for arm, outcomes in observed(design, dataset).items():
-        own = dataset.arm == (index := design.all_arms.index(arm))
+        own = dataset.members(index := design.all_arms.index(arm))
         seen, pending = (
             pd.Series(design.outcome.endpoints(outcomes), dtype=float),
             int(dataset.pending[own].sum()),
@@ -118,7 +120,7 @@ def arm_table(design: Design, dataset: Dataset, fitted: Fitted) -> pd.DataFrame:
 def observed(design: Design, dataset: Dataset) -> dict[str, Observed]:
     """The outcomes in each arm that has opened."""
     return {
-        arm: dataset.observed(dataset.arm == index)
+        arm: dataset.observed(dataset.members(index))
         for index, arm in enumerate(design.all_arms)
         if dataset.status[index] != Status.WAITING
     }

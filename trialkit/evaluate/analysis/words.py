@@ -47,9 +47,7 @@ def printout(analysis: AnalysedLook) -> str:
 
 def describe_data(analysis: AnalysedLook) -> str:
     lead = analysis.design.leading
-    rows = describe_rows(
-        analysis._table, analysis._on(lead).arms, analysis._dataset, analysis.design.outcome.watched
-    )
+    rows = describe_rows(analysis._table, analysis.design, analysis._dataset)
     label = partial(display_name, analysis.design)
     return sentences(rows, f"These counts are for {quoted(lead, label)}." if lead else "")
 
@@ -149,7 +147,9 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
     elif decision.ended is None:
         lines = [f"Continue to look {_next_look(analysis)}.", *sequence.describe_new_size(analysis)]
     elif decision.ended == NO_OPEN_ARMS:
-        lines = [f"End the trial: no arm{' but the control' * bool(design.control)} is left open."]
+        lines = [
+            f"End the trial: no arm{(' but a control' if design.crossed else ' but the control') * bool(design.controls)} is left open."
+        ]
     elif decision.ended == LAST_LOOK:
         earlier = Status.GRADUATED in (*analysis._earlier.status, *analysis._earlier.local.flat)
         unmet = any(rule.then == "succeed" for rule in design.rules.values()) and not (
@@ -201,11 +201,11 @@ def _next_steps(analysis: AnalysedLook) -> list[str]:
         ]
         lines += [f"Enrol nobody else in {names(done, label, 'or')}."] * bool(done)
     changed = any(status not in ("open", "waiting", "closed") for status in decision.status.values())
-    if len(decision.allocation) > (len(design.all_arms) == 1) and (
-        changed or design.allocation.type in ("adaptive", "custom")
-    ):
-        shares = [f"{share:.1%} to {label(arm)}" for arm, share in decision.allocation.items()]
-        lines.append(f"Allocate {listing(shares)}.")
+    told = len(decision.allocation) > (len(design.all_arms) == 1) and (changed or design.adapts)
+    for name in design.parts if told else ():
+        own = [arm for arm in decision.allocation if design.domain_of(arm) == name or not design.crossed]
+        shares = listing([f"{decision.allocation[arm]:.1%} to {label(arm)}" for arm in own])
+        lines.append(f"In {label(name)}, allocate {shares}." if design.crossed else f"Allocate {shares}.")
     options = for_later_looks(analysis)
     following = _next_look(analysis)
     onward = [f"--look {following}"] * bool(halts(design, decision.fired) or decision.final_size) + options
@@ -226,6 +226,8 @@ def _next_steps(analysis: AnalysedLook) -> list[str]:
 def shown_arms(analysis: AnalysedLook) -> pd.DataFrame:
     design, arms = analysis.design, analysis.arms
     shown = pd.DataFrame({"Arm": [display_name(design, arm) for arm in arms["arm"]]})
+    if design.crossed:
+        shown.insert(0, "Domain", [display_name(design, design.domain_of(arm) or "") for arm in arms["arm"]])
     for column in ["enrolled", "analysed", "pending"] + ["dropouts"] * bool(arms["dropouts"].any()):
         shown[column.title()] = [f"{count:,}" for count in arms[column]]
     spread = arms["upper"] - arms["lower"] if design.model else arms["sd"]
@@ -312,7 +314,7 @@ def _aligned(frame: pd.DataFrame) -> str:
     columns = []
     for name in frame:
         cells = [name, *frame[name]]
-        words = name in ("Arm", "Subgroup", "Quantity", "Effect", "Rule", "Threshold", "Passed")
+        words = name in ("Domain", "Arm", "Subgroup", "Quantity", "Effect", "Rule", "Threshold", "Passed")
         columns.append([(str.ljust if words else str.rjust)(cell, max(map(len, cells))) for cell in cells])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 

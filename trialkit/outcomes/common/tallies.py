@@ -90,3 +90,37 @@ def count_pending(rows: Rows, n_arms: int) -> Array:
     if not rows.pending.any():
         return np.zeros((n_arms, n_trials))
     return cell_sums(only(rows.arm, rows.pending), n_arms, n_trials)
+
+
+class Margins(Tally):
+    """Each arm's participants, whatever they have in other domains, for a design with no joint model."""
+
+    def __init__(self, plain: Tally) -> None:
+        super().__init__(plain.setting)
+        self._plain, self.additive = plain, plain.additive
+
+    def summarise(self, rows: Rows) -> Stats:
+        """A participant is counted once in each domain."""
+        assert rows.assigned is not None
+        arm = np.concatenate(np.where(rows.arm >= 0, rows.assigned, np.int8(-1)))
+        copies = {
+            key: np.concatenate([values] * len(rows.assigned), axis=-2)
+            for key, values in rows._asdict().items()
+            if values is not None and key not in ("arm", "assigned")
+        }
+        return self._plain.summarise(Rows(arm, **copies))
+
+    def add(self, first: Stats, second: Stats) -> Stats:
+        return self._plain.add(first, second)
+
+    def moments(self, stats: Stats) -> Moments:
+        return self._plain.moments(stats)
+
+    def pending(self, stats: Stats) -> Array:
+        return self._plain.pending(stats)
+
+    def events(self, stats: Stats) -> Array:
+        return self._plain.events(stats)
+
+    def by_level(self, stats: Stats) -> Array:
+        return self._plain.by_level(stats)

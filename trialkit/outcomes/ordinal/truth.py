@@ -30,7 +30,7 @@ class OrdinalTruth(CategoryTruth):
                 path = ("mean", arm) if isinstance(given.mean, dict) else ("mean",)
                 row += [0 if np.isnan(mean) else self._shift_to(mean, cuts[0, 0], path) for mean in wanted]
         self.cumulative = expit(cuts - (shift + self.offsets)[..., None])
-        self.log_odds = shift if (cuts == cuts[0]).all() else None
+        self.log_odds = shift + self.effects if (cuts == cuts[0]).all() else None
         """The arm's shift towards higher levels, where the odds are proportional."""
 
     def values(self, scale: str = "mean", subgroup: str | None = None) -> Array:

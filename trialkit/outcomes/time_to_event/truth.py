@@ -124,7 +124,7 @@ class TimeToEventTruth(Truth):
         mean_factor = np.exp(shifts) @ weights
         if pieces := given.distribution or given.distributions:
             return [
-                [Hazard.of(own.from_weeks, own.hazards).times(1 / mean_factor)] * len(self.offsets)
+                [Hazard.of(own.from_weeks, own.hazards).times(1 / mean_factor)] * len(self.subgroup_shifts)
                 for own in self.by_arm("distributions", pieces).values()
             ]
         shapes = self.table("shape", given.shape, 1.0)

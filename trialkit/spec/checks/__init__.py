@@ -5,6 +5,7 @@ from trialkit.outcomes.truth import LOSSES
 from trialkit.spec.checks import (
     conduct,
     data,
+    domains,
     endpoints,
     layout,
     multiplicity,
@@ -23,7 +24,8 @@ from trialkit.spec.design import Design
 # In order: each may rely on those before it.
 _CHECKS = (
     size.check_size,
-    conduct.check_arms,
+    domains.check_arms,
+    domains.check_names,
     endpoints.check_names,
     for_each_outcome(conduct.check_participants),
     for_each_outcome(conduct.check_outcome),
@@ -37,12 +39,23 @@ _CHECKS = (
     subgroups.once_split(predictions.check_predictions),
     sequential.check_sequential,
     endpoints.check_forecasts,
-    conduct.check_allocation,
+    domains.check_crossing,
+    domains.check_allocation,
     subgroups.check_strata,
     subgroups.once_split(timing.check_waiting),
     layout.check_layout,
 )
-_TRUTH_DEPENDS_ON = {"arms", "queue", "control", "subgroups", "covariates", "outcome", "outcomes", *LOSSES}
+_TRUTH_DEPENDS_ON = {
+    "domains",
+    "arms",
+    "queue",
+    "control",
+    "subgroups",
+    "covariates",
+    "outcome",
+    "outcomes",
+    *LOSSES,
+}
 
 
 class Checker:

@@ -63,7 +63,7 @@ def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:
             raise Problem(
                 at, f"has {show(other)}, which is also `arm`. An arm cannot be compared with itself."
             )
-        if quantity.arm == EACH and other != design.control:
+        if quantity.arm == EACH and other not in design.controls:
             raise Problem(
                 at,
                 f"has {show(other)}, which `arm: each` would compare with itself. "
@@ -76,7 +76,7 @@ def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:
         raise Problem((*path, "stratified"), f"is true, but {lacks}. Remove it.")
     if isinstance(than, tuple) and isinstance(quantity, Estimate | Z):
         raise Problem(at, f"is {show(than)}, but {quantity.type} needs one arm or a number, not a list.")
-    if quantity.concurrent and design.control is None:
+    if quantity.concurrent and not {*design.controls} & {*design.arms_in(design.domain_for(quantity))}:
         raise Problem((*path, "concurrent"), "is true, but there is no `control` to be concurrent with.")
     if quantity.concurrent and not isinstance(than, str):
         raise Problem(at, f"is {show(than)}, but with `concurrent` it must be one arm.")

@@ -100,12 +100,12 @@ def _check_closing(design: Design, name: str, rule: Rule) -> None:
     if rule.arm is not None:
         one_of((*path, "arm"), rule.arm, design.all_arms, "an arm")
     arm = design.closed_by(name)
-    if arm is None and not any(design.per_arm(part) for part in design.inputs(name)):
+    if arm is None and not design.per_arm(name):
         message = (
             f"is {rule.then}, but nothing says which arm. Add `arm`, or use a quantity with `arm: each`."
         )
         raise Problem((*path, "then"), message)
-    if rule.then == "graduate" and arm is not None and arm == design.control:
+    if rule.then == "graduate" and arm in design.controls:
         raise Problem((*path, "then"), f"is graduate, but {show(arm)} is the control, which cannot graduate.")
 
 

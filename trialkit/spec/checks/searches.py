@@ -61,7 +61,7 @@ def _check_calibrate(design: Design, calibrate: Calibrate) -> None:
         raise Problem(path, f"is {show(target)}, but that list cannot be scaled: it has only 0, 0.5 or 1.")
     overruled = overruled_rules(design) if calibrate.stops == "ignored" else []
     acting = [name for name, rule in design.rules.items() if rule.then != "record" and name not in overruled]
-    steering = [design.allocation.by] if design.allocation.type == "adaptive" else []
+    steering = design.allocated_by
     matter = design.behind(*acting, *steering)
     for quantity in [design.quantities.get(name) for name in matter]:
         if isinstance(quantity, Forecast):

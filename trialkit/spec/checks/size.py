@@ -24,7 +24,8 @@ def check_size(design: Design) -> None:
         within((key,), "goes up to", max(design.milestones, default=0), limits.PARTICIPANTS)
         within((key,), "brings the participants to", design.size, limits.PARTICIPANTS)
     within((key,), "has a length of", design.n_looks, limits.LOOKS)
-    within(("queue" if design.queue else "arms",), "brings the arms to", len(design.all_arms), limits.ARMS)
+    last = "domains" if design.domains else "queue" if design.queue else "arms"
+    within((last,), "brings the arms to", len(design.all_arms), limits.ARMS)
     within(("subgroups",), "has a length of", len(design.subgroups), limits.SUBGROUPS)
     within(("covariates",), "has a length of", len(design.covariates), limits.COVARIATES)
     terms = sum(covariate.n_terms for covariate in design.covariates.values())
@@ -33,6 +34,9 @@ def check_size(design: Design) -> None:
     within(("rules",), "has a length of", len(design.rules), limits.RULES)
     if design.allocation.type == "blocks":
         within(("allocation", "size"), "is", design.allocation.size, limits.PARTICIPANTS)
+    for name, domain in design.domains.items():
+        size = getattr(domain.allocation, "size", 0)
+        within(("domains", name, "allocation", "size"), "is", size, limits.PARTICIPANTS)
     if design.sample_size:
         within(("sample_size", "between"), "goes up to", max(design.sample_size.between), limits.PARTICIPANTS)
     for name, quantity in design.quantities.items():

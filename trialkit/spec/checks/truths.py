@@ -8,7 +8,9 @@ from trialkit.grammar.problems import Path, Problem, show
 from trialkit.outcomes.covariates import Covariate
 from trialkit.outcomes.truth import LOSSES, Scenario, TruthError
 from trialkit.spec.checks.conduct import check_loss
+from trialkit.spec.checks.domains import check_effects
 from trialkit.spec.design import Design
+from trialkit.spec.regimens import Regimens
 from trialkit.spec.scenarios import configurations, lists_in
 
 
@@ -20,6 +22,7 @@ def check_truth(design: Design, scenario: Scenario, path: Path, arms: Collection
             raise Problem(
                 (*path, *inner), f"is {show(values)}, but an example is one trial. Give one number."
             )
+    check_effects(design, scenario, path, arms)
     for inner, value in scenario.by_arm.items():
         if isinstance(value, dict):
             _check_by_arm(design, value, (*path, *inner), arms, scenario.arms_needed(inner[0], design))
@@ -32,7 +35,7 @@ def check_truth(design: Design, scenario: Scenario, path: Path, arms: Collection
     scenario.check(design, path)
     for configuration in configurations(str(path[-1]), scenario):
         try:
-            design.truth(configuration.truth)
+            Regimens(design).truth(configuration.truth)
         except TruthError as error:
             raise Problem((*path, *error.path), error.message) from None
 

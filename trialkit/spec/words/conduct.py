@@ -2,6 +2,7 @@
 
 from trialkit.grammar.phrases import (
     Label,
+    all_quoted,
     counted,
     names,
     normal_words,
@@ -18,6 +19,34 @@ from trialkit.spec.design import Design
 
 
 def describe_arms(design: Design, label: Label) -> str:
+    parts = _domains(design, label) if design.crossed else [_arms(design, label, "The trial")]
+    if design.cap:
+        parts.append(
+            f"An arm other than the control takes at most {counted(design.cap, 'participant')}, "
+            "and closes once their outcomes are in."
+        )
+    return sentences(*parts)
+
+
+def _domains(design: Design, label: Label) -> list[str]:
+    partly = " that they are eligible for" * any(each.eligible != 1 for each in design.domains.values())
+    parts = [
+        f"The trial has {counted(len(design.domains), 'domain')}, and a participant gets one arm in each{partly}."
+    ]
+    for name, part in design.parts.items():
+        parts.append(_arms(part, label, f"The domain {quoted(name, label)}"))
+        if isinstance(eligible := design.domains[name].eligible, tuple):
+            parts.append(f"It is open to {names(eligible, label)} alone.")
+        elif eligible < 1:
+            parts.append(f"It is open to {percent(eligible)} of participants.")
+    if design.arms_can_close:
+        parts.append(
+            "Once a domain's other arms have closed, its control takes everyone, and the rest go on."
+        )
+    return parts
+
+
+def _arms(design: Design, label: Label, whole: str) -> str:
     arms = [
         label(arm) + " (the control)" * (arm == design.control and label(arm).lower() != "control")
         for arm in design.arms
@@ -26,17 +55,12 @@ def describe_arms(design: Design, label: Label) -> str:
         return f"The trial has a single arm, {arms[0]}."
     uncontrolled = " and no control" * (design.control is None)
     has = "starts with" if design.queue else "has"
-    parts = [f"The trial {has} {len(arms)} arms{uncontrolled}: {listing(arms)}."]
+    parts = [f"{whole} {has} {len(arms)} arms{uncontrolled}: {listing(arms)}."]
     if len(design.queue) == 1:
         parts.append(f"{label(design.queue[0])} waits, and opens at the look where another arm closes.")
     elif design.queue:
         parts.append(
             f"{names(design.queue, label)} wait in that order; each time an arm closes, the next opens."
-        )
-    if design.cap:
-        parts.append(
-            f"An arm other than the control takes at most {counted(design.cap, 'participant')}, "
-            "and closes once their outcomes are in."
         )
     return sentences(*parts)
 
@@ -92,6 +116,17 @@ def _outcome(design: Design, name: str | None, label: Label) -> str:
 
 
 def describe_allocation(design: Design, label: Label) -> str:
+    if not design.crossed:
+        return _allocation(design, label, "Participants")
+    alike: dict[str, list[str]] = {}
+    for name, part in design.parts.items():
+        alike.setdefault(_allocation(part, label, ""), []).append(name)
+    if len(alike) == 1:
+        return f"In each domain, participants{next(iter(alike))}"
+    return sentences(*(f"In {all_quoted(own, label)}, participants{how}" for how, own in alike.items()))
+
+
+def _allocation(design: Design, label: Label, who: str) -> str:
     allocation = design.allocation
     if len(design.arms) == 1:
         return ""
@@ -100,7 +135,7 @@ def describe_allocation(design: Design, label: Label) -> str:
         ratio = f"{':'.join(shares)} to {names(design.all_arms, label)}"
     else:
         ratio = "equally" if design.queue or len(shares) > 4 else ":".join("1" * len(shares))
-    start = f"Participants are randomised {ratio}"
+    start = f"{who} are randomised {ratio}"
     match allocation.type:
         case "simple":
             return f"{start}, each independently of the others."

@@ -15,7 +15,16 @@ from trialkit.grammar.problems import listing
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
 from trialkit.spec.logic import is_combined, low_is_good, starting_weight, tested_by
-from trialkit.spec.quantities import Best, ConditionalPower, Equivalent, Estimate, Events, Predictive, Z
+from trialkit.spec.quantities import (
+    Best,
+    ConditionalPower,
+    Equivalent,
+    Estimate,
+    Events,
+    Predictive,
+    Quantity,
+    Z,
+)
 from trialkit.spec.spending import planned_shares
 
 
@@ -36,13 +45,15 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
             way = "above" if design.outcome.sign > 0 else "below"
             notes.append(f"A success on it claims that the risk is {way} {number(quantity.than)}.")
     elif isinstance(quantity, Best):
-        meaning = "each open arm's posterior probability of being the best of the open arms"
+        meaning = "each open arm's posterior probability of being the best of the open arms" + _place(
+            design, quantity, label
+        )
     elif isinstance(quantity, Equivalent):
         scale = design.scale(quantity)
         within = (
             f"{'a factor of ' * bool(scale.power)}{number(quantity.margin)} of each other in {scale.noun}"
         )
-        meaning = f"the posterior probability that all open arms are within {within}"
+        meaning = f"the posterior probability that all open arms{_place(design, quantity, label)} are within {within}"
     else:
         meaning = _comparison(design, name, quantity, label)
         if is_combined(quantity):
@@ -102,8 +113,13 @@ def _comparison(design: Design, name: str, quantity: Comparison, label: Label) -
     elif test:
         what = "z value" if isinstance(quantity, Z) else "one-sided p-value"
         meaning = f"the {what}, from {test.describe()}, for the claim that {claim}"
-    each = f", for each open arm{' other than the control' * (design.control is not None)}"
+    each = f", for each open arm{_place(design, quantity, label)}{' other than the control' * bool(design.controls)}"
     return meaning + each * (quantity.arm == EACH)
+
+
+def _place(design: Design, quantity: Quantity | Comparison, label: Label) -> str:
+    domain = design.domain_for(quantity)
+    return f" in {quoted(domain, label) if domain else 'each domain'}" * design.crossed
 
 
 def _prediction(design: Design, name: str, quantity: Predictive, label: Label) -> str:
