@@ -147,9 +147,8 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
     elif decision.ended is None:
         lines = [f"Continue to look {_next_look(analysis)}.", *sequence.describe_new_size(analysis)]
     elif decision.ended == NO_OPEN_ARMS:
-        lines = [
-            f"End the trial: no arm{(' but a control' if design.crossed else ' but the control') * bool(design.controls)} is left open."
-        ]
+        but = " but a control" if design.crossed else " but the control"
+        lines = [f"End the trial: no arm{but * bool(design.controls)} is left open."]
     elif decision.ended == LAST_LOOK:
         earlier = Status.GRADUATED in (*analysis._earlier.status, *analysis._earlier.local.flat)
         unmet = any(rule.then == "succeed" for rule in design.rules.values()) and not (

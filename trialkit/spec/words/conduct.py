@@ -30,9 +30,8 @@ def describe_arms(design: Design, label: Label) -> str:
 
 def _domains(design: Design, label: Label) -> list[str]:
     partly = " that they are eligible for" * any(each.eligible != 1 for each in design.domains.values())
-    parts = [
-        f"The trial has {counted(len(design.domains), 'domain')}, and a participant gets one arm in each{partly}."
-    ]
+    count = counted(len(design.domains), "domain")
+    parts = [f"The trial has {count}, and a participant gets one arm in each{partly}."]
     for name, part in design.parts.items():
         parts.append(_arms(part, label, f"The domain {quoted(name, label)}"))
         if isinstance(eligible := design.domains[name].eligible, tuple):

@@ -35,7 +35,7 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
         return f"{quoted(name, label)} is{each} {_prediction(design, name, quantity, label)}."
     if isinstance(quantity, ConditionalPower):
         return f"{quoted(name, label)} is{each} {_conditional_power(design, name, quantity, label)}."
-    notes, design = [], design.about(quantity)
+    notes, place, design = [], _place(design, quantity, label), design.about(quantity)
     if isinstance(quantity, Events):
         whose = {None: "all arms together", EACH: "each open arm"}.get(quantity.arm) or label(
             quantity.arm or ""
@@ -45,15 +45,13 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
             way = "above" if design.outcome.sign > 0 else "below"
             notes.append(f"A success on it claims that the risk is {way} {number(quantity.than)}.")
     elif isinstance(quantity, Best):
-        meaning = "each open arm's posterior probability of being the best of the open arms" + _place(
-            design, quantity, label
-        )
+        meaning = f"each open arm's posterior probability of being the best of the open arms{place}"
     elif isinstance(quantity, Equivalent):
         scale = design.scale(quantity)
         within = (
             f"{'a factor of ' * bool(scale.power)}{number(quantity.margin)} of each other in {scale.noun}"
         )
-        meaning = f"the posterior probability that all open arms{_place(design, quantity, label)} are within {within}"
+        meaning = f"the posterior probability that all open arms{place} are within {within}"
     else:
         meaning = _comparison(design, name, quantity, label)
         if is_combined(quantity):
@@ -113,7 +111,8 @@ def _comparison(design: Design, name: str, quantity: Comparison, label: Label) -
     elif test:
         what = "z value" if isinstance(quantity, Z) else "one-sided p-value"
         meaning = f"the {what}, from {test.describe()}, for the claim that {claim}"
-    each = f", for each open arm{_place(design, quantity, label)}{' other than the control' * bool(design.controls)}"
+    each = f", for each open arm{_place(design, quantity, label)}"
+    each += " other than the control" * bool(design.controls)
     return meaning + each * (quantity.arm == EACH)
 
 

@@ -30,6 +30,8 @@ def describe_rule(design: Design, name: str, label: Label) -> str:
     per_arm = any(design.per_arm(part) for part in design.inputs(name))
     when = _timing(design, rule)
     whom = f"for {label(rule.arm) if rule.arm else 'an arm'}" if per_arm else ""
+    if rule.domain:
+        whom = f"for an open arm in {quoted(rule.domain, label)}"
     if any(map(design.per_subgroup, design.inputs(name))):
         whom = sentences(whom, f"in {label(rule.subgroup) if rule.subgroup else 'a subgroup'}")
     joint = "where" if when.startswith("at an") else "if"
