@@ -67,15 +67,19 @@ def z_column(test: str, look: int) -> str:
     return f"z_{test}_{look}"
 
 
+def first_look_columns(design: Design) -> dict[str | None, str]:
+    return {name: own_column(name, FIRST_LOOK) for name in design.each_outcome()}
+
+
 def history_columns(design: Design) -> list[str]:
     """Those that say what earlier looks saw."""
     joined = [
         name
         for name, each in split(design).quantities.items()
-        if is_combined(each) and design.outcome.watched
+        if is_combined(each) and design.about(each).outcome.watched
     ]
     earlier = [z_column(name, look) for name in joined for look in range(1, design.n_looks)]
-    return [FIRST_LOOK, *earlier] if follows_information(design) else []
+    return [*first_look_columns(design).values(), *earlier] if follows_information(design) else []
 
 
 def known_columns(design: Design) -> list[str]:

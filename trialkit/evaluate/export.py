@@ -168,7 +168,7 @@ def as_frame(
             marks = rejected[member][row, 0] if rejected else False
             table[column] = np.where(marks & (row >= 0), "yes", "no")
     for column, values in (history or {}).items():
-        table[column] = numbers(values, values > 0 if column == columns.FIRST_LOOK else ~np.isnan(values))
+        table[column] = numbers(values, values > 0 if values.dtype.kind == "i" else ~np.isnan(values))
     return laid_out(design, pd.DataFrame(table))
 
 
@@ -178,10 +178,11 @@ def _history(run: Run, number: int, dataset: Dataset, earlier: list[dict[str, Ar
     if not wanted:
         return {}
     held = [(number, look) for look, entry in enumerate(earlier, 1) if not entry["skipped"][0]]
-    first = np.where(dataset.pending, 0, len(earlier) + 1)
-    for (_, look), then in sorted(datasets(run, held).items(), reverse=True):
-        first[np.flatnonzero(~then.pending)] = look
-    found = {columns.FIRST_LOOK: first}
+    found, before = {}, sorted(datasets(run, held).items(), reverse=True)
+    for outcome, column in columns.first_look_columns(run.design).items():
+        found[column] = np.where(dataset.on(outcome).pending, 0, len(earlier) + 1)
+        for (_, look), then in before:
+            found[column][np.flatnonzero(~then.on(outcome).pending)] = look
     for look, entry in enumerate(earlier, 1):
         for name in (design := split(run.design)).quantities:
             if (column := columns.z_column(name, look)) in wanted:

@@ -107,6 +107,11 @@ class Outcome(Section):
         return self.visits[-1]
 
     @property
+    def ends_by(self) -> str | None:
+        """Another of the design's `outcomes` whose event is also one of this, if both are `watched`."""
+        return None
+
+    @property
     def levels(self) -> range | None:
         """The values that an endpoint can take, if they can be listed."""
         return None

@@ -234,6 +234,14 @@ class Truth(ABC):
         """The outcome before treatment, centred and scaled, if the outcome `takes_baseline`."""
         raise NotImplementedError
 
+    def cut_short_by(self, other: "Truth", correlation: float) -> None:
+        """From now on draw weeks whose minimum with the other's is as stated, if the outcome `ends_by` it."""
+        raise NotImplementedError
+
+    def week_of_last_look(self) -> float:
+        """When a trial that runs its course can expect it, if the outcome is `watched`."""
+        raise NotImplementedError
+
     def details(self) -> dict[str, Array]:
         """What a table of truths shows beside each arm's average: (arms,) by heading."""
         return {}

@@ -1,6 +1,7 @@
 """The sections of a design with several `outcomes`: each with its model, and a truth for them all."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +10,7 @@ from pydantic import ConfigDict, Field, create_model
 
 from trialkit.arrays import Array
 from trialkit.grammar.fields import Name, Section
-from trialkit.grammar.problems import Path
+from trialkit.grammar.problems import Path, listing
 from trialkit.outcomes import KINDS
 from trialkit.outcomes.base import Outcome
 from trialkit.outcomes.truth import LOSSES, Scenario, Truth, TruthError
@@ -89,8 +90,20 @@ class JointScenario(Scenario):
                 "A positive `outcome_correlation` makes high values (an event, a longer time) go together, "
                 "whichever way is better; it is that of a normal copula."
             )
-        elif len(self.outcomes) > 1:
+        elif len(self.outcomes) > 1 and not any(each.outcome.ends_by for each in design.outcomes.values()):
             yield "With no `outcome_correlation`, a participant's outcomes are drawn independently."
+        for name, each in design.outcomes.items():
+            if other := each.outcome.ends_by:
+                yield (
+                    f"The scenario for {name} counts the events of {other} too, so the two are dependent; their "
+                    f"`outcome_correlation` is that of {other} with the rest of the events of {name}."
+                )
+        timed = [name for name, each in design.outcomes.items() if each.outcome.watched]
+        if timed[1:] and not any(design.outcomes[name].outcome.ends_by for name in timed):
+            yield (
+                f"The events of {listing(timed)} can come in any order, and none ends follow-up for another. "
+                "If one includes another, as progression-free survival does death, give it `no_later_than`."
+            )
         for name in design.outcomes:
             for note in self.outcomes[name].notes(design.alone(name)):
                 yield f"For {name}, {note[0].lower()}{note[1:]}"
@@ -109,19 +122,49 @@ class JointScenario(Scenario):
 
 def joint_truth(design: Any, scenario: JointScenario) -> Truth:
     """That of the outcome which the looks count, from which `Truth.on` gives any other."""
-    truths, names = {}, list(design.outcomes)
-    for name in names:
+    names, found = list(design.outcomes), {}
+    for name in dict.fromkeys([design.leading, *names]):
         alone = design.alone(name)
-        try:
-            truths[name] = alone.kind.truth(alone, scenario.of(name, alone.outcome))
-        except TruthError as error:
-            raise TruthError(("outcomes", name, *error.path), error.message) from None
+        if found and alone.outcome.watched:
+            # An average hazard ratio depends on when the trial ends, which another outcome decides.
+            end = _last_week(design, found[design.leading])
+            alone = alone.model_copy(update={"look_events": None, "look_weeks": (end,)})
+        with _within(name):
+            found[name] = alone.kind.truth(alone, scenario.of(name, alone.outcome))
+    truths, correlations = {name: found[name] for name in names}, scenario.correlations(names)
     # The file correlates values, but luck is high where a value is good.
     signs = np.array([1 if truth.design.outcome.better == "higher" else -1 for truth in truths.values()])
-    root = _root(scenario.correlations(names) * np.outer(signs, signs))
-    for truth, loadings in zip(truths.values(), root, strict=True):
+    root = _root(correlations * np.outer(signs, signs))
+    for (name, truth), loadings, row in zip(truths.items(), root, correlations, strict=True):
         truth.outcomes, truth.loadings = truths, loadings
+        if other := truth.design.outcome.ends_by:
+            with _within(name):
+                truth.cut_short_by(truths[other], row[names.index(other)])
     return truths[design.leading]
+
+
+@contextmanager
+def _within(outcome: str) -> Iterator[None]:
+    try:
+        yield
+    except TruthError as error:
+        raise TruthError(("outcomes", outcome, *error.path), error.message) from None
+
+
+def _last_week(design: Any, leading: Truth) -> float:
+    """About when the last look falls, if participants arrive evenly and no rule acts."""
+    if design.look_weeks:
+        return design.look_weeks[-1]
+    size, wait = (design.looks or (design.size,))[-1], design.outcome.follow_up
+    if design.look_events and design.outcome.watched:
+        return leading.week_of_last_look()
+    if design.look_events:
+        ratios = [design.allocation.ratio.get(arm, 1) for arm in design.all_arms]
+        counted = np.array([design.events_in not in design.all_arms or design.events_in == arm for arm in design.all_arms])
+        risk = np.average(leading.values() * counted, weights=ratios) * design.subgroups.get(design.events_in, 1)
+        size = min(design.look_events[-1] / max(risk, _ROUNDING), size)
+    end = float(design.pace.week_of(size)) + (design.follow_up if design.look_enrolled else wait)
+    return min(end, design.max_weeks or np.inf)
 
 
 def _root(matrix: Array) -> Array:

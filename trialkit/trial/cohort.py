@@ -51,7 +51,8 @@ class Cohort:
 
     def outcomes(self, rows: slice, arm: Array) -> Array:
         """What these participants would show at the endpoint in these arms, coded as in `Rows`."""
-        return self._truth.draw(self._people(rows, arm))
+        own, other = self._truth.draw(self._people(rows, arm)), self._design.outcome.ends_by
+        return own if other is None else np.minimum(own, self.on(other).outcomes(rows, arm))
 
     def visits_kept(self, rows: slice, arm: Array) -> Array | None:
         """The visits made before dropping out, at an even rate over follow-up; None if nobody does."""

@@ -20,9 +20,13 @@ from trialkit.spec.spending import planned_shares
 from trialkit.trial.arms import Status
 from trialkit.trial.dataset import Dataset
 from trialkit.trial.evidence import Analyst, View
+from trialkit.trial.follow_up import Seen
 from trialkit.trial.information import information
 from trialkit.trial.quantities import Request, compared_arms, measure, p_value
 from trialkit.trial.stages import Past, progress, share_seen
+
+_Firsts = dict[str | None, Array]
+"""By outcome, the look at which each participant's was first analysed."""
 
 
 class History(NamedTuple):
@@ -51,17 +55,16 @@ def recall(
         )
     if look == 1 or not follows_information(design):
         return History()
-    if design.outcomes:
-        raise InputError("With `outcomes` and `spend` or `combine`, only the first look can be analysed.")
-    joined = [name for name, each in design.quantities.items() if is_combined(each)]
-    first = _first_looks(reader, dataset, look)
+    joined = {name: design.about(each).outcome for name, each in design.quantities.items() if is_combined(each)}
+    first, named = _first_looks(reader, dataset, look), columns.first_look_columns(design)
     if first is not None and seen:
-        heading = show(reader.heading(columns.FIRST_LOOK))
+        heading = show(reader.heading(named[design.leading]))
         raise InputError(f"The column {heading} already says what each look saw. Leave out --seen.")
-    if first is None and joined and not design.outcome.watched:
+    for name in (name for name, outcome in joined.items() if first is None and not outcome.watched):
+        column = columns.heading(design, named[design.outcome_of(design.quantities[name])])
         raise InputError(
-            f"{reader.table.name}: there is no column {show(columns.heading(design, columns.FIRST_LOOK))}. "
-            f"{show(joined[0])} tests each stage by itself. Add the column, with the look at which each "
+            f"{reader.table.name}: there is no column {show(column)}. "
+            f"{show(name)} tests each stage by itself. Add the column, with the look at which each "
             "participant's endpoint was first analysed."
         )
     parts = np.ones(look - 1) if first is not None else _parts(analyst, dataset, look, seen)
@@ -70,7 +73,7 @@ def recall(
         then = dataset if first is None else _as_at(design, dataset, first, index + 1)
         evidence, values = then.evidence(analyst), {}
         for name, test in design.quantities.items():
-            if name in joined and design.outcome.watched:
+            if name in joined and joined[name].watched:
                 values[name] = p_value(_earlier_z(reader, dataset, name, index + 1))
             elif isinstance(test, Test):
                 values[name] = measure(test, evidence, Request(effects=False)).value
@@ -80,13 +83,21 @@ def recall(
     return History(Past(tuple(entries), partial(_since, analyst, dataset, first)), source)
 
 
-def _first_looks(reader: ColumnReader, dataset: Dataset, look: int) -> Array | None:
-    if not reader.has(columns.FIRST_LOOK):
+def _first_looks(reader: ColumnReader, dataset: Dataset, look: int) -> _Firsts | None:
+    named, found = columns.first_look_columns(reader.design), {}
+    if not any(map(reader.has, named.values())):
         return None
-    first = reader.numbers(columns.FIRST_LOOK, range(1, reader.design.n_looks + 1))
-    cause = f"is later than this look, {look}, but the row's follow-up is over. Correct it, or give --look."
-    reader.refuse_any((first > look) & ~dataset.pending, columns.FIRST_LOOK, cause)
-    return np.where(np.isnan(first) | dataset.pending, look, first)
+    for outcome, column in named.items():
+        if not reader.has(column):
+            raise InputError(
+                f"{reader.table.name}: there is no column {show(columns.heading(reader.design, column))}, "
+                "though another outcome has one. Give it for every outcome, or for none."
+            )
+        first, pending = reader.numbers(column, range(1, reader.design.n_looks + 1)), dataset.on(outcome).pending
+        cause = f"is later than this look, {look}, but the row's follow-up is over. Correct it, or give --look."
+        reader.refuse_any((first > look) & ~pending, column, cause)
+        found[outcome] = np.where(np.isnan(first) | pending, look, first)
+    return found
 
 
 def _parts(analyst: Analyst, dataset: Dataset, look: int, seen: Sequence[float]) -> Array:
@@ -113,22 +124,27 @@ def information_unit(design: Design) -> str:
     return "events" if design.look_events else "participants"
 
 
-def _as_at(design: Design, dataset: Dataset, first: Array, look: int) -> Dataset:
+def _as_at(design: Design, dataset: Dataset, first: _Firsts, look: int) -> Dataset:
     """Without the endpoints that came after this look. Time at risk is left as it is now."""
-    known, status = first <= look, dataset.status
+    status = dataset.status
     if design.looks_per_arm:
-        filled = np.bincount(dataset.arm[known], minlength=len(status))
+        filled = np.bincount(dataset.arm[first[design.leading] <= look], minlength=len(status))
         was_open = filled >= design.arm_sizes(design.looks_per_arm[look - 1])
         status = np.where((status > Status.OPEN) & was_open, Status.OPEN, status).astype(status.dtype)
-    visits = dataset.visits if design.outcome.watched else dataset.visits * known
-    return dataset._replace(outcome=dataset.outcome * known, visits=visits, pending=~known, status=status)
+    seen = {}
+    for name, view in design.each_outcome().items():
+        own, known = dataset.on(name), first[name] <= look
+        visits = own.visits if view.outcome.watched else own.visits * known
+        seen[name] = Seen(own.outcome * known, visits, ~known, own.exposure)
+    outcomes = {name: seen[name] for name in design.outcomes}
+    return dataset._replace(**seen[design.leading]._asdict(), status=status, outcomes=outcomes)
 
 
 def _since(
-    analyst: Analyst, dataset: Dataset, first: Array | None, looks: int, view: View, outcome: str | None
+    analyst: Analyst, dataset: Dataset, first: _Firsts | None, looks: int, view: View, outcome: str | None
 ) -> Stats:
     assert first is not None
-    return dataset._replace(arm=np.where(first > looks, dataset.arm, -1)).stats(analyst, view, outcome)
+    return dataset._replace(arm=np.where(first[outcome] > looks, dataset.arm, -1)).stats(analyst, view, outcome)
 
 
 def _earlier_z(reader: ColumnReader, dataset: Dataset, name: str, look: int) -> Array:

@@ -33,7 +33,7 @@ def describe_information(analysis: AnalysedLook) -> Iterator[str]:
 
 def assumed_history(analysis: AnalysedLook) -> Iterator[str]:
     design, source = analysis.design, analysis._history
-    heading = show(columns.heading(design, columns.FIRST_LOOK))
+    heading = _first_look_headings(design)
     if source == "planned":
         yield (
             f"Earlier looks are taken to have had exactly their planned {information_unit(design)}, and this "
@@ -42,7 +42,13 @@ def assumed_history(analysis: AnalysedLook) -> Iterator[str]:
     uneven = design.queue or design.cap or design.allocation.type in ("adaptive", "custom")
     closed = (analysis._dataset.status > Status.OPEN).any() and not design.looks_per_arm
     closed = closed or design.closes_by_subgroup
-    if source in ("planned", "told") and (uneven or closed):
+    paces = {(view.outcome.follow_up, view.outcome.watched and name) for name, view in design.each_outcome().items()}
+    if source in ("planned", "told") and len(paces) > 1:
+        yield (
+            f"Every outcome is taken to have come in at the pace of {show(design.leading)}, which puts the other "
+            f"outcomes' levels a little out. Add {heading}, with the look at which each was first analysed."
+        )
+    elif source in ("planned", "told") and (uneven or closed):
         yield (
             "Each arm is taken to have grown in step with the whole trial. If one has not, the levels are a "
             f"little out: add the column {heading}, with the look at which each endpoint was first analysed."
@@ -67,7 +73,7 @@ def columns_to_keep(analysis: AnalysedLook) -> Iterator[str]:
     design, look = analysis._split, analysis.look
     label, entry = partial(display_name, design), analysis._verdicts.situation.seen[-1]
     if _by_column(analysis):
-        heading = show(columns.heading(design, columns.FIRST_LOOK))
+        heading = _first_look_headings(design)
         yield f"In later data, the column {heading} must say {look} for each endpoint that is new here."
     for name, quantity in design.quantities.items():
         if is_combined(quantity) and design.outcome.watched:
@@ -91,4 +97,8 @@ def _shares(analysis: AnalysedLook) -> list[float]:
 def _by_column(analysis: AnalysedLook) -> bool:
     design = analysis.design
     in_stages = any(map(is_combined, design.quantities.values())) and not design.outcome.watched
-    return in_stages or columns.FIRST_LOOK in analysis._table.columns
+    return in_stages or columns.own_column(analysis.design.leading, columns.FIRST_LOOK) in analysis._table.columns
+
+
+def _first_look_headings(design: Design) -> str:
+    return listing([show(columns.heading(design, each)) for each in columns.first_look_columns(design).values()])

@@ -1,5 +1,6 @@
 """What a trial that runs to its last look can expect to see, worked out from the truth's curves."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,22 +19,21 @@ def middles(values: Array) -> Array:
     return (values[..., 1:] + values[..., :-1]) / 2
 
 
-def watched(design: Any, weeks: Array, events: Array) -> Array:
-    """(steps,): how many have enrolled early enough to reach each step of the grid by the last look.
+def watched(design: Any, weeks: Array, end: Any) -> Array:
+    """(steps,): how many have enrolled early enough to reach each step of the grid by the week `end`."""
+    return np.minimum(design.pace.count_by(end - middles(weeks)), design.size)
 
-    `events` has one participant's chance, in each step, of an event that `look_events` counts.
-    """
 
-    def enrolled(week: Any) -> Array:
-        return np.minimum(design.pace.count_by(week - middles(weeks)), design.size)
-
+def last_week(design: Any, weeks: Array, events: Array) -> float:
+    """Of the last look. `events` has one participant's chance, in each step, of one that `look_events` counts."""
+    enrolled = partial(watched, design, weeks)
     end = float(design.pace.week_of(design.size)) + weeks[-1]
     if design.look_events:
         wanted = design.look_events[-1]
         end = np.exp(root_between(lambda log: enrolled(np.exp(log)) @ events - wanted, -10, np.log(end), 25))
     elif design.look_weeks:
         end = design.look_weeks[-1]
-    return enrolled(min(end, design.max_weeks or np.inf))
+    return float(min(end, design.max_weeks or np.inf))
 
 
 @np.errstate(divide="ignore", invalid="ignore")

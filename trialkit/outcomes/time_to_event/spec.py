@@ -27,6 +27,8 @@ class TimeToEventOutcome(Outcome):
     type: Literal["time_to_event"]
     follow_up_weeks: Positive | None = None
     """Each participant is censored this long after enrolling. Absent: watched until the trial ends."""
+    no_later_than: Name | None = None
+    """With `outcomes`: another time to event, such as survival, whose event is also an event of this one."""
 
     noun = "hazard"
     scales = {
@@ -44,6 +46,10 @@ class TimeToEventOutcome(Outcome):
     @property
     def follow_up(self) -> float:
         return self.follow_up_weeks or math.inf
+
+    @property
+    def ends_by(self) -> str | None:
+        return self.no_later_than
 
     @property
     def limits(self) -> tuple[float, float]:

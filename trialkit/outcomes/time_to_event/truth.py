@@ -11,6 +11,7 @@ from trialkit.arrays import RANKS, Array, root_between
 from trialkit.outcomes.base import Layout
 from trialkit.outcomes.common.watching import loss_hazard
 from trialkit.outcomes.time_to_event import expected
+from trialkit.outcomes.time_to_event.competing import own_hazard
 from trialkit.outcomes.time_to_event.hazards import Hazard
 from trialkit.outcomes.truth import People, Scenario, Truth, TruthError
 
@@ -31,6 +32,7 @@ class TimeToEventTruth(Truth):
             for row in zip(moved, onsets, strict=True)
         ]
         """By arm and subgroup."""
+        self._drawn = self.hazards
 
     def draw(self, people: People) -> Array:
         # Each has the event when their cumulative hazard reaches a standard exponential variable.
@@ -39,7 +41,7 @@ class TimeToEventTruth(Truth):
         np.negative(np.log(reach, out=reach), out=reach)
         if people.shift is not None:
             reach *= np.exp(-people.shift)
-        cells = [own for row in self.hazards for own in row]
+        cells = [own for row in self._drawn for own in row]
         if all(own.is_constant for own in cells):
             with np.errstate(divide="ignore"):
                 return np.divide(reach, people.at(np.array([own.rates[0] for own in cells])), out=reach)
@@ -47,6 +49,24 @@ class TimeToEventTruth(Truth):
             members = np.broadcast_to(people.cell == cell, reach.shape)
             reach[members] = own.week_of(reach[members])
         return reach
+
+    def cut_short_by(self, other: Any, correlation: float) -> None:
+        name = repr(self.design.outcome.ends_by)
+        if any(each.slopes.any() or each.drift for each in (self, other)):
+            raise TruthError((), f"ends by {name}, so neither can have `covariate_effects` or `drift`. Remove them.")
+        self._drawn = []
+        for arm, *rows in zip(self.design.all_arms, self.hazards, other.hazards, strict=True):
+            found = [own_hazard(own, theirs, correlation) for own, theirs in zip(*rows, strict=True)]
+            self._drawn.append([each for each in found if each is not None])
+            if len(self._drawn[-1]) < len(found):
+                raise TruthError(
+                    (),
+                    f"includes the events of {name}, but in the arm {arm!r} its hazard is at times too low for "
+                    f"that. Raise it{', or the correlation' * (correlation < 0)}, or remove `no_later_than`.",
+                )
+
+    def week_of_last_look(self) -> float:
+        return self._expected[1]
 
     @np.errstate(divide="ignore", invalid="ignore")
     def values(self, scale: str = "mean", subgroup: str | None = None) -> Array:
@@ -159,7 +179,7 @@ class TimeToEventTruth(Truth):
 
     def _average_ratios(self, subgroup: str | None) -> Array:
         """(arms,): the log hazard ratio that a Cox model of the arm and the control tends to."""
-        events, weeks = self.mix(subgroup) @ self._expected
+        events, weeks = self.mix(subgroup) @ self._expected[0]
         pairs = ([arm, self._reference] for arm in range(len(events)))
         return np.array([expected.cox_limit(events[pair], weeks[pair]) for pair in pairs])
 
@@ -169,12 +189,15 @@ class TimeToEventTruth(Truth):
         ):
             starting = np.array([[own.rates[0] for own in row] for row in self.hazards])
             return starting @ self.mix(subgroup) * (np.exp(self.shifts[0]) @ self.shifts[1])
-        events, weeks = (self.mix(subgroup) @ self._expected).sum(axis=-1)
+        events, weeks = (self.mix(subgroup) @ self._expected[0]).sum(axis=-1)
         return events / weeks
 
     @cached_property
-    def _expected(self) -> Array:
-        """(2, arms, subgroups, steps): events and person-weeks by the last look, were all in one subgroup."""
+    def _expected(self) -> tuple[Array, float]:
+        """(2, arms, subgroups, steps): events and person-weeks by the last look, were all in one subgroup.
+
+        With them, the week of that look.
+        """
         design: Any = self.design
         breaks = np.concatenate([own.starts for row in self.hazards for own in row])
         weeks = expected.grid(breaks, design.outcome.follow_up)
@@ -187,7 +210,8 @@ class TimeToEventTruth(Truth):
             [design.events_in not in design.all_arms or design.events_in == arm for arm in design.all_arms],
             self.mix(None) * (self.mix(design.events_in) if design.events_in in design.subgroups else 1),
         )
-        return each * expected.watched(design, weeks, np.einsum("asw,as->w", each[0], counted))
+        end = expected.last_week(design, weeks, np.einsum("asw,as->w", each[0], counted))
+        return each * expected.watched(design, weeks, end), end
 
 
 def _at_median(shifts: Array, weights: Array) -> float:

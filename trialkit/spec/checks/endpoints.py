@@ -58,6 +58,9 @@ def check_names(design: Design) -> None:
             raise Problem(path, f"is {show(given)}, but {why}. Remove it.")
         if given is not None:
             one_of(path, given, design.outcomes, "one of the `outcomes`")
+    for name, view in design.each_outcome().items():
+        if other := view.outcome.ends_by:
+            _check_end(design, name, other)
     if not design.outcomes:
         return
     within(("outcomes",), "has a length of", len(design.outcomes), limits.OUTCOMES)
@@ -78,6 +81,16 @@ def check_names(design: Design) -> None:
     if custom[1:]:
         message = f"is custom, and so is {show(custom[0])}, but there is only one function to draw them."
         raise Problem(("outcomes", custom[1], "type"), f"{message} Give one of them a built-in type.")
+
+
+def _check_end(design: Design, name: str | None, other: str) -> None:
+    path = place_of(("outcome", "no_later_than"), name)
+    if name is None:
+        raise Problem(path, f"is {show(other)}, but there are no `outcomes` for it to name. Remove it.")
+    timed = [key for key, each in design.outcomes.items() if each.outcome.watched and key != name]
+    one_of(path, other, timed, "another time to event")
+    if last := design.outcomes[other].outcome.ends_by:
+        raise Problem(path, f"is {show(other)}, which itself ends by {show(last)}. Name the one that ends all.")
 
 
 def check_forecasts(design: Design) -> None:

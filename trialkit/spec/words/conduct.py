@@ -111,6 +111,8 @@ def _outcome(design: Design, name: str | None, label: Label) -> str:
         )
     elif outcome.visits[0]:
         timing = f"It is known {counted(outcome.visits[0], 'week')} after enrolment."
+    if outcome.ends_by:
+        timing = f"An event of {quoted(outcome.ends_by, label)} counts as one of it too."
     return sentences(f"{subject} is {kind}; {better} is better.", timing)
 
 
