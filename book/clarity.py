@@ -175,16 +175,22 @@ def predictive_against_posterior(results: tk.Results, design: str) -> Any:
 # Calibrated designs.
 
 
-def four_truths(success: tk.Estimates, designs: dict[str, str]) -> tk.Estimates:
-    """Two nulls and two benefits, for each of some designs by the label of its `threshold`."""
+def four_truths(found: tk.Estimates) -> tk.Estimates:
+    """Two nulls and two benefits, named in the column `what`."""
     truths = {
-        "No drug works": success["no_effect"],
-        "Only candesartan works": success["placebo_behind"].where(varied=0.5),
-        "Combination best, odds ratio 1.2": success["benefit"].where(varied=1.2),
-        "Combination best, odds ratio 1.3": success["benefit"].where(varied=1.3),
+        "No drug works": found["no_effect"],
+        "Only candesartan works": found["placebo_behind"].where(varied=0.5),
+        "Combination best, odds ratio 1.2": found["benefit"].where(varied=1.2),
+        "Combination best, odds ratio 1.3": found["benefit"].where(varied=1.3),
     }
-    rows = tk.Estimates.stack(truths)
-    return tk.Estimates.stack({label: rows[name] for label, name in designs.items()}, "threshold")
+    return tk.Estimates.stack(truths)
+
+
+def by_control(errors: tk.Estimates) -> tk.Estimates:
+    """With `control`, which gives candesartan's odds ratio against placebo where it works."""
+    rows = errors.rows
+    words = (1 / rows["varied"]).map("Candesartan works, odds ratio {:.3g}".format)
+    return errors.assign(control=words.where(rows["scenario"] == "placebo_behind", rows["truth"]))
 
 
 def worst_errors(report: tk.Report, designs: list[str]) -> tk.Estimates:

@@ -1,6 +1,6 @@
 """What the vaccine chapter calculates for itself: its timeline, its gains and the published tables."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -19,11 +19,6 @@ LIMIT_AT_A_LOOK, LIMIT_OVERALL = 0.04, 0.015
 
 Means = Callable[[str], tk.Estimates]
 Draws = dict[str, dict[str, np.ndarray]]
-
-
-def listed(weeks: Iterable[float]) -> str:
-    *others, last = (f"{week:g}" for week in weeks)
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def risks(report: tk.Report, scenario: str) -> tuple[str, str]:
@@ -145,9 +140,8 @@ def show_gains(
     drawn = gained.where(what=["Weeks saved", "People spared"])
     colour = "truth" if x != "varied" and gained.rows["truth"].nunique() > 1 else None
     if x:
-        chart = report.estimates_chart(drawn, x, facet="what", colour=colour, x_title=title, y_title="Gain")
-        bars = f"{caption} Bars are 95% Monte Carlo intervals."
-        report.figure(chart.resolve_scale(y="independent"), caption=bars, name=name)
+        axes: Any = {"x_title": title, "y_title": "Gain", "free": "y"}
+        report.plot(drawn, x, facet="what", colour=colour, caption=caption, name=name, **axes)
     else:
         drawn = drawn.assign(visits="Weeks " + drawn.rows["value"])
         report.plot(drawn, y="visits", facet="what", colour=colour, x_title="Gain", caption=caption, name=name)

@@ -38,8 +38,6 @@ def complaints(notebook):
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebooks_cells_pass_ruff(path):
-    if "report.text(" in path.read_text() and "{eval}" not in path.read_text():
-        pytest.skip("This chapter is still written as a program.")
     assert complaints(read_notebook(path)) == []
 
 

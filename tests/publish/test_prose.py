@@ -32,6 +32,11 @@ def test_a_value_shows_its_str_as_text():
     assert fill("{eval}`share`", {"share": Share()})["myst"] == "&#60;1%"
 
 
+def test_counts_and_lists_read_as_in_a_sentence():
+    filled = fill("{eval}`looks[-1]`; {eval}`looks`", {"looks": (600, 1200.5, 2100)})
+    assert filled["myst"] == "2,100; 600, 1200.5 and 2,100"
+
+
 def test_a_headline_has_findings_and_numbers_and_is_not_on_the_page():
     filled = fill(
         "````{headline}\n```{finding} n > 1\nEnrol {eval}`n`.\n```\n- Size: {eval}`n`\n````", {"n": 9}

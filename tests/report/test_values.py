@@ -143,6 +143,23 @@ def test_estimates_are_drawn_and_tabulated(report, written):
     assert written.prose.count("Bars are") == 1
 
 
+def test_picking_by_another_name_for_a_design_is_picking_the_design(report):
+    power = report.chance("success")
+    named = power.assign(level=power.rows["design"].map({"strict": 0.02, "lenient": 0.05}))
+    gain = named.where(level=0.05) - named.where(level=0.02)
+    pd.testing.assert_frame_equal(gain.rows.drop(columns="level"), (power["lenient"] - power["strict"]).rows)
+    assert len(gain) == 3
+
+
+def test_a_box_plot_has_the_quantiles_of_each_configuration_and_look(report, results, written):
+    trials = results.trials("strict", "works").assign(rank=lambda rows: rows["trial"] + 1000 * rows["look"])
+    report.spread(trials, {"Rank": ("rank", trials["configuration"])}, x_title="Rank", caption="Boxes.")
+    [boxes] = map(pd.DataFrame, written.charts[0]["datasets"].values())
+    assert boxes[["size", "mark", "median"]].to_numpy().tolist() == [
+        [size, mark, 1000 * look + 200.5] for mark in (1, 2) for look, size in ((1, 40), (2, 80))
+    ]
+
+
 def test_a_difference_includes_the_error_of_calibrated_thresholds(written):
     calibrate = {"threshold": "rules.win.below", "scenario": "flat", "success": 0.05}
     designs = {"early": {}, "late": {"looks": [60, 80]}}

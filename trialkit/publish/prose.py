@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from trialkit.errors import InputError, TrialkitError
+from trialkit.grammar.problems import listing
 from trialkit.publish.gaps import Gaps
 from trialkit.report.text import inline
 
@@ -42,6 +43,13 @@ def expressions(template: str) -> Iterator[str]:
     """All the Python in a Markdown cell."""
     yield from re.findall(r"(?m)^ *[`:]{3,}\{finding\} *(.+)", template)
     yield from (" ".join(each.splitlines()) for each in _EXPRESSION.findall(template))
+
+
+def _in_words(value: Any) -> str:
+    """As a sentence has it: "2,100", or "100, 150 and 200"."""
+    if isinstance(value, list | tuple):
+        return listing([_in_words(each) for each in value])
+    return f"{value:,}" if isinstance(value, int | np.integer) and not isinstance(value, bool) else inline(value)
 
 
 class _Writer:
@@ -86,7 +94,7 @@ class _Writer:
             if re.match("#+ ", passage):
                 written, note = written + note, ""
             try:
-                written += _EXPRESSION.sub(lambda found: inline(self.value(found[1], found[0])), passage)
+                written += _EXPRESSION.sub(lambda found: _in_words(self.value(found[1], found[0])), passage)
             except _LeftOut as left_out:
                 note = f"\n{left_out}\n\n"
         return written + note

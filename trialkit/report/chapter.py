@@ -13,7 +13,7 @@ from trialkit.evaluate.results import Results
 from trialkit.evaluate.simulate import simulate
 from trialkit.evaluate.trials import SimulatedTrials
 from trialkit.grammar.problems import show, suggest
-from trialkit.report import estimates, numbers
+from trialkit.report import estimates, numbers, spread
 from trialkit.report.findings import Findings, Scenarios
 from trialkit.report.items import Item
 from trialkit.report.lookup import Entry, Lookup, chosen
@@ -145,8 +145,8 @@ class Chapter(Page, Lookup):
     ) -> Reference:
         """Show estimates with their 95% intervals: as lines along `x`, or else as a dot for each `y`.
 
-        Both take `colour`, `facet`, `x_title` and `reference`. Lines take `y_title`, `colour_title` and
-        `zero`; dots take `y` (by default `truth`) and `domain`.
+        Both take `colour`, `facet`, `x_title` and `reference`. Lines take `y_title`, `colour_title`,
+        `zero`, `height` and `free`, the axis on which each panel has its own scale; dots take `y` (by default `truth`) and `domain`.
         """
         if not len(rows):
             return self._nothing(caption)
@@ -183,6 +183,27 @@ class Chapter(Page, Lookup):
             table, "value", "density", caption=caption, colour=colour, facet="panel", **options
         )
 
+    def spread(
+        self,
+        trials: pd.DataFrame,
+        panels: Mapping[str, tuple[str, Any]],
+        *,
+        x_title: str,
+        caption: str | Markdown,
+        **placing: Any,
+    ) -> Reference:
+        """Show box plots over rows of `results.trials`, by configuration and look.
+
+        `panels` maps a title to a column and to what to mark beside it, such as the truth: one number, or one
+        for each row. `placing` is `name` and `appendix`.
+        """
+        drawn = {
+            heading: trials.assign(value=trials[column], mark=mark)
+            for heading, (column, mark) in panels.items()
+        }
+        chart = spread.boxes(self._names, drawn, x_title)
+        return self.figure(chart, caption=_noted(caption, spread.BOXES), **placing)
+
     def _claim(self, design: str) -> str | None:
         """The report's own rule, for a design that has it and cannot succeed."""
         rules = self._owners[design].designs[design].rules
@@ -192,7 +213,7 @@ class Chapter(Page, Lookup):
     def _label(self, kind: str, caption: str | Markdown, name: str | None, appendix: bool) -> Item:
         """Brackets and bars are explained once in the text and once in its appendix, however many ask."""
         text, part = str(caption), appendix or self._in_appendix
-        for note in (estimates.ERRORS, estimates.BARS):
+        for note in (estimates.ERRORS, estimates.BARS, spread.BOXES):
             if (note, part) in self._said:
                 text = text.replace(f" {note}", "")
             elif note in text:

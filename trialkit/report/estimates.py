@@ -86,6 +86,8 @@ def lines(
     colour_title: str | None = None,
     reference: float | None = None,
     zero: bool = True,
+    free: str | None = None,
+    height: int | None = None,
 ) -> Any:
     """Estimates against `x`, with their intervals; `reference` is a dashed level."""
     seen = plotted(names, rows)
@@ -104,15 +106,17 @@ def lines(
         )
         style = {key: channel.title(heading) for key, channel in style.items()}
     base = alt.Chart().encode(x=along, tooltip=tips, **{key: style[key] for key in style if key == "color"})
-    height = alt.Y("estimate:Q", title=y_title, scale=alt.Scale(zero=zero), axis=_estimate_axis(rows))
+    up = alt.Y("estimate:Q", title=y_title, scale=alt.Scale(zero=zero), axis=_estimate_axis(rows))
     layers = [
-        base.mark_line().encode(y=height, **dashes(names, style, rows["arm"] if colour == "arm" else None)),
+        base.mark_line().encode(y=up, **dashes(names, style, rows["arm"] if colour == "arm" else None)),
         base.mark_rule().encode(y="lower:Q", y2="upper:Q"),
-        base.mark_point().encode(y=height, **{key: style[key] for key in style if key == "shape"}),
+        base.mark_point().encode(y=up, **{key: style[key] for key in style if key == "shape"}),
     ]
     if reference is not None:
         layers.insert(0, level(reference, "y"))
-    return panels(alt.layer(*layers, data=data), data["panel"] if facet else None)
+    layered = alt.layer(*layers, data=data, height=height or alt.Undefined)
+    drawn = panels(layered, data["panel"] if facet else None, height or 150)
+    return drawn.resolve_scale(**{free: "independent"}) if free and facet else drawn
 
 
 def dots(
@@ -164,7 +168,7 @@ def dots(
 def chart(names: Names, rows: pd.DataFrame, x: str | None, **options: Any) -> Any:
     """Lines along `x`, or else dots. Panels of dots, and panels in different units, have their own scales."""
     facet = options.get("facet")
-    if x is not None and not (facet and rows.get("unit", pd.Series()).nunique() > 1):
+    if x is not None and not (facet and rows.get("unit", pd.Series()).isin(IN_HUNDREDTHS).nunique() > 1):
         return lines(names, rows, x, **options)
     parts = [("", rows)]
     if facet:
@@ -293,7 +297,8 @@ def _along(values: pd.Series, heading: str) -> alt.X:
         axis = alt.Axis(labelAngle=-35 if sum(map(len, map(str, values.unique()))) > 40 else 0)
         return alt.X("x:N", title=heading, sort=list(values.unique()), axis=axis)
     ticks = sorted(map(float, values.dropna().unique()))
-    axis = alt.Axis(values=ticks, format=",.4~f", labelOverlap=True) if len(ticks) <= 8 else alt.Axis()
+    roomy = len(ticks) <= 8 and (len(ticks) < 2 or np.diff(ticks).min() * 8 >= np.ptp(ticks))
+    axis = alt.Axis(values=ticks, format=",.4~f", labelOverlap=True) if roomy else alt.Axis(labelOverlap=True)
     return alt.X("x:Q", title=heading, axis=axis, scale=alt.Scale(zero=False, nice=False, padding=12))
 
 

@@ -113,7 +113,7 @@ class Names:
         if "look" in rows and "size" not in rows:
             looks = {name: each.looks or each.look_weeks or () for name, each in self.designs.items()}
             out["size"] = [
-                looks[design][look - 1] if look <= len(looks[design]) else None
+                looks[design][int(look) - 1] if look <= len(looks[design]) else None
                 for design, look in zip(designs, rows["look"], strict=True)
             ]
         for column in set(NAMED) & set(rows):

@@ -70,7 +70,7 @@ class Estimates:
                 raise InputError(f"These estimates have no column {show(column)}. {hint}")
             several = isinstance(value, list | tuple | set)
             rows = rows[_among(rows[column], list(value) if several else [value])]
-            picked |= set() if several else {column}
+            picked |= set() if several else {column, *self._named_by(column)}
         if picked & {"scenario", "varied", "truth"}:
             # What is left of one truth may be set against any other.
             picked |= {
@@ -228,6 +228,13 @@ class Estimates:
             error = np.where(self._rows["unit"] == "chance", np.fmax(at_limit, 0), error)
         counts = rows["out_of"] * (len(rows) if together else 1)
         return rows["estimate"].to_numpy(float), error * np.array([clear_of_many(each) for each in counts])
+
+    def _named_by(self, column: str) -> list[str]:
+        """The keys for which a column from `assign` or `merge` is another name."""
+        if column in (*self._keys, *_DESCRIBING) or self._rows[column].nunique() < 2:
+            return []
+        groups = self._rows.groupby(column)
+        return [key for key in self._keys if groups[key].nunique().max() == 1 < self._rows[key].nunique()]
 
     def _extreme(self, sign: int) -> "Estimates":
         rows = self._rows.dropna(subset="estimate")
