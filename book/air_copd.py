@@ -57,8 +57,14 @@ def by_controls(swept: tk.Estimates) -> tk.Estimates:
 def examples(report: tk.Report, name: str) -> pd.DataFrame:
     """Each arm at each look, in the first trial of the first and of the last truth."""
     design = report.results.designs[name]
-    patch: dict[str, Any] = {"n_sims": 1, "share_of_sims": 1, **dict.fromkeys(["sweep", "calibrate", "sample_size"])}
-    patch["rules"] = {key: rule.model_dump(mode="json", exclude_unset=True) for key, rule in design.rules.items()}
+    patch: dict[str, Any] = {
+        "n_sims": 1,
+        "share_of_sims": 1,
+        **dict.fromkeys(["sweep", "calibrate", "sample_size"]),
+    }
+    patch["rules"] = {
+        key: rule.model_dump(mode="json", exclude_unset=True) for key, rule in design.rules.items()
+    }
     # One more quantity records the posterior of the control's own mean.
     patch["quantities"] = {"level": {"type": "better", "arm": design.control, "than": 0.0}}
     looks = tk.simulate(report.results.trial.with_designs({name: patch}, base=name)).trials().query("reached")
@@ -113,7 +119,11 @@ def by_look(report: tk.Report, name: str, only_reached: bool = False) -> pd.Data
     trials = trials[trials["reached"]] if only_reached else trials
     for arm in design.all_arms:
         estimate = f"fitted_mean.{arm}" if arm == design.control else f"estimate.promising.{arm}"
-        means = {"Mean n": f"analysed.{arm}", "Mean outcome": f"observed_mean.{arm}", "Mean estimate": estimate}
+        means = {
+            "Mean n": f"analysed.{arm}",
+            "Mean outcome": f"observed_mean.{arm}",
+            "Mean estimate": estimate,
+        }
         values = pd.DataFrame({heading: trials[column] for heading, column in means.items()}, dtype=float)
         for status in ("dropped", "graduated") if arm != design.control else ():
             values[status.title()] = trials[f"status.{arm}"] == status
@@ -139,8 +149,14 @@ def yields(report: tk.Report, designs: list[str], participants: int) -> tk.Estim
     parts = {}
     for name in designs:
         mean = partial(report.mean, design=name)
-        active, inactive = (mean(partial(_tried, true_benefits(report, name), works)) for works in (True, False))
-        right, wrong, effort = mean("true_graduations"), mean("false_graduations"), mean("enrolled") / participants
+        active, inactive = (
+            mean(partial(_tried, true_benefits(report, name), works)) for works in (True, False)
+        )
+        right, wrong, effort = (
+            mean("true_graduations"),
+            mean("false_graduations"),
+            mean("enrolled") / participants,
+        )
         own = {
             "Treatments screened": (active + inactive) / effort,
             "True graduations": right / effort,

@@ -59,14 +59,20 @@ def by_level(report: tk.Report, **columns: np.ndarray) -> pd.DataFrame:
     """A row for each arm and level, from arrays that are (arms, levels)."""
     design: Any = report.findings().design
     index = pd.MultiIndex.from_product([design.arms, design.outcome.levels], names=["arm", "level"])
-    return index.to_frame(index=False).assign(**{key: np.ravel(each).round(4) for key, each in columns.items()})
+    return index.to_frame(index=False).assign(
+        **{key: np.ravel(each).round(4) for key, each in columns.items()}
+    )
 
 
 def show_distributions(report: tk.Report, panels: Mapping[str, Any], caption: str, **placing: Any) -> None:
     """The true distribution in each arm, with a panel for each named truth."""
-    parts = [by_level(report, chance=truth.probabilities()).assign(panel=name) for name, truth in panels.items()]
+    parts = [
+        by_level(report, chance=truth.probabilities()).assign(panel=name) for name, truth in panels.items()
+    ]
     axes = {"x_title": report.findings().design.outcome.label, "y_title": "Probability"}
-    report.curves(pd.concat(parts), "level", "chance", colour="arm", facet="panel", caption=caption, **axes, **placing)
+    report.curves(
+        pd.concat(parts), "level", "chance", colour="arm", facet="panel", caption=caption, **axes, **placing
+    )
 
 
 def each_truth(report: tk.Report, name: str, scenario: str | None = None) -> dict[str, Any]:
@@ -88,8 +94,12 @@ def show_scenario(report: tk.Report, name: str, scenario: str) -> None:
     options: Any = {"columns": "moment", "titles": {"Rule": "Criterion"}}
     caption = f"{label}: marginal and cumulative power for "
     each = power.where(name=list(CRITERIA))
-    report.estimates_table(each, index=["name", "configuration"], caption=f"{caption}each criterion.", **options)
-    report.estimates_table(power["both"], index="configuration", caption=f"{caption}both criteria.", **options)
+    report.estimates_table(
+        each, index=["name", "configuration"], caption=f"{caption}each criterion.", **options
+    )
+    report.estimates_table(
+        power["both"], index="configuration", caption=f"{caption}both criteria.", **options
+    )
     show_spreads(report, name, scenario)
 
 
@@ -104,7 +114,8 @@ def show_spreads(report: tk.Report, name: str, scenario: str) -> None:
     design, label = report.results.designs[name], report.label(scenario)
     trials = report.results.trials(name, scenario, limit=5000).query("reached").merge(truths(report, name))
     means = {
-        report.label(arm): (f"fitted_mean.{arm}", trials["means"].str[place]) for place, arm in enumerate(design.arms)
+        report.label(arm): (f"fitted_mean.{arm}", trials["means"].str[place])
+        for place, arm in enumerate(design.arms)
     }
     gaps = {versus(report, rule): (f"estimate.{each}", trials[rule]) for rule, each in CRITERIA.items()}
     evidence = {
@@ -131,7 +142,9 @@ def by_rate(report: tk.Report, name: str) -> tk.Estimates:
     # A trial stops early only for success, so a reversal is a share of those that did not reach the last look.
     stops = (early.rows["estimate"] * early.rows["n_trials"]).round()
     share = (reversals.rows["estimate"] * reversals.rows["n_trials"] / stops).round(9)
-    among_stops = reversals.rows.assign(estimate=share, n_trials=stops, mcse=np.sqrt(share * (1 - share) / stops))
+    among_stops = reversals.rows.assign(
+        estimate=share, n_trials=stops, mcse=np.sqrt(share * (1 - share) / stops)
+    )
     parts = {
         "Enrolled": report.mean("enrolled", **which),
         "Analysed at the stop": report.mean("analysed", **which),
@@ -145,7 +158,9 @@ def by_rate(report: tk.Report, name: str) -> tk.Estimates:
     return found.assign(rate=found.rows["recruitment.per_week"])
 
 
-def tabulate_rates(report: tk.Report, rates: tk.Estimates, what: Sequence[str], caption: str, name: str) -> None:
+def tabulate_rates(
+    report: tk.Report, rates: tk.Estimates, what: Sequence[str], caption: str, name: str
+) -> None:
     options: Any = {"index": ["truth", "rate"], "columns": "what", "titles": {"Rate": "A week"}}
     report.estimates_table(rates.where(what=list(what)), caption=caption, name=name, **options)
 
@@ -155,7 +170,9 @@ def beside_proportional(report: tk.Report, name: str, overall: tk.Estimates) -> 
     own = chances(report, name).where(name=list(CRITERIA))
     like = overall.rows.drop_duplicates(["name", "means"])[["name", "means", "estimate", "mcse", "n_trials"]]
     like = own.rows.drop(columns=["estimate", "mcse", "n_trials"]).merge(like)
-    found = tk.Estimates.stack({"Not proportional": own, "Proportional, same means": tk.Estimates(like)}, "odds")
+    found = tk.Estimates.stack(
+        {"Not proportional": own, "Proportional, same means": tk.Estimates(like)}, "odds"
+    )
     return found.assign(claim=found.rows["kind"].str.capitalize())
 
 
@@ -170,7 +187,8 @@ def welch(report: tk.Report, name: str) -> tk.Estimates:
         "model": None,
         "final_analysis": None,
         "quantities": dict.fromkeys(design.quantities) | {"welch": test},
-        "rules": dict.fromkeys(design.rules) | {"effective": {"when": "welch", "above": None, "below": levels}},
+        "rules": dict.fromkeys(design.rules)
+        | {"effective": {"when": "welch", "above": None, "below": levels}},
     }
     return tk.Estimates(tk.simulate(trial.with_designs({name: patch}, base=name)).rule("effective"))
 

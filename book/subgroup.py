@@ -18,7 +18,12 @@ from trialkit.trial.multiplicity import adjust
 PROCEDURES = ["bonferroni", "hochberg"]
 _RULES = ["broad", "in_positive", "either", "restricted"]
 _CELL = ["prevalence", "scenario", "configuration"]
-_VERDICTS = {(1, 1): "Both significant", (1, 0): "All patients only", (0, 1): "Subgroup only", (0, 0): "Neither"}
+_VERDICTS = {
+    (1, 1): "Both significant",
+    (1, 0): "All patients only",
+    (0, 1): "Subgroup only",
+    (0, 0): "Neither",
+}
 
 Changes = dict[str, Any]
 
@@ -92,7 +97,9 @@ def regions(report: tk.Report, n_trials: int) -> Any:
     shades = alt.Scale(domain=list(_VERDICTS.values()), range=["#6FB1DE", "#CBE5F6", "#F2C060", "#F4F4F5"])
     points = alt.Chart(pairs.set_axis(["x", "y"], axis=1).clip(lower=floor)).encode(x, y)
     maps = [
-        alt.Chart(_cells(report.results.designs[name], floor), title=report.label(name), width=225, height=225)
+        alt.Chart(
+            _cells(report.results.designs[name], floor), title=report.label(name), width=225, height=225
+        )
         .mark_rect()
         .encode(x, y, alt.Color("verdict:N", scale=shades, title=None), x2="x2", y2="y2", tooltip="verdict")
         + points.mark_point(size=12, color=INK, opacity=0.6)
@@ -201,7 +208,9 @@ def _surface(report: tk.Report, name: str) -> pd.DataFrame:
     rows["weight"] = [json.loads(each)["p_overall"] for each in rows["multiplicity.weights"]]
     rates = rows.pivot(index=[*_CELL, "weight"], columns="name", values="estimate")
     rates = rates.add_prefix("met_by.").reset_index()
-    gains = {run.configuration[:2]: " / ".join(true_gains(run).values()) for run in report.findings(name).runs}
+    gains = {
+        run.configuration[:2]: " / ".join(true_gains(run).values()) for run in report.findings(name).runs
+    }
     return rates.assign(
         weighted=[weighted_power(row, row["prevalence"]) for _, row in rates.iterrows()],
         gains=[gains[place] for place in zip(rates["scenario"], rates["configuration"], strict=True)],

@@ -144,7 +144,9 @@ def show_gains(
         report.plot(drawn, x, facet="what", colour=colour, caption=caption, name=name, **axes)
     else:
         drawn = drawn.assign(visits="Weeks " + drawn.rows["value"])
-        report.plot(drawn, y="visits", facet="what", colour=colour, x_title="Gain", caption=caption, name=name)
+        report.plot(
+            drawn, y="visits", facet="what", colour=colour, x_title="Gain", caption=caption, name=name
+        )
     index = [x or "value"] + ["truth"] * (gained.rows.duplicated([x or "value", "what"]).any().item())
     titles = {"Value": title, "True value": title}
     report.estimates_table(gained, index=index, columns="what", titles=titles, caption=caption, appendix=True)

@@ -49,7 +49,9 @@ def _in_words(value: Any) -> str:
     """As a sentence has it: "2,100", or "100, 150 and 200"."""
     if isinstance(value, list | tuple):
         return listing([_in_words(each) for each in value])
-    return f"{value:,}" if isinstance(value, int | np.integer) and not isinstance(value, bool) else inline(value)
+    return (
+        f"{value:,}" if isinstance(value, int | np.integer) and not isinstance(value, bool) else inline(value)
+    )
 
 
 class _Writer:

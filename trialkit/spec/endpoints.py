@@ -160,8 +160,12 @@ def _last_week(design: Any, leading: Truth) -> float:
         return leading.week_of_last_look()
     if design.look_events:
         ratios = [design.allocation.ratio.get(arm, 1) for arm in design.all_arms]
-        counted = np.array([design.events_in not in design.all_arms or design.events_in == arm for arm in design.all_arms])
-        risk = np.average(leading.values() * counted, weights=ratios) * design.subgroups.get(design.events_in, 1)
+        counted = np.array(
+            [design.events_in not in design.all_arms or design.events_in == arm for arm in design.all_arms]
+        )
+        risk = np.average(leading.values() * counted, weights=ratios) * design.subgroups.get(
+            design.events_in, 1
+        )
         size = min(design.look_events[-1] / max(risk, _ROUNDING), size)
     end = float(design.pace.week_of(size)) + (design.follow_up if design.look_enrolled else wait)
     return min(end, design.max_weeks or np.inf)

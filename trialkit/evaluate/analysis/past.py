@@ -55,7 +55,9 @@ def recall(
         )
     if look == 1 or not follows_information(design):
         return History()
-    joined = {name: design.about(each).outcome for name, each in design.quantities.items() if is_combined(each)}
+    joined = {
+        name: design.about(each).outcome for name, each in design.quantities.items() if is_combined(each)
+    }
     first, named = _first_looks(reader, dataset, look), columns.first_look_columns(design)
     if first is not None and seen:
         heading = show(reader.heading(named[design.leading]))
@@ -93,8 +95,13 @@ def _first_looks(reader: ColumnReader, dataset: Dataset, look: int) -> _Firsts |
                 f"{reader.table.name}: there is no column {show(columns.heading(reader.design, column))}, "
                 "though another outcome has one. Give it for every outcome, or for none."
             )
-        first, pending = reader.numbers(column, range(1, reader.design.n_looks + 1)), dataset.on(outcome).pending
-        cause = f"is later than this look, {look}, but the row's follow-up is over. Correct it, or give --look."
+        first, pending = (
+            reader.numbers(column, range(1, reader.design.n_looks + 1)),
+            dataset.on(outcome).pending,
+        )
+        cause = (
+            f"is later than this look, {look}, but the row's follow-up is over. Correct it, or give --look."
+        )
         reader.refuse_any((first > look) & ~pending, column, cause)
         found[outcome] = np.where(np.isnan(first) | pending, look, first)
     return found
@@ -144,7 +151,9 @@ def _since(
     analyst: Analyst, dataset: Dataset, first: _Firsts | None, looks: int, view: View, outcome: str | None
 ) -> Stats:
     assert first is not None
-    return dataset._replace(arm=np.where(first[outcome] > looks, dataset.arm, -1)).stats(analyst, view, outcome)
+    return dataset._replace(arm=np.where(first[outcome] > looks, dataset.arm, -1)).stats(
+        analyst, view, outcome
+    )
 
 
 def _earlier_z(reader: ColumnReader, dataset: Dataset, name: str, look: int) -> Array:

@@ -10,6 +10,7 @@ from trialkit.evaluate.analysis.look import AnalysedLook
 from trialkit.evaluate.analysis.past import information_unit
 from trialkit.grammar.phrases import number, quoted
 from trialkit.grammar.problems import listing, show
+from trialkit.spec.design import Design
 from trialkit.spec.logic import follows_information, is_combined, testing_rules
 from trialkit.spec.words import display_name
 from trialkit.trial.arms import Status
@@ -42,7 +43,10 @@ def assumed_history(analysis: AnalysedLook) -> Iterator[str]:
     uneven = design.queue or design.cap or design.allocation.type in ("adaptive", "custom")
     closed = (analysis._dataset.status > Status.OPEN).any() and not design.looks_per_arm
     closed = closed or design.closes_by_subgroup
-    paces = {(view.outcome.follow_up, view.outcome.watched and name) for name, view in design.each_outcome().items()}
+    paces = {
+        (view.outcome.follow_up, view.outcome.watched and name)
+        for name, view in design.each_outcome().items()
+    }
     if source in ("planned", "told") and len(paces) > 1:
         yield (
             f"Every outcome is taken to have come in at the pace of {show(design.leading)}, which puts the other "
@@ -97,8 +101,13 @@ def _shares(analysis: AnalysedLook) -> list[float]:
 def _by_column(analysis: AnalysedLook) -> bool:
     design = analysis.design
     in_stages = any(map(is_combined, design.quantities.values())) and not design.outcome.watched
-    return in_stages or columns.own_column(analysis.design.leading, columns.FIRST_LOOK) in analysis._table.columns
+    return (
+        in_stages
+        or columns.own_column(analysis.design.leading, columns.FIRST_LOOK) in analysis._table.columns
+    )
 
 
 def _first_look_headings(design: Design) -> str:
-    return listing([show(columns.heading(design, each)) for each in columns.first_look_columns(design).values()])
+    return listing(
+        [show(columns.heading(design, each)) for each in columns.first_look_columns(design).values()]
+    )

@@ -53,7 +53,9 @@ class TimeToEventTruth(Truth):
     def cut_short_by(self, other: Any, correlation: float) -> None:
         name = repr(self.design.outcome.ends_by)
         if any(each.slopes.any() or each.drift for each in (self, other)):
-            raise TruthError((), f"ends by {name}, so neither can have `covariate_effects` or `drift`. Remove them.")
+            raise TruthError(
+                (), f"ends by {name}, so neither can have `covariate_effects` or `drift`. Remove them."
+            )
         self._drawn = []
         for arm, *rows in zip(self.design.all_arms, self.hazards, other.hazards, strict=True):
             found = [own_hazard(own, theirs, correlation) for own, theirs in zip(*rows, strict=True)]

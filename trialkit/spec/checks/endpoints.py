@@ -90,7 +90,9 @@ def _check_end(design: Design, name: str | None, other: str) -> None:
     timed = [key for key, each in design.outcomes.items() if each.outcome.watched and key != name]
     one_of(path, other, timed, "another time to event")
     if last := design.outcomes[other].outcome.ends_by:
-        raise Problem(path, f"is {show(other)}, which itself ends by {show(last)}. Name the one that ends all.")
+        raise Problem(
+            path, f"is {show(other)}, which itself ends by {show(last)}. Name the one that ends all."
+        )
 
 
 def check_forecasts(design: Design) -> None:
