@@ -145,7 +145,7 @@ def tabulate_looks(report: tk.Report, rows: pd.DataFrame, caption: str) -> None:
 
 
 def yields(report: tk.Report, designs: list[str], participants: int) -> tk.Estimates:
-    """What each design gives for so many participants, and the share of the treatments tried that graduate."""
+    """What each design gives for so many participants, and the share of its treatments that graduate."""
     parts = {}
     for name in designs:
         mean = partial(report.mean, design=name)

@@ -139,7 +139,7 @@ def by_rate(report: tk.Report, name: str) -> tk.Estimates:
     """What stopping does at each `rate` of recruitment."""
     which: Any = {"design": name, "sweep": True}
     reversals, early = report.chance("reversed", **which), 1 - report.chance("reached", **which)
-    # A trial stops early only for success, so a reversal is a share of those that did not reach the last look.
+    # A trial stops early only for success, so a reversal is a share of those that ended early.
     stops = (early.rows["estimate"] * early.rows["n_trials"]).round()
     share = (reversals.rows["estimate"] * reversals.rows["n_trials"] / stops).round(9)
     among_stops = reversals.rows.assign(

@@ -110,16 +110,17 @@ class Worked:
             panel = curve.encode(x, alt.Y("density:Q", title="Density")) + marks
             panels.append(panel.properties(title=versus(self.report, rule), width=230, height=100))
         caption = (
-            f"{self.label}: the posterior of each difference in means. A criterion needs nearly all of it to lie "
-            "left of the solid line. The dashed line is the truth."
+            f"{self.label}: the posterior of each difference in means. A criterion needs nearly all of it "
+            "to lie left of the solid line. The dashed line is the truth."
         )
         self.report.figure(alt.concat(*panels, columns=2), caption=caption, name=name)
 
     def show_decision(self) -> None:
         fit = self.fit
         caption = (
-            f"{self.label}: the decision at {self.counts.sum():,} children. NUTS had at least {fit.ess:,.0f} effective "
-            f"draws, an R-hat of at most {fit.r_hat:.3f} and {fit.divergences} divergences."
+            f"{self.label}: the decision at {self.counts.sum():,} children. "
+            f"NUTS had at least {fit.ess:,.0f} effective draws, "
+            f"an R-hat of at most {fit.r_hat:.3f} and {fit.divergences} divergences."
         )
         doubt = " These are poor, so treat the fit with caution." * (not fit.converged)
         self.report.table(self.decision(), caption=caption + doubt)

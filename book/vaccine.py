@@ -156,7 +156,7 @@ def early_efficacy(report: tk.Report, name: str) -> tuple[float, float]:
     """In a design's last truth, the share of infections prevented by the first visit and by the endpoint."""
     run = report.findings(name).runs[-1]
     control = run.design.control_index or 0
-    risks = run.truth.cumulative[:, 0]  # type: ignore[attr-defined]
+    risks = run.truth.cumulative[:, 0]
     prevented = 1 - risks[1 - control] / risks[control]
     return prevented[0], prevented[-1]
 

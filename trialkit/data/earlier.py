@@ -56,7 +56,8 @@ def read_earlier(design: Design, reader: Flags, arms: Array, subgroup: Array, to
     design, status = split(design), starting_status(design, 1)
     status[np.unique(arms[arms >= 0])] = Status.OPEN
     local, unexplained = starting_local(design, status), []
-    for layer, own in list(enumerate(local)) or [(None, status)]:
+    layers: list[tuple[int | None, Array]] = list(enumerate(local))
+    for layer, own in layers or [(None, status)]:
         there, reasons = arms if layer is None else np.where(subgroup == layer, arms, -1), dict[int, str]()
         for column, arm in zip(columns.arm_columns(design), there, strict=True):
             reasons |= _reasons(design, reader, column, arm, told, layer)

@@ -10,7 +10,7 @@ _LONG_HEADINGS = {"id": ("record_id", "subjid"), "visit": ("avisit", "redcap_eve
 
 def dated_columns(design: Design) -> dict[str, float]:
     """What is learnt after enrolment, with the week in which the design expects it."""
-    found = {}
+    found: dict[str, float] = {}
     for name, view in design.each_outcome().items():
         if not view.outcome.watched:  # Its own times say when each event or loss came.
             own = view.outcome.assessed | {"dropout": view.outcome.visits[-1]}
@@ -60,7 +60,7 @@ def headings(design: Design, column: str) -> list[str]:
 
 def _measuring(design: Design) -> dict[str, str]:
     """The columns that hold an outcome at some visit, each with that outcome's own column."""
-    found = {}
+    found: dict[str, str] = {}
     for name in design.each_outcome():
         alone = design.alone(name)
         own = [columns.own_column(name, column) for column in alone.outcome.assessed]

@@ -46,9 +46,9 @@ def read_participants(design: Design, table: Table, told: Told | None = None) ->
     covariates, incomplete = read_covariates(reader)
     if incomplete.any():  # They stay among those enrolled, as dropouts do.
         table.account.incomplete = int((incomplete & ~found[design.leading][1]).sum())
-        for name, (observed, dropout) in found.items():
+        for key, (observed, dropout) in found.items():
             kept = Observed._make(None if values is None else values * ~incomplete for values in observed)
-            found[name] = kept, dropout | incomplete
+            found[key] = kept, dropout | incomplete
     earlier = read_earlier(design, reader, arms, subgroup, told or Told({}))
     status = earlier.status
     concurrent = _concurrent(design, reader, arms, np.vstack([status, earlier.local]).max(axis=0))
@@ -58,9 +58,9 @@ def read_participants(design: Design, table: Table, told: Told | None = None) ->
     from trialkit.trial.follow_up import Seen
 
     seen = {}
-    for name, (observed, dropout) in found.items():
-        pending = design.on(name).outcome.awaited(observed) & ~dropout
-        seen[name] = Seen(observed.outcome, observed.visits, pending, observed.exposure)
+    for key, (observed, dropout) in found.items():
+        pending = design.on(key).outcome.awaited(observed) & ~dropout
+        seen[key] = Seen(observed.outcome, observed.visits, pending, observed.exposure)
     outcome, visits, pending, exposure = seen[design.leading]
     dataset = Dataset(arm, outcome, visits, pending, subgroup, covariates, concurrent, status, exposure)
     dataset = dataset._replace(local=earlier.local, outcomes={name: seen[name] for name in design.outcomes})

@@ -162,8 +162,8 @@ class Claims:
         elif isinstance(quantity, Best):
             excess = np.full(field.lasted.shape, np.nan)
             for domain in domains(design, quantity.domain):
-                for arm in np.flatnonzero(domain):
-                    excess[arm] = good[arm] - _most(good, field.within(domain).rivals(arm))
+                for own in np.flatnonzero(domain).tolist():
+                    excess[own] = good[own] - _most(good, field.within(domain).rivals(own))
         elif quantity.while_open and len(others := comparators(design, quantity)) > 1:
             counted = field.open[others] | ~field.open[others].any(axis=0)
             leader = _most(good[others], counted) - good[others].max()

@@ -158,7 +158,7 @@ class Fit:
                 active, total, size = active[~done], total[~done], size[~done]
                 x = x[~done] if x.ndim == 3 else x
         root = np.linalg.inv(np.linalg.cholesky(hessian)).swapaxes(1, 2)
-        return Mode(position, root, converged, np.isfinite(position).all(axis=1))
+        return Mode(position, root, converged, np.asarray(np.isfinite(position).all(axis=1)))
 
     def _along(self, x: Array, directions: Array) -> Array:
         """(trials, k, units), from (trials, k, parameters)."""

@@ -227,7 +227,7 @@ def cumulants_from(
     skew = ((by_density + 3 * by_value) * direction).sum(axis=-1)
     stretch = by_density + 2 * by_value
     kurtosis = 3 * np.maximum((stretch**2).sum(axis=-1) - (stretch * direction).sum(axis=-1) ** 2, 0)
-    mild = (np.abs([*terms, sum(terms)]) <= _STRAIN * variance).all(axis=0)
+    mild = (np.abs([*terms, np.sum(terms, axis=0)]) <= _STRAIN * variance).all(axis=0)
     mild &= (np.abs(skew) <= _SKEW) & (kurtosis <= _KURTOSIS) & np.isfinite(mean)[..., None]
     return Cumulants(mean, first_order + sum(corrections), skewed, kurtosis, mild & converged[:, None, None])
 

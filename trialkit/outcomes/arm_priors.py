@@ -105,7 +105,7 @@ class PriorsByArm(ModelSection):
             parts = self.mixture(arm, role).parts
             distances = np.nan_to_num([part.distance(known)[0] for part in parts])
             if distances.min() > FAR:
-                centre, found = parts[distances.argmin()].centre, float(known.value[0])
+                centre, found = parts[int(distances.argmin())].centre, float(known.value[0])
                 if arm in self.own_priors:
                     yield Conflict(self.keys_for(role), f"its {what}", centre, found, arm)
                 else:

@@ -87,7 +87,7 @@ def prior_drift(page: Page, found: Findings) -> None:
     others = {arm: prior for arm, prior in model.own_priors.items() if arm != design.control}
     designs = [design, design.model_copy(update={"model": model.model_copy(update={"arm_priors": others})})]
     curves = {
-        what: drift(found.simulator, designs, _run(found, row), values).assign(what=what)
+        what: drift(found.simulator, designs, _run(found, row), list(values)).assign(what=what)
         for what, row in truths.items()
     }
     rows = pd.concat([each for each in curves.values() if len(each)] or [pd.DataFrame()], ignore_index=True)
@@ -126,7 +126,8 @@ def prior_drift(page: Page, found: Findings) -> None:
             f"The control’s prior helps only if it is right ({drawn}). If the control’s "
             f"{arm_average(design, brief=True)} is {_shown(found, nearest.value)}, as the prior expects, the "
             f"type I error is {in_prose(nearest)}.",
-            f"Of the values tried, it is highest at {_shown(found, worst.value)}, where it is {in_prose(worst)}"
+            f"Of the values tried, it is highest at {_shown(found, worst.value)}, "
+            f"where it is {in_prose(worst)}"
             f"{', and may be higher still beyond that' * (worst.value in own['value'].iloc[[0, -1]].values)}."
             * (worst.value != nearest.value),
             f"Without that prior, it is at most {in_prose(extremes(plain)[1])} over the same range.",

@@ -146,7 +146,8 @@ class Chapter(Page, Lookup):
         """Show estimates with their 95% intervals: as lines along `x`, or else as a dot for each `y`.
 
         Both take `colour`, `facet`, `x_title` and `reference`. Lines take `y_title`, `colour_title`,
-        `zero`, `height` and `free`, the axis on which each panel has its own scale; dots take `y` (by default `truth`) and `domain`.
+        `zero`, `height` and `free`, the axis on which each panel has its own scale;
+        dots take `y` (by default `truth`) and `domain`.
         """
         if not len(rows):
             return self._nothing(caption)

@@ -40,7 +40,7 @@ TIMING_KEYS = (*LOOK_KEYS, "events_in", "max_weeks", "recruitment")
 
 
 def _leading(outcomes: Mapping[str, Any], events_in: str | None) -> str:
-    return events_in if events_in in outcomes else next(iter(outcomes))
+    return events_in if events_in and events_in in outcomes else next(iter(outcomes))
 
 
 class Design(Section):
@@ -533,7 +533,7 @@ class Design(Section):
         if by and (isinstance(by, tuple) or self.per_subgroup(by)):
             return True
         closable = [self.closed_by(name) for name, rule in self.rules.items() if rule.closes_arm]
-        several = len(set(self.all_arms) - {self.control}) > 1 or self.control in filter(None, closable)
+        several = len(set(self.all_arms) - {self.control}) > 1 or self.control in set(closable) - {None}
         return several and self.closes_by_subgroup
 
     def predicted_parts(self, quantity: Forecast) -> tuple[str, ...]:

@@ -95,8 +95,8 @@ class JointScenario(Scenario):
         for name, each in design.outcomes.items():
             if other := each.outcome.ends_by:
                 yield (
-                    f"The scenario for {name} counts the events of {other} too, so the two are dependent; their "
-                    f"`outcome_correlation` is that of {other} with the rest of the events of {name}."
+                    f"The scenario for {name} counts the events of {other} too, so the two are dependent; "
+                    f"their `outcome_correlation` is that of {other} with the rest of the events of {name}."
                 )
         timed = [name for name, each in design.outcomes.items() if each.outcome.watched]
         if timed[1:] and not any(design.outcomes[name].outcome.ends_by for name in timed):
@@ -122,7 +122,7 @@ class JointScenario(Scenario):
 
 def joint_truth(design: Any, scenario: JointScenario) -> Truth:
     """That of the outcome which the looks count, from which `Truth.on` gives any other."""
-    names, found = list(design.outcomes), {}
+    names, found = list(design.outcomes), dict[str, Truth]()
     for name in dict.fromkeys([design.leading, *names]):
         alone = design.alone(name)
         if found and alone.outcome.watched:

@@ -73,7 +73,10 @@ def split(design: Design) -> Design:
 
     def by_subgroup(given: Any) -> Any:
         follows = given.type == "adaptive" and given.by in each
-        return _AdaptiveBySubgroup(**dict(given) | {"by": spread(given.by)}) if follows else given
+        if not follows:
+            return given
+        keys: dict[str, Any] = dict(given) | {"by": spread(given.by)}
+        return _AdaptiveBySubgroup(**keys)
 
     parts |= design.reallocated(by_subgroup)
     return Split.model_construct(

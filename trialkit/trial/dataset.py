@@ -42,7 +42,7 @@ class Dataset(NamedTuple):
     """With several, each one's. The fields above are then those of the leading one."""
 
     def on(self, outcome: str | None) -> "Dataset":
-        return self._replace(**self.outcomes[outcome]._asdict()) if outcome in self.outcomes else self
+        return self._replace(**self.outcomes[outcome]._asdict()) if outcome and self.outcomes else self
 
     assigned: Array | None = None
     """(domains, participants)"""

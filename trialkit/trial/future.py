@@ -86,7 +86,7 @@ def eligible(design: Design, subgroup: str | None) -> Array | float:
     """(arms, 1) or one number: the share of newcomers, or of those in a subgroup, who can get each arm."""
     if not design.crossed:
         return 1.0
-    mix: dict[Any, float] = {subgroup: 1} if subgroup else design.subgroups or {None: 1}
+    mix: Any = {subgroup: 1} if subgroup else design.subgroups or {None: 1}
     domains = [design.domains[design.domain_of(arm) or ""] for arm in design.all_arms]
     return np.array([[sum(share * each.share_of(name) for name, share in mix.items())] for each in domains])
 

@@ -40,7 +40,7 @@ def predict(
     evidence: Evidence, names: Iterable[str], random: RandomSource, now: Situation
 ) -> dict[str, Array]:
     """Each of these predictive quantities, as (arms or 1, trials)."""
-    design, values = evidence.design, {}
+    design, values = evidence.design, dict[str, Array]()
     outcomes = {name: design.outcome_of(design.quantities[name]) for name in names}
     for outcome in dict.fromkeys(outcomes.values()):
         own = [name for name in outcomes if outcomes[name] == outcome]

@@ -65,7 +65,7 @@ def by_place(design: Design, whole: Array, local: Array | None) -> dict[str, Any
 
 def closures(design: Design, whole: Array, local: Array | None) -> dict[str, Status]:
     """The fewest places that say what has closed in one trial: an arm, if its subgroups agree."""
-    places, found = by_place(design, whole, local), {}
+    places, found = by_place(design, whole, local), dict[str, Any]()
     for arm in design.all_arms:
         own = {key: places[key] for each in design.subgroups if (key := f"{arm}.{each}") in places}
         found |= own if len(set(own.values())) > 1 else {arm: places[arm]}

@@ -49,8 +49,9 @@ def assumed_history(analysis: AnalysedLook) -> Iterator[str]:
     }
     if source in ("planned", "told") and len(paces) > 1:
         yield (
-            f"Every outcome is taken to have come in at the pace of {show(design.leading)}, which puts the other "
-            f"outcomes' levels a little out. Add {heading}, with the look at which each was first analysed."
+            f"Every outcome is taken to have come in at the pace of {show(design.leading)}, which puts "
+            f"the other outcomes' levels a little out. Add {heading}, with the look at which each was first "
+            "analysed."
         )
     elif source in ("planned", "told") and (uneven or closed):
         yield (

@@ -52,7 +52,8 @@ class Canonical(Regression):
                 np.concatenate([given, np.broadcast_to(more, (*given.shape[:-1], some.sum()))], axis=-1)
                 for given, more in zip((x, total, size), units, strict=True)
             )
-        return glm.Problem(self.link, *map(np.ascontiguousarray, (x, total, size)), centre, precision)
+        x, total, size = map(np.ascontiguousarray, (x, total, size))
+        return glm.Problem(self.link, x, total, size, centre, precision)
 
 
 class _Part:
@@ -126,7 +127,7 @@ class _Solved(Approximation):
         self.mode = joined([part.fit.mode for part in self._parts])
 
     @cached_property
-    def centre(self) -> Array:  # type: ignore[override]
+    def centre(self) -> Array:
         return joined([part.fit.centre for part in self._parts])
 
     def cumulants(self, scale: str) -> laplace.Cumulants:

@@ -79,7 +79,7 @@ def enrol_rows(
     if setting and setting.periods > 1:
         # Each period's term marks it alone, and they come last.
         terms = slice(1 - setting.periods, None)
-        reached = (stats["covariates"][terms] > 0.5).any(axis=1)
+        reached = np.asarray((stats["covariates"][terms] > 0.5).any(axis=1))
         rows["covariates"][terms, row, copy] = (reached & (reached[::-1].cumsum(axis=0)[::-1] == 1))[:, trial]
     for domain, arms in enumerate(domains):
         # Arms are independent between domains. Those beyond a domain's places are not eligible for it.

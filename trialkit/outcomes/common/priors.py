@@ -17,7 +17,7 @@ def arm_distribution(spec: PriorsByArm, n_arms: int) -> Any:
         # An arm with fewer parts repeats them, and shares out their weights.
         places = np.arange(most) % len(each.parts)
         weights.append((np.array(each.weights) / np.bincount(places))[places])
-        arguments.append([list(vars(each.parts[place]).values()) for place in places])
+        arguments.append([list(vars(each.parts[place]).values()) for place in places.tolist()])
     first, second = np.array(arguments, float).transpose(2, 0, 1)
     if most == 1:
         return family(first[:, 0], second[:, 0])

@@ -145,7 +145,8 @@ class RowPosterior(Posterior):
     def _trusted(self, scale: str, arms: Array) -> Array:
         """(trials,), for `arms` (arms, trials or 1)."""
         mild = self.found.cumulants(scale).trusted | ~(arms.T[:, None] & arms.T[..., None])
-        return mild.all(axis=(1, 2)) & (self.model.suits_expansion(self.stats, scale) | ~arms.any(axis=0))
+        suited = self.model.suits_expansion(self.stats, scale) | ~arms.any(axis=0)
+        return np.asarray(mild.all(axis=(1, 2)) & suited)
 
     def _on(self, scale: str, arms: Array, asked: str | None = None) -> Posterior:
         trusted, asked = self._trusted(scale, arms), asked or scale

@@ -50,7 +50,7 @@ class RowTally(Tally):
     def moments(self, stats: Stats) -> Moments:
         values, n_arms = stats["outcome"] + self.lowest, self.setting.n_arms
         each = [moments_of(only(arm, stats["seen"]), n_arms, values) for arm in _domains(stats)]
-        return Moments(*np.sum(each, axis=0))
+        return Moments(*np.array(each).sum(axis=0))
 
     def pending(self, stats: Stats) -> Array:
         return self._count(stats, stats["pending"])

@@ -1,7 +1,8 @@
 """A time that another cuts short, as death does the time free of progression.
 
-The scenario states the curve of the earlier of the two. What is drawn is the time to progression alone, on the
-curve that makes this so. With no correlation, its hazard is the difference of the two (Fleischer et al. 2009).
+The scenario states the curve of the earlier of the two. What is drawn is the time to progression alone, on
+the curve that makes this so. With no correlation, its hazard is the difference of the two (Fleischer et al.
+2009).
 """
 
 import numpy as np

@@ -25,7 +25,7 @@ def watched(design: Any, weeks: Array, end: Any) -> Array:
 
 
 def last_week(design: Any, weeks: Array, events: Array) -> float:
-    """Of the last look. `events` has one participant's chance, in each step, of one that `look_events` counts."""
+    """Of the last look. `events` has a participant's chance, in each step, of an event that counts."""
     enrolled = partial(watched, design, weeks)
     end = float(design.pace.week_of(design.size)) + weeks[-1]
     if design.look_events:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trialkit.arrays import Array
 
@@ -15,7 +16,7 @@ class Hazard(NamedTuple):
     shapes: Array
 
     @classmethod
-    def of(cls, starts: object, rates: object, shape: float = 1) -> "Hazard":
+    def of(cls, starts: ArrayLike, rates: ArrayLike, shape: float = 1) -> "Hazard":
         return cls(*np.array(np.broadcast_arrays(np.atleast_1d(starts), rates, shape), dtype=float))
 
     @property

@@ -63,8 +63,9 @@ class TimeToEventTruth(Truth):
             if len(self._drawn[-1]) < len(found):
                 raise TruthError(
                     (),
-                    f"includes the events of {name}, but in the arm {arm!r} its hazard is at times too low for "
-                    f"that. Raise it{', or the correlation' * (correlation < 0)}, or remove `no_later_than`.",
+                    f"includes the events of {name}, but in the arm {arm!r} its hazard is at times too low "
+                    f"for that. Raise it{', or the correlation' * (correlation < 0)}, "
+                    "or remove `no_later_than`.",
                 )
 
     def week_of_last_look(self) -> float:

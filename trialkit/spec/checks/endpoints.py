@@ -46,7 +46,9 @@ def for_each_outcome(check: Callable[[Design], None]) -> Callable[[Design], None
 
 def check_names(design: Design) -> None:
     """Everything that is about an outcome says which."""
-    named = [("quantities", name, each) for name, each in design.quantities.items()]
+    named: list[tuple[str, str, object]] = [
+        ("quantities", name, each) for name, each in design.quantities.items()
+    ]
     named += [("covariates", name, each) for name, each in design.covariates.items()]
     for group, name, each in named:
         path, given = (group, name, "outcome"), getattr(each, "outcome", None)
@@ -58,9 +60,9 @@ def check_names(design: Design) -> None:
             raise Problem(path, f"is {show(given)}, but {why}. Remove it.")
         if given is not None:
             one_of(path, given, design.outcomes, "one of the `outcomes`")
-    for name, view in design.each_outcome().items():
+    for key, view in design.each_outcome().items():
         if other := view.outcome.ends_by:
-            _check_end(design, name, other)
+            _check_end(design, key, other)
     if not design.outcomes:
         return
     within(("outcomes",), "has a length of", len(design.outcomes), limits.OUTCOMES)
