@@ -153,7 +153,7 @@ def _trial(options: argparse.Namespace) -> "Trial":
 
 
 def _analyse_options(options: argparse.Namespace) -> dict[str, Any]:
-    names = ["look", "final_look", "closed", "graduated", "dropped", "full", "rejected"]
+    names = ["look", "final_look", "closed", "graduated", "dropped", "full", "control", "rejected"]
     names += ["seen", "final_analysis", "method"]
     return {name: getattr(options, name) for name in names if getattr(options, name)}
 
@@ -239,6 +239,7 @@ def _parser() -> argparse.ArgumentParser:
         repeating(each, "--dropped", "ARM", "an arm that was dropped at an earlier look")
         repeating(each, "--full", "ARM", "an arm that closed at its cap at an earlier look")
         repeating(each, "--closed", "ARM", "an arm that closed at an earlier look, for any reason")
+        repeating(each, "--control", "ARM", "an arm that replaced the control at an earlier look")
         repeating(each, "--rejected", "NAME", "an adjusted p-value that was significant at an earlier look")
         each.add_argument(
             "--seen", action="append", metavar="N", type=float, help="what an earlier look counted (repeats)"

@@ -13,12 +13,13 @@ from trialkit.data.values import MISSING, Unreadable, fold
 from trialkit.errors import InputError
 from trialkit.grammar.problems import show, suggest
 from trialkit.spec.design import Design
-from trialkit.spec.logic import hypotheses, rejected_by_graduating, subgroup_of
+from trialkit.spec.logic import closable_arms, hypotheses, rejected_by_graduating, subgroup_of
 from trialkit.spec.split import split
 from trialkit.trial.arms import Status, experimental, marked, open_from_queue, starting_status
+from trialkit.trial.control import successors
 from trialkit.trial.subgroups import follow, layer_of, overall, starting_local
 
-_WORDS = ("open", "closed", "graduated", "dropped", "full")
+_WORDS = ("open", "closed", "graduated", "dropped", "full", "control")
 
 
 class Told(NamedTuple):
@@ -64,6 +65,7 @@ def read_earlier(design: Design, reader: Flags, arms: Array, subgroup: Array, to
         for index, reason in reasons.items():
             own[index] = Status.DROPPED if reason == "closed" else Status[reason.upper()]
             unexplained += [design.all_arms[index], _place(design, index, layer)] * (reason == "closed")
+    _check_successors(design, status)
     status = overall(
         local, np.where((local > Status.WAITING).any(axis=0), Status.OPEN, status).astype(np.int8)
     )
@@ -97,6 +99,20 @@ def read_earlier(design: Design, reader: Flags, arms: Array, subgroup: Array, to
     )
 
 
+def _check_successors(design: Design, status: Array) -> None:
+    """An arm that has replaced a control has closed it, whether or not that is said."""
+    found = list(successors(design, status == Status.CONTROL))
+    for arm, control in found:
+        if others := [design.all_arms[each] for each, same in found if same == control and each != arm]:
+            both = f"{show(design.all_arms[arm])} and {show(others[0])}"
+            raise InputError(f"Both {both} are given as the control. Give the earlier one as graduated.")
+        status[control] = Status.DROPPED
+    for control in design.controls if design.replaces_control else ():
+        index = design.all_arms.index(control)
+        if status[index, 0] != Status.OPEN and index not in dict(found).values():
+            raise InputError(f"The control {show(control)} has closed. Name its successor with --control.")
+
+
 def _place(design: Design, arm: int, subgroup: int | None) -> str:
     return design.all_arms[arm] + ("" if subgroup is None else f".{list(design.subgroups)[subgroup]}")
 
@@ -122,11 +138,15 @@ def _reasons(
         if not said:
             continue
         cause = f"says that {show(name)} is open, but another row or an option closes it."
-        reader.refuse_any(own & (marks == 0), closed, cause)
+        reader.refuse_any(own & (marks == 0) & ("control" not in said), closed, cause)
         reader.refuse_any(own & (words == "open"), status, cause)
         first, *others = sorted(said - {"closed"}) or ["closed"]
         if others:
             raise InputError(f"The arm {show(name)} is given as both {first} and {others[0]}. Keep one.")
+        if first == "control" and design.all_arms[index] in design.controls:
+            continue
+        if first == "control" and design.all_arms[index] not in closable_arms(design, "replace_control"):
+            raise InputError(f"The arm {show(name)} is given as the control, but no rule can make it that.")
         if first in ("graduated", "full") and design.all_arms[index] in design.controls:
             raise InputError(f"The arm {show(name)} is given as {first}, but it is the control.")
         if first == "full" and design.cap is None:

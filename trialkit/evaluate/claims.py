@@ -13,9 +13,10 @@ from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.outcomes.truth import Truth
 from trialkit.spec.design import Design
 from trialkit.spec.logic import closable_arms, low_is_good
-from trialkit.spec.quantities import Best, Equivalent, Events, Forecast
+from trialkit.spec.quantities import Equivalent, Events, Forecast, Ranking
 from trialkit.spec.split import copies, split
-from trialkit.trial.arms import Status, domains, experimental, marked
+from trialkit.trial.arms import Status, experimental, marked
+from trialkit.trial.control import against_current
 from trialkit.trial.quantities import comparators, compared_arms, contrast_of
 from trialkit.trial.rules import Verdicts
 
@@ -42,6 +43,8 @@ class _Field(NamedTuple):
     """As the look began."""
     lasted: Array
     """As in `Situation`."""
+    holding: Array
+    """Whether the arm had replaced the control as the look began."""
     closing: bool = False
     """Whether the claim is one that closes an arm, which is then among those compared."""
 
@@ -99,8 +102,8 @@ class Claims:
     def _field(self, verdicts: Verdicts, quantity: str, closing: bool) -> _Field:
         now, everyone = verdicts.about(quantity), np.ones((len(self._design.all_arms), 1), dtype=int)
         if now.lasted is None:
-            return _Field(everyone > 0, everyone)
-        return _Field(now.before == Status.OPEN, now.lasted, closing)
+            return _Field(everyone > 0, everyone, everyone < 0)
+        return _Field(now.before == Status.OPEN, now.lasted, now.before == Status.CONTROL, closing)
 
     def _wrong(self, verdicts: Verdicts, name: str, closing: bool) -> Array:
         rules, wrong = verdicts.design.rules, np.zeros((1, 1), dtype=bool)
@@ -152,24 +155,17 @@ class Claims:
             return np.where(right, 1.0, np.where(wrong, 0.0, np.nan))
         design, values = design.about(quantity), self._true_values(name)
         good = design.outcome.sign * values[:, None]
-        if isinstance(quantity, Equivalent):
-            margin = abs(design.scale(quantity).benefit(quantity.margin, 1))
-            (domain,) = domains(design, quantity.domain)
-            sets = field.within(domain).sets()
-            excess = np.array(
-                [margin - _most(good, arms & domain) - _most(-good, arms & domain) for arms in sets]
-            )
-        elif isinstance(quantity, Best):
-            excess = np.full(field.lasted.shape, np.nan)
-            for domain in domains(design, quantity.domain):
-                for own in np.flatnonzero(domain).tolist():
-                    excess[own] = good[own] - _most(good, field.within(domain).rivals(own))
+        if isinstance(quantity, Ranking):
+            excess = _ranked_excess(design, quantity, good, field)
         elif quantity.while_open and len(others := comparators(design, quantity)) > 1:
             counted = field.open[others] | ~field.open[others].any(axis=0)
             leader = _most(good[others], counted) - good[others].max()
             excess = _benefit(design, quantity, values)[:, None] - leader - design.bound(quantity)
         else:
-            excess = _benefit(design, quantity, values)[:, None] - design.bound(quantity)
+            benefit = against_current(
+                design, quantity, field.holding, lambda each: _benefit(design, each, values)[:, None]
+            )
+            excess = benefit - design.bound(quantity)
         return np.where(np.isnan(excess), np.nan, excess > _BOUNDARY)
 
     def _true_values(self, name: str) -> Array:
@@ -186,12 +182,32 @@ class Claims:
         return self._values[name]
 
 
+def _ranked_excess(design: Design, quantity: Ranking, good: Array, field: _Field) -> Array:
+    """How far the claim is true. That of `worst` is that the arm is not the worst: it beats some rival."""
+    kept = ~field.holding if quantity.among == "active" else True
+    groups = [marked(design, arms) for arms in design.ranked(quantity)]
+    if isinstance(quantity, Equivalent):
+        margin, own = abs(design.scale(quantity).benefit(quantity.margin, 1)), groups[0] & kept
+        sets = field.within(own).sets()
+        return np.array([margin - _most(good, arms & own) - _most(-good, arms & own) for arms in sets])
+    excess, side = np.full(field.lasted.shape, np.nan), 1 if quantity.type == "best" else -1
+    for group in groups:
+        for arm in np.flatnonzero(group).tolist():
+            rivals = field.within(group & kept).rivals(arm) & group & kept
+            excess[arm] = np.where(rivals.any(axis=0), good[arm] - side * _most(side * good, rivals), np.nan)
+    return excess
+
+
 def _possible_fields(design: Design) -> _Field:
     """All arms open, then the fewest that can be left around each pair. Any other case lies between."""
     closable, arms = closable_arms(design, "drop", "graduate", "fill"), design.all_arms
     cases = [arms, *(combinations(arms, 2) if closable else ())]
     left = np.array([[arm in case or arm not in closable for case in cases] for arm in arms])
-    return _Field(left, left.astype(int))
+    holding = np.zeros(left.shape, dtype=bool)
+    if design.replaces_control:
+        successors = np.eye(len(arms), dtype=bool) & experimental(design)
+        left, holding = np.hstack([left, np.ones_like(successors)]), np.hstack([holding, successors])
+    return _Field(left & ~holding, left.astype(int), holding)
 
 
 def _most(values: Array, among: Array) -> Array:

@@ -148,7 +148,9 @@ def as_frame(
     if dataset.local is not None and len(dataset.local):
         status = dataset.local[dataset.subgroup, dataset.arms]
     states = dict(zip(arms, np.where(dataset.arms < 0, -1, status), strict=True))
-    flags |= {f"{column}_closed": each > Status.OPEN for column, each in states.items()}
+    flags |= {
+        f"{column}_closed": (each > Status.OPEN) & (each != Status.CONTROL) for column, each in states.items()
+    }
     if design.outcomes and "dropout" in data.columns:
         gone = [flags[columns.own_column(key, "dropout")] for key in design.outcomes]
         flags["dropout"] = np.all(gone, axis=0)

@@ -50,7 +50,7 @@ def fixed_design(design: Design, rule: str | None = None) -> Design:
     for name in design.behind(*design.rules):
         if name in design.rules and (final := _at_the_end(design, name, {*quantities, *kept})):
             kept[name] = final
-    claims = [rule] if rule else [name for name in kept if kept[name].then in ("succeed", "graduate")]
+    claims = [rule] if rule else [name for name in kept if kept[name].wins]
     if not set(claims) & set(kept):
         raise NoFixedDesign("the claim cannot be made from the last analysis alone")
     changes: dict[str, Any] = dict.fromkeys(("final_analysis", "sample_size", "assurance"))

@@ -48,7 +48,7 @@ def _table(results: Results, name: str) -> pd.DataFrame:
     rows = rows[rows["arm"] + rows["subgroup"] == ""]
     configurations = results.configurations[results.configurations["design"] == name]
     shown = [*_CHANCES, *(["false_success"] if (configurations["claims"] == "mixed").any() else []), *_MEANS]
-    if not any(rule.then in ("succeed", "graduate") for rule in design.rules.values()):
+    if not any(rule.wins for rule in design.rules.values()):
         shown.remove("success")
     table = configurations.set_index(["scenario", "configuration"])[["varied"]]
     for measure in shown:

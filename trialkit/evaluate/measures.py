@@ -110,7 +110,7 @@ def _successes(design: Design, course: Course, false: dict[str, Array], known: b
     for name, errors in false.items():
         rule, wins = design.rules[name], course.won[name]
         won, wrong = won | wins, wrong | errors
-        if rule.then == "graduate":
+        if rule.closes_arm:
             graduations[rule.subgroup] = np.array([wins & ~errors, errors]) | graduations.get(
                 rule.subgroup, False
             )
@@ -180,7 +180,7 @@ def by_arm(design: Design, measure: str, name: str, values: Array, single: str |
     if single is not None and values.shape[1] == 1:
         return {(measure, name, single): values[:, 0]}
     # A quantity or rule has no row for the control, unless it ranks all the arms.
-    ranks = any(design.quantities[each].type == "best" for each in _quantities(design, name))
+    ranks = any(design.quantities[each].type in ("best", "worst") for each in _quantities(design, name))
     skipped = design.controls if (name and not ranks) or measure == "success" else ()
     covered = design.covers(name) if name else design.all_arms
     named = design.closed_by(name) if name in design.rules and design.rules[name].closes_arm else None

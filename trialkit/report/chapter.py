@@ -208,7 +208,7 @@ class Chapter(Page, Lookup):
     def _claim(self, design: str) -> str | None:
         """The report's own rule, for a design that has it and cannot succeed."""
         rules = self._owners[design].designs[design].rules
-        wins = any(each.then in ("succeed", "graduate") for each in rules.values())
+        wins = any(each.wins for each in rules.values())
         return self._rule if self._rule in rules and not wins else None
 
     def _label(self, kind: str, caption: str | Markdown, name: str | None, appendix: bool) -> Item:

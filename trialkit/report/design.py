@@ -20,7 +20,7 @@ from trialkit.report.truths import arm_average, in_sentence, is_proportion
 from trialkit.spec import words
 from trialkit.spec.design import Design
 from trialkit.spec.paths import leaves
-from trialkit.spec.quantities import Best, Equivalent
+from trialkit.spec.quantities import Best, Equivalent, Worst
 from trialkit.spec.rules import Rule
 from trialkit.spec.spending import planned_thresholds
 from trialkit.spec.split import split
@@ -31,6 +31,7 @@ _ACTIONS = {
     "stop": ("Ends without success", PALETTE[1], "square"),
     "graduate": ("Graduates an arm", PALETTE[4], "triangle-up"),
     "drop": ("Drops an arm", PALETTE[6], "triangle-down"),
+    "replace_control": ("Makes an arm the control", PALETTE[7], "triangle-left"),
     "resize": ("Resizes the trial", PALETTE[5], "cross"),
     "stop_recruiting": ("Ends enrolment", PALETTE[2], "triangle-right"),
     "record": ("Only counted", GREY, "diamond"),
@@ -72,8 +73,8 @@ def _asks(design: Design, quantity: Any, label: words.Label) -> str:
     among = f" in the subgroup {label(quantity.subgroup)}" if getattr(quantity, "subgroup", None) else ""
     if design.has_each_subgroup and getattr(quantity, "subgroup", None) == EACH:
         among = " in each subgroup"
-    if isinstance(quantity, Best):
-        return f"which arm is best{among}"
+    if isinstance(quantity, Best | Worst):
+        return f"which arm is {quantity.type}{among}"
     if isinstance(quantity, Equivalent):
         return f"whether the arms are within {number(quantity.margin)} of each other{among}"
     if not isinstance(quantity, Comparison):

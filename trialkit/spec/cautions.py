@@ -9,7 +9,7 @@ from trialkit.spec.design import Design
 from trialkit.spec.idle import idle_keys
 from trialkit.spec.logic import claiming_rules, is_combined, low_is_good
 from trialkit.spec.origin import Origin
-from trialkit.spec.quantities import Statistic
+from trialkit.spec.quantities import Statistic, Worst
 from trialkit.spec.tidy import names_in
 from trialkit.spec.unreachable import dead_rules
 from trialkit.spec.validation import File
@@ -54,7 +54,7 @@ def backward_rules(parameters: dict[str, Any], designs: dict[str, Design], origi
                 side, usual = ("above", "below") if low_is_good(design, quantity) else ("below", "above")
                 if getattr(rule, side) is not None:
                     weak = "a large p-value" if isinstance(quantity, Test) else "a small probability"
-                    weak = "a poor result" if isinstance(quantity, Statistic) else weak
+                    weak = "a poor result" if isinstance(quantity, Statistic | Worst) else weak
                     message = f"makes {weak} for {show(part)} a success. Did you mean `{usual}`?"
                     path = ("rules", key, side)
                     yield origin.say(Problem(path, message), file.written_at(path, name))

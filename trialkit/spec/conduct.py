@@ -65,8 +65,11 @@ class AdaptiveAllocation(_Allocation):
     """The quantity is raised to this power; under 1 softens the adaptation."""
     minimum: Probability = 0
     """No open arm gets a smaller share."""
-    control_share: Share | None = None
-    """A fixed share for the control. Without it, a control that `by` does not cover gets an equal share."""
+    control_share: Share | Literal["equal", "sqrt", "match"] | None = None
+    """A fixed share; `equal`; `sqrt` (root *k* to 1 for each of *k* others); or `match` (the leading arm's).
+    Without it, a control that `by` does not cover gets an equal share."""
+    by_information: bool = False
+    """Multiply each weight by the root of the posterior variance of the arm's mean over its enrolment."""
 
     @property
     def followed(self) -> tuple[str, ...]:

@@ -29,6 +29,8 @@ from trialkit.spec.quantities import (
     Events,
     Forecast,
     Quantity,
+    Ranking,
+    Worst,
     Z,
 )
 from trialkit.spec.rules import Multiplicity, Rule
@@ -352,6 +354,7 @@ class Design(Section):
     def domain_for(self, quantity: Any) -> str | None:
         """The one domain that a quantity is about, if there is one."""
         named = [getattr(quantity, "arm", None), *getattr(quantity, "comparators", ())]
+        named += getattr(quantity, "listed", ())
         found = [getattr(quantity, "domain", None), *map(self.domain_of, named)]
         return next(filter(None, found + [*self.domains] * (len(self.domains) == 1)), None)
 
@@ -362,9 +365,20 @@ class Design(Section):
         left_out = (*self.controls, *quantity.comparators)
         return tuple(arm for arm in self.arms_in(self.domain_for(quantity)) if arm not in left_out)
 
+    def ranked(self, quantity: Ranking) -> list[tuple[str, ...]]:
+        """The sets of arms that it weighs against each other: one for each domain that it is about."""
+        left_out = self.controls if quantity.among == "active" else ()
+        only = self.domain_for(quantity)
+        return [
+            tuple(
+                arm for arm in self.arms_in(name) if arm in (quantity.listed or [arm]) and arm not in left_out
+            )
+            for name in ([only] if only else self.domains or [None])
+        ]
+
     def covers(self, name: str) -> tuple[str, ...]:
-        """The arms of the domains that a per-arm quantity or rule is about."""
-        if not self.crossed:
+        """The arms that a per-arm quantity or rule is about."""
+        if not self.crossed and not any(getattr(each, "among", None) for each in self.quantities.values()):
             return self.all_arms
         found: dict[str, set[str]] = {}
         for part in self.behind(name):
@@ -374,6 +388,8 @@ class Design(Section):
                 found[part] = joined & {*([rule.arm] if rule.arm else self.arms_in(rule.domain))}
             elif isinstance(quantity := self.quantities[part], Forecast):
                 found[part] = {*self.covers(quantity.of or quantity.rule)}
+            elif isinstance(quantity, Best | Worst):
+                found[part] = {arm for arms in self.ranked(quantity) for arm in arms}
             else:
                 found[part] = {*self.arms_in(self.domain_for(quantity))}
         return tuple(arm for arm in self.all_arms if arm in found[name])
@@ -442,6 +458,10 @@ class Design(Section):
         return any(rule.closes_arm for rule in self.rules.values())
 
     @property
+    def replaces_control(self) -> bool:
+        return any(rule.then == "replace_control" for rule in self.rules.values())
+
+    @property
     def arms_can_close(self) -> bool:
         return bool(self.cap) or self.has_closing_rule
 
@@ -492,7 +512,7 @@ class Design(Section):
         quantity = self.quantities[name]
         if isinstance(quantity, Forecast):
             return any(self.per_arm(part) for part in self.predicted_parts(quantity))
-        return isinstance(quantity, Best) or getattr(quantity, "arm", None) == EACH
+        return isinstance(quantity, Best | Worst) or getattr(quantity, "arm", None) == EACH
 
     @property
     def has_each_subgroup(self) -> bool:

@@ -3,7 +3,7 @@
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import ConditionalPower, Estimate, Events, Forecast, Quantity
+from trialkit.spec.quantities import ConditionalPower, Estimate, Events, Forecast, Quantity, Worst
 
 
 def claiming_rules(design: Design) -> list[str]:
@@ -56,7 +56,9 @@ def closable_arms(design: Design, *actions: str) -> set[str]:
     experimental = set(design.all_arms) - set(design.controls)
     found = set(experimental) if "fill" in actions and design.cap else set()
     for name, rule in design.rules.items():
-        if rule.then in actions:
+        if rule.then == "replace_control" and "graduate" in actions:
+            found |= {*design.controls, *design.covers(name)}
+        elif rule.then in actions:
             found |= {arm} if (arm := design.closed_by(name)) else experimental & {*design.covers(name)}
     return found
 
@@ -125,4 +127,4 @@ def low_is_good(design: Design, quantity: Quantity) -> bool:
     if isinstance(quantity, Events):
         # Where a later event is good, so are fewer of them.
         return (sign > 0) == design.outcome.watched
-    return isinstance(quantity, Test)
+    return isinstance(quantity, Test | Worst)

@@ -9,7 +9,7 @@ def overruled_rules(design: Design) -> list[str]:
 
     A `drop` with no condition, or of an arm that success is judged against, is part of the plan instead.
     """
-    claims = [name for name, rule in design.rules.items() if rule.then in ("succeed", "graduate")]
+    claims = [name for name, rule in design.rules.items() if rule.wins]
     yardsticks = {
         arm
         for name in design.behind(*claims)

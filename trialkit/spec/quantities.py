@@ -25,26 +25,39 @@ class NoWorse(Comparison):
     """The largest loss that is acceptable."""
 
 
-class Best(OfOutcome):
-    """Each open arm's posterior probability of being the best open arm."""
+class Ranking(OfOutcome):
+    """What every quantity that weighs several open arms at once has."""
 
-    type: Literal["best"]
+    among: Literal["active"] | tuple[Name, ...] | None = None
+    """A list of arms, or `active` for all but the control. Absent: every arm."""
     domain: Name | None = None
-    """Rank this domain's arms alone. Absent: each domain's, among themselves."""
+    """The domain whose arms are compared. Absent: each domain's, among themselves."""
     subgroup: Name | None = None
     """Use only this subgroup's participants, or `each` for one value per subgroup."""
 
+    @property
+    def listed(self) -> tuple[str, ...]:
+        return self.among if isinstance(self.among, tuple) else ()
 
-class Equivalent(Scaled):
+
+class Best(Ranking):
+    """Each open arm's posterior probability of being the best open arm."""
+
+    type: Literal["best"]
+
+
+class Worst(Ranking):
+    """Each open arm's posterior probability of being the worst open arm. Skipped with one arm left."""
+
+    type: Literal["worst"]
+
+
+class Equivalent(Ranking, Scaled):
     """The posterior probability that all open arms lie within `margin`. Skipped with one arm left."""
 
     type: Literal["equivalent"]
     margin: Positive
     """The widest gap between the best and the worst arm."""
-    domain: Name | None = None
-    """The domain whose arms are compared, if there are several."""
-    subgroup: Name | None = None
-    """Use only this subgroup's participants, or `each` for one value per subgroup."""
 
 
 class Estimate(Comparison):
@@ -108,6 +121,16 @@ class Predictive(Forecast):
 
 
 Quantity = Annotated[
-    Better | NoWorse | TestSpec | Best | Equivalent | Predictive | ConditionalPower | Estimate | Z | Events,
+    Better
+    | NoWorse
+    | TestSpec
+    | Best
+    | Worst
+    | Equivalent
+    | Predictive
+    | ConditionalPower
+    | Estimate
+    | Z
+    | Events,
     Field(discriminator="type"),
 ]

@@ -13,6 +13,9 @@ RESERVED_RULES = ("last_look", "no_open_arms")
 
 
 Threshold = float | tuple[float, ...]
+Action = Literal[
+    "record", "succeed", "stop", "graduate", "drop", "replace_control", "resize", "stop_recruiting"
+]
 
 
 class Spend(Section):
@@ -65,14 +68,16 @@ class Rule(Section):
     """A quantity holds when strictly above this: one number, or one per look."""
     below: Threshold | None = None
     """A quantity holds when strictly below this: one number, or one per look."""
+    per_open_arm: bool = False
+    """Divide the threshold by the number of open arms that the quantity ranks, or sets against a control."""
     spend: Spend | None = None
     """In place of `below`, for p-values: levels from a spending function."""
     unless: Name | None = None
     """A rule that prevents this one at the same look."""
     at: Literal["interim", "final"] | tuple[Count, ...] | None = None
     """The looks at which it is checked, counted from 1. Absent: all. `final` is also when an arm fills."""
-    then: Literal["record", "succeed", "stop", "graduate", "drop", "resize", "stop_recruiting"] = "record"
-    """Count it; end the trial (if both hold, `stop` counts); close an arm; resize; or end enrolment."""
+    then: Action = "record"
+    """Count it; end the trial; close an arm; make an arm the control; resize; or end enrolment."""
     arm: Name | None = None
     """The arm to `drop` or `graduate`, where the quantities do not say which."""
     subgroup: Name | None = None
@@ -92,7 +97,7 @@ class Rule(Section):
 
     @property
     def wins(self) -> bool:
-        return self.then in ("succeed", "graduate")
+        return self.then in ("succeed", "graduate", "replace_control")
 
     def threshold(self, look: int) -> float:
         """`look` counts from 0. For a rule that spends, it is the total, which no look's level exceeds."""
@@ -116,7 +121,7 @@ class Rule(Section):
 
     @property
     def closes_arm(self) -> bool:
-        return self.then in ("graduate", "drop")
+        return self.then in ("graduate", "drop", "replace_control")
 
     @property
     def moves_the_end(self) -> bool:

@@ -122,7 +122,7 @@ class _Course:
             return self._need(part, look)
         if cause := self._no_value(part, look):
             return cause
-        if design.calibrate and design.calibrate.rule == name:
+        if design.calibrate and design.calibrate.rule == name or rule.per_open_arm:
             return {}
         bounded = not isinstance(design.quantities[part], Statistic)
         if bounded and rule.threshold(look) == (0 if rule.above is None else 1):
@@ -139,7 +139,7 @@ class _Course:
             checked = look == design.n_looks - 1
         else:
             checked = self.checked(name, look) and not (rule.at == "interim" and self._resizes)
-        varies = rule.spend or (design.calibrate and design.calibrate.rule == name)
+        varies = rule.spend or rule.per_open_arm or (design.calibrate and design.calibrate.rule == name)
         if rule.unless or not checked or not depth or varies:
             return False
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from trialkit.arrays import Array
 from trialkit.spec.design import Design
+from trialkit.spec.quantities import Ranking
 
 
 class Status(IntEnum):
@@ -15,6 +16,8 @@ class Status(IntEnum):
     DROPPED = 2
     GRADUATED = 3
     FULL = 4
+    CONTROL = 5
+    """It has replaced the control: it recruits and is compared with, but no rule is checked for it."""
 
 
 def experimental(design: Design) -> Array:
@@ -30,6 +33,12 @@ def marked(design: Design, arms: Collection[str]) -> Array:
 def domains(design: Design, only: str | None = None) -> list[Array]:
     """`marked`, for each domain or `only` one. A design without any is one domain."""
     return [marked(design, design.arms_in(name)) for name in ([only] if only else design.domains or [None])]
+
+
+def ranked(design: Design, quantity: Ranking, status: Array) -> list[tuple[Array, Array]]:
+    """For each set of arms that a quantity weighs: which they are, and which of them are still there."""
+    there = (status == Status.OPEN) | ((status == Status.CONTROL) & (quantity.among != "active"))
+    return [(own := marked(design, arms), own & there) for arms in design.ranked(quantity)]
 
 
 def starting_status(design: Design, n_trials: int) -> Array:

@@ -8,6 +8,7 @@ from trialkit.arrays import Array
 from trialkit.spec.design import Design
 from trialkit.spec.split import split
 from trialkit.trial.arms import Status, in_final_analysis
+from trialkit.trial.closing import BECOMES
 from trialkit.trial.loop import Record
 from trialkit.trial.multiplicity import Rejected
 from trialkit.trial.rules import Situation, Verdicts
@@ -84,8 +85,8 @@ def judge(
     }
     stopped, won = np.any(list(ways.values()), axis=0), {}
     for name, rule in design.rules.items():
-        if rule.then == "graduate":
-            won[name] = verdicts.by_arm(name) & (verdicts.about(name).after == Status.GRADUATED)
+        if rule.wins and rule.closes_arm:
+            won[name] = verdicts.by_arm(name) & (verdicts.about(name).after == BECOMES[rule.then])
         elif rule.then == "succeed":
             won[name] = verdicts.counts(name) & ~stopped
             ways[name] = won[name].any(axis=0)
@@ -100,7 +101,7 @@ def replay(design: Design, record: Record) -> Course:
     design, n_trials = split(design), record["exhausted"].shape[-1]
     if design.arms_can_close or design.queue:
         record = record | {
-            "lasted": _lasted(record["open"], record["rounds"]),
+            "lasted": _lasted(record["open"] | (record["before"] == Status.CONTROL), record["rounds"]),
             "local_lasted": _lasted(record["local_before"] == Status.OPEN, record["local_rounds"]),
         }
     final_looks = [np.full(n_trials, design.n_looks - 1)]

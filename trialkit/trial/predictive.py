@@ -142,7 +142,7 @@ def _shares(
         ).value
         for name in needed
     }
-    missing = {name: np.isnan(value) & expected(design, name, after.open) for name, value in values.items()}
+    missing = {name: np.isnan(value) & expected(design, name, status) for name, value in values.items()}
     horizon = completion.horizon
     look = (design.looks or ()).index(horizon) if isinstance(horizon, int) else design.n_looks - 1
     rejected = {name: repeated(each) for name, each in now.rejected.items()}
@@ -153,7 +153,7 @@ def _shares(
             check(quantity.rule, quantity.of).reshape(-1, len(trials), draws)
             for check in (verdicts.condition, verdicts.could_hold)
         )
-        judged = expected(design, name, open_arms) & ~(hoped & ~holds).all(axis=-1)
+        judged = expected(design, name, evidence.status[:, trials]) & ~(hoped & ~holds).all(axis=-1)
         shares[name] = np.where(judged, holds.mean(axis=-1), np.nan)
     evidence.note_trouble(trials, after.trouble().reshape(2, len(trials), draws).any(axis=-1))
     return shares

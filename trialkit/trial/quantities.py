@@ -12,8 +12,9 @@ from trialkit.inference.posterior import Contrast, Effect
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Best, Better, Equivalent, Estimate, Events, NoWorse, Z
-from trialkit.trial.arms import Status, domains, experimental
+from trialkit.spec.quantities import Best, Better, Equivalent, Estimate, Events, NoWorse, Worst, Z
+from trialkit.trial.arms import Status, experimental, ranked
+from trialkit.trial.control import against_current
 from trialkit.trial.evidence import EVERYONE, Evidence, View, view_of
 
 
@@ -31,7 +32,17 @@ class Request(NamedTuple):
 
 
 def measure(quantity: Any, evidence: Evidence, request: Request) -> Measured:
-    return _measure(quantity, evidence.about(quantity), request)
+    evidence = evidence.about(quantity)
+    first = _measure(quantity, evidence, request)
+
+    def value(given: Any) -> Array:
+        return (
+            first if given is quantity else _measure(given, evidence, request._replace(effects=False))
+        ).value
+
+    # Effects stay against the first control, so that each estimates one thing in every trial.
+    holding = evidence.status == Status.CONTROL
+    return first._replace(value=against_current(evidence.design, quantity, holding, value))
 
 
 @singledispatch
@@ -89,12 +100,13 @@ def _events(quantity: Events, evidence: Evidence, request: Request) -> Measured:
 
 
 @_measure.register
-def _best(quantity: Best, evidence: Evidence, request: Request) -> Measured:
-    evidence = evidence.within(quantity.subgroup)
+def _best(quantity: Best | Worst, evidence: Evidence, request: Request) -> Measured:
+    evidence, side = evidence.within(quantity.subgroup), 1 if isinstance(quantity, Best) else -1
     posterior = evidence.posterior(view_of(evidence.design, quantity))
     value = np.full(evidence.open.shape, np.nan)
-    for ranked in domains(evidence.design, quantity.domain):
-        value = np.where(evidence.open & ranked, posterior.best(_at_least_one(evidence.open, ranked)), value)
+    for own, there in ranked(evidence.design, quantity, evidence.status):
+        wanted = there & (there.sum(axis=0) > (side < 0))
+        value = np.where(wanted, posterior.best(_at_least_one(there, own), side), value)
     return Measured(value)
 
 
@@ -103,11 +115,11 @@ def _equivalent(quantity: Equivalent, evidence: Evidence, request: Request) -> M
     evidence = evidence.within(quantity.subgroup)
     posterior = evidence.posterior(view_of(evidence.design, quantity))
     scale = evidence.design.scale(quantity)
-    (ranked,) = domains(evidence.design, quantity.domain)
+    ((own, there),) = ranked(evidence.design, quantity, evidence.status)
     value = posterior.equivalent(
-        _at_least_one(evidence.open, ranked), abs(scale.benefit(quantity.margin, 1)), scale.site
+        _at_least_one(there, own), abs(scale.benefit(quantity.margin, 1)), scale.site
     )
-    return Measured(np.where((evidence.open & ranked).sum(axis=0) > 1, value, np.nan)[None])
+    return Measured(np.where(there.sum(axis=0) > 1, value, np.nan)[None])
 
 
 def z_value(p: Array) -> Array:
@@ -167,5 +179,5 @@ def _compare(
     return Measured(value, effect)
 
 
-def _at_least_one(open_arms: Array, ranked: Array) -> Array:
-    return (open_arms | ~(open_arms & ranked).any(axis=0)) & ranked
+def _at_least_one(there: Array, own: Array) -> Array:
+    return there | (own & ~there.any(axis=0))

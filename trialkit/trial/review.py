@@ -4,25 +4,29 @@ The rest of the look, which changes nobody's enrolment, is `ending.judge`.
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from trialkit.arrays import Array
+from trialkit.inference.posterior import Contrast
 from trialkit.spec.design import Design
+from trialkit.spec.logic import subgroup_of
 from trialkit.spec.quantities import ConditionalPower, Forecast
 from trialkit.spec.spending import planned_counts
 from trialkit.trial import arms
 from trialkit.trial.arms import Status
 from trialkit.trial.closing import close_arms
 from trialkit.trial.conditional import Prospect, prospect
-from trialkit.trial.evidence import Evidence
+from trialkit.trial.control import swapped
+from trialkit.trial.evidence import Evidence, View
 from trialkit.trial.missing import missing
 from trialkit.trial.multiplicity import Rejected
 from trialkit.trial.predictive import RandomSource, predict
 from trialkit.trial.quantities import Request, measure
 from trialkit.trial.rules import Situation, Verdicts
-from trialkit.trial.shares import Look, next_shares
+from trialkit.trial.shares import Look, information_of, next_shares
 from trialkit.trial.stages import Past, progress
 from trialkit.trial.subgroups import Local, follow
 
@@ -128,12 +132,31 @@ class Review(NamedTuple):
     def shares(self, evidence: Evidence, function: Callable[..., Any] | None) -> Array:
         """Each arm's share of the participants up to the next look; in each subgroup, if they can differ."""
         design, number = evidence.design, self.situation.look + 1
-        state = Look(number, design.all_arms, self.onward == Status.OPEN, evidence.enrolled, self.values)
+        values = self.values | _information(evidence)
+        state = Look(number, design.all_arms, self.onward == Status.OPEN, evidence.enrolled, values)
+        if design.replaces_control:
+            swap = partial(swapped, design, self.onward)
+            values = {name: swap(each) for name, each in values.items() if len(each) > 1}
+            state = state._replace(open=swap(state.open | (self.onward == Status.CONTROL)), quantities=values)
+            return swap(next_shares(design, state))
         if not design.allocates_by_subgroup:
             return next_shares(design, state, function)
         local = self.local_onward if len(self.local.after) else [self.onward] * len(design.subgroups)
         states = [state._replace(open=status == Status.OPEN) for status in local]
         return np.array([next_shares(design, each, function, index) for index, each in enumerate(states)])
+
+
+def _information(evidence: Evidence) -> dict[str, Array]:
+    """The root of the posterior variance of each arm's mean over its enrolment, where allocation asks."""
+    design, found = evidence.design, {}
+    for allocation in design.allocations:
+        for name in (
+            allocation.followed if allocation.type == "adaptive" and allocation.by_information else ()
+        ):
+            posterior = evidence.about(design.quantities[name]).posterior(View(subgroup_of(design, name)))
+            sd = [posterior.effect(Contrast(arm, 0.0)).sd for arm in range(len(design.all_arms))]
+            found[information_of(name)] = np.array(sd) / np.sqrt(np.maximum(evidence.enrolled, 1))
+    return found
 
 
 def looks_needing(design: Design, quantity: str) -> set[int]:

@@ -10,9 +10,9 @@ from trialkit.arrays import Array
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
 from trialkit.spec.logic import claiming_rules, subgroup_of, subject, testing_rules
-from trialkit.spec.quantities import Equivalent
+from trialkit.spec.quantities import Equivalent, Ranking, Worst
 from trialkit.spec.rules import Rule
-from trialkit.trial.arms import Status, domains, experimental, marked
+from trialkit.trial.arms import Status, domains, experimental, marked, ranked
 from trialkit.trial.multiplicity import Rejected, adjust
 from trialkit.trial.quantities import comparators
 from trialkit.trial.spending import Path, Seen, path_so_far
@@ -107,7 +107,8 @@ class Verdicts:
         """
         rule, family = self.design.rules[name], self.design.multiplicity
         if rule.spend is None:
-            return self.values[part], rule.threshold(self.situation.look)
+            limit = rule.threshold(self.situation.look)
+            return self.values[part], limit / self._arms_compared(part) if rule.per_open_arm else limit
         if (name, part, roughly) in self._spent:
             return self._spent[name, part, roughly]
         if family and part in family.members:
@@ -232,6 +233,18 @@ class Verdicts:
         passes = value < limit if self.design.rules[name].above is None else value > limit
         return passes & ~self.missing[part]
 
+    def _arms_compared(self, name: str) -> Array:
+        """A ranking follows the arms that rules close at this look, so its count does too."""
+        design, quantity, now = self.design, self.design.quantities[name], self.about(name)
+        if isinstance(quantity, Ranking):
+            sets = ranked(design, quantity, np.where(now.after == Status.FULL, now.before, now.after))
+        else:
+            sets = [
+                (own, own & experimental(design) & (now.before == Status.OPEN)) for own in domains(design)
+            ]
+        counts = np.sum([own * there.sum(axis=0) for own, there in sets], axis=0)
+        return np.maximum(counts if design.per_arm(name) else counts.max(axis=0, keepdims=True), 1)
+
     def _path(self, name: str, test: str) -> Path:
         now = self.situation
         checked, ending = self.reads(name, test), self._rows(test, self._ending)
@@ -241,7 +254,7 @@ class Verdicts:
         quantity = self.design.quantities.get(name)
         if isinstance(quantity, Comparison) and quantity.while_open and quantity.comparators:
             return (self.about(name).before[comparators(self.design, quantity)] != Status.OPEN).all(axis=0)
-        return isinstance(quantity, Equivalent) and np.isnan(self.values[name]) & ~self.missing[name]
+        return isinstance(quantity, Equivalent | Worst) and np.isnan(self.values[name]) & ~self.missing[name]
 
     def _graduated_earlier(self, name: str) -> Any:
         arm = self.design.closed_by(name) if self.design.rules[name].then == "graduate" else None

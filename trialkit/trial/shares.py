@@ -23,6 +23,11 @@ class Look(NamedTuple):
     """Each is (arms, trials), or (1, trials) if it is not per arm; NaN for an arm that it does not cover."""
 
 
+def information_of(quantity: str) -> str:
+    """Where `Look.quantities` has the factors that `by_information` asks for."""
+    return f"\tinformation {quantity}"
+
+
 def ratios(design: Design) -> Array:
     """(arms, 1)"""
     return np.array([[design.allocation.ratio.get(arm, 1.0)] for arm in design.all_arms])
@@ -49,8 +54,9 @@ def next_shares(
             design, look.open, lambda part, *own: next_shares(part, _within(look, *own), None, subgroup)
         )
     if isinstance(spec := design.allocation, AdaptiveAllocation):
-        value = look.quantities[spec.followed[subgroup if spec.followed[1:] else 0]]
-        return _adapted(spec, design.control_index, look, value)
+        name = spec.followed[subgroup if spec.followed[1:] else 0]
+        factor = look.quantities[information_of(name)] if spec.by_information else 1
+        return _adapted(spec, design.control_index, look, look.quantities[name], factor)
     if function is None:
         return planned_shares(design, look.open)
     weights = np.asarray(function(look), dtype=float)
@@ -81,19 +87,29 @@ def _within(look: Look, rows: list[int], is_open: Array) -> Look:
     return look._replace(arms=arms, open=is_open, enrolled=look.enrolled[rows], quantities=values)
 
 
-def _adapted(spec: AdaptiveAllocation, control: int | None, look: Look, value: Array) -> Array:
+def _adapted(
+    spec: AdaptiveAllocation, control: int | None, look: Look, value: Array, factor: Array | int
+) -> Array:
     # An arm without a value, such as the control or one that has just opened, gets an equal share.
-    pinned = look.open & np.isnan(value)
+    pinned = look.open & np.isnan(value * factor)
     shares = pinned / np.maximum(look.open.sum(axis=0), 1)
     if spec.control_share is not None:
         pinned[control] = look.open[control]
         others = look.open.sum(axis=0) - look.open[control]
-        shares = np.where(
-            look.open[control], pinned * (1 - spec.control_share) / np.maximum(others, 1), shares
-        )
-        shares[control] = spec.control_share * look.open[control]
+        own: Any = {
+            "equal": 1 / (others + 1),
+            "match": 1 / (others + 1),
+            "sqrt": 1 / (1 + np.sqrt(others)),
+        }.get(str(spec.control_share), spec.control_share)
+        shares = np.where(look.open[control], pinned * (1 - own) / np.maximum(others, 1), shares)
+        shares[control] = own * look.open[control]
     value = np.where(look.open & ~pinned, np.maximum(value, 0), 0)
-    weights = (value / np.maximum(value.max(axis=0), 1e-300)) ** spec.power
+    weights = (
+        np.where(look.open & ~pinned, factor, 0)
+        * (value / np.maximum(value.max(axis=0), 1e-300)) ** spec.power
+    )
+    if spec.control_share == "match":
+        weights[control], shares[control], pinned[control] = weights.max(axis=0), 0, False
     while True:
         free = look.open & ~pinned
         proposed = free * _normalise(weights * free, free) * np.maximum(1 - shares.sum(axis=0), 0)

@@ -36,6 +36,7 @@ def analyse(
     graduated: str | Iterable[str] = (),
     dropped: str | Iterable[str] = (),
     full: str | Iterable[str] = (),
+    control: str | Iterable[str] = (),
     rejected: str | Iterable[str] | None = None,
     seen: float | Iterable[float] = (),
     final_analysis: bool = False,
@@ -47,6 +48,7 @@ def analyse(
     last look of a trial that has been shortened. `graduated`, `dropped` and `full` name the arms that closed
     at earlier looks (`closed`, without saying why), and `rejected` the hypotheses rejected there.
     An arm that closed in one subgroup alone is named as `ARM.SUBGROUP`.
+    `control` names an arm that has replaced the control.
     `seen` has the events or participants of each earlier look, for a rule that spends.
     `final_analysis=True` checks the design's `final_analysis` rule for a trial that ended at `look`.
     `method="fast"` uses the simulator's fit where `exact` would use NUTS.
@@ -59,7 +61,7 @@ def analyse(
     if final_analysis:
         check_final_analysis(written, look)
     table = read_table(written, data)
-    reasons = {"closed": closed, "graduated": graduated, "dropped": dropped, "full": full}
+    reasons = {"closed": closed, "graduated": graduated, "dropped": dropped, "full": full, "control": control}
     arms = {reason: find_arms(written, _listed(names)) for reason, names in reasons.items()}
     told = Told(arms, None if rejected is None else _listed(rejected), final_analysis)
     dataset, data_look, data_final_look, earlier = read_participants(written, table, told)

@@ -29,7 +29,7 @@ class Decision(NamedTuple):
     """Each rule that holds, with its arms; none if it is about the whole trial. Where it goes by
     subgroup, it is `RULE.SUBGROUP`."""
     status: dict[str, str]
-    """Each arm from now on: waiting, open, dropped, graduated, full, or closed (at an earlier look).
+    """Each arm from now on: waiting, open, dropped, graduated, full, control, or closed (earlier).
     Where arms close by subgroup, `ARM.SUBGROUP` follows."""
     final_look: int
     """Counted from 1, after any `resize` rule."""
@@ -64,7 +64,7 @@ def decide(evidence: Evidence, found: Review, stage: Stage, plugins: Plugins) ->
         allocation = {
             place: share
             for place, share in allocation.items()
-            if onward.get(place, Status.OPEN) == Status.OPEN and (share or shares.ndim == 2)
+            if onward.get(place, Status.OPEN) in (Status.OPEN, Status.CONTROL) and (share or shares.ndim == 2)
         }
     after = (found.onward, found.local_onward) if reason < 0 else (now.after, found.local.after)
     status = _in_words(by_place(design, now.before, found.local.before), by_place(design, *after))
@@ -108,7 +108,7 @@ def confirm(design: Design, found: Review, stage: Stage) -> tuple[Decision, Verd
 
 def _in_words(before: dict[str, int], after: dict[str, int]) -> dict[str, str]:
     return {
-        place: "closed" if before[place] > Status.OPEN else Status(status).name.lower()
+        place: "closed" if Status.OPEN < before[place] < Status.CONTROL else Status(status).name.lower()
         for place, status in after.items()
     }
 

@@ -149,7 +149,12 @@ def _shortfalls(
 ) -> Iterator[tuple[str, float]]:
     """For each quantity, how many times more draws it needs where it is near a threshold."""
     for name, error in errors.items():
-        limits = [threshold(rule, look) for rule in design.rules.values() if name in rule.parts]
+        limits = [
+            threshold(rule, look) / arms
+            for rule in design.rules.values()
+            for arms in range(1, 1 + (len(design.all_arms) if rule.per_open_arm else 1))
+            if name in rule.parts
+        ]
         near = (np.abs(found.values[name] - np.array(limits)) < NEAR).any(axis=1)
         yield name, float((error[near].max(initial=0) / TARGET_ERROR) ** 2)
 

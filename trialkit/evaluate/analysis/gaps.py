@@ -41,6 +41,7 @@ def untold(analysis: AnalysedLook) -> Iterator[str]:
     if stage.look > 1 and design.arms_can_close and not stated:
         yield "Every arm is taken to be open. Name any that closed with --graduated, --dropped or --full." + (
             " For one subgroup alone, write ARM.SUBGROUP." * design.closes_by_subgroup
+            + " Name one that replaced the control with --control." * design.replaces_control
         )
     if arms := [arm for arm in earlier.unexplained if _graduation_matters(design, arm, stage.followed_up)]:
         yield (
@@ -91,10 +92,13 @@ def describe_earlier(analysis: AnalysedLook) -> list[str]:
     closed = [
         label(arm) + f" ({status.name.lower()})" * (arm not in earlier.unexplained)
         for arm, status in closures(design, earlier.status, earlier.local).items()
+        if status != Status.CONTROL
     ]
+    new = np.array(design.all_arms)[earlier.status == Status.CONTROL].tolist()
     rejected = rejected_names(design, analysis._verdicts.situation.rejected)
     return [
         f"Closed earlier: {listing(closed)}." if closed else "",
+        f"The control is now {names(new, label)}; estimated effects stay against the first." if new else "",
         f"Rejected earlier, and so not adjusted again: {listing(rejected)}." if rejected else "",
     ]
 

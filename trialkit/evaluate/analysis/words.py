@@ -97,7 +97,9 @@ def describe_fit(analysis: AnalysedLook) -> list[str]:
     status, design = analysis.decision.status, analysis.design
     gone = [arm for arm in status if status[arm] in ("dropped", "graduated")]
     gone = [place for place in gone if (place in design.all_arms) != design.closes_by_subgroup]
-    relative = [name for name, each in design.quantities.items() if each.type in ("best", "equivalent")]
+    relative = [
+        name for name, each in design.quantities.items() if each.type in ("best", "worst", "equivalent")
+    ]
     if gone and relative:
         label = partial(display_name, analysis._split)
         lines.append(
@@ -150,7 +152,10 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
         but = " but a control" if design.crossed else " but the control"
         lines = [f"End the trial: no arm{but * bool(design.controls)} is left open."]
     elif decision.ended == LAST_LOOK:
-        earlier = Status.GRADUATED in (*analysis._earlier.status, *analysis._earlier.local.flat)
+        earlier = {Status.GRADUATED, Status.CONTROL} & {
+            *analysis._earlier.status,
+            *analysis._earlier.local.flat,
+        }
         unmet = any(rule.then == "succeed" for rule in design.rules.values()) and not (
             decision.success or earlier
         )
@@ -160,6 +165,11 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
         lines = [f"{'End' if last else 'Stop'} the trial {result} success: {holds(decision.ended)}."]
     for name, arms in decision.fired.items():
         rule, said = design.rules[name], holds(name)
+        if rule.then == "replace_control":
+            lines.append(
+                f"Make {names(arms or design.arms, label)} the control, and close the old one: {said}."
+            )
+            continue
         if rule.closes_arm:
             became = "dropped" if rule.then == "drop" else "graduated"
             places = [arm + f".{rule.subgroup}" * bool(rule.subgroup) for arm in arms or design.arms]

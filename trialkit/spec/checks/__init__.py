@@ -4,6 +4,7 @@ from trialkit.outcomes.arm_priors import PriorsByArm
 from trialkit.outcomes.truth import LOSSES
 from trialkit.spec.checks import (
     conduct,
+    control,
     data,
     domains,
     endpoints,
@@ -36,6 +37,7 @@ _CHECKS = (
     rules.check_rules,
     subgroups.check_subgroups,
     multiplicity.check_multiplicity,
+    control.check_replacement,
     subgroups.once_split(predictions.check_predictions),
     sequential.check_sequential,
     endpoints.check_forecasts,

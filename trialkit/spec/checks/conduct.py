@@ -134,10 +134,14 @@ def _check_adaptive(design: Design, adaptive: AdaptiveAllocation) -> None:
             f"is {show(adaptive.by)}, but it must be a posterior or predictive probability for each arm, "
             "such as a quantity of type best or one with `arm: each`.",
         )
+    if design.quantities[adaptive.by].type == "worst":
+        raise Problem(path, f"is {show(adaptive.by)}, which would favour the worst arm. Use `type: best`.")
     arms, room = len(design.arms), 1.0
-    if (share := adaptive.control_share) is not None:
-        if design.control is None:
-            raise Problem(("allocation", "control_share"), f"is {show(share)}, but there is no `control`.")
+    if (share := adaptive.control_share) is not None and design.control is None:
+        raise Problem(("allocation", "control_share"), f"is {show(share)}, but there is no `control`.")
+    if share == "sqrt":
+        share = 1 / (1 + (arms - 1) ** 0.5)
+    if isinstance(share, float):
         if share < adaptive.minimum:
             message = f"is {show(share)}, which is under the `minimum` of {show(adaptive.minimum)}."
             raise Problem(("allocation", "control_share"), message)

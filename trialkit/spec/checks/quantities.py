@@ -8,7 +8,7 @@ from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Estimate, Events, Forecast, Quantity, Z
+from trialkit.spec.quantities import Estimate, Events, Forecast, Quantity, Ranking, Z
 from trialkit.spec.shape import type_of
 
 
@@ -37,6 +37,21 @@ def _check_measured(design: Design, quantity: Any, path: Path) -> None:
         _check_comparison(design, quantity, path)
     elif len(design.arms) < 2:
         raise Problem((*path, "type"), f"is {quantity.type}, which needs at least two arms.")
+    else:
+        _check_ranked(design, quantity, (*path, "among"))
+
+
+def _check_ranked(design: Design, quantity: Ranking, path: Path) -> None:
+    if quantity.among == "active" and "active" in design.all_arms:
+        raise Problem(path, "is 'active', which is also the name of an arm. List the arms.")
+    if quantity.among == "active" and not design.controls:
+        raise Problem(path, "is 'active', which leaves out the control, but there is none. Remove it.")
+    if isinstance(quantity.among, tuple):
+        not_empty(path, quantity.among)
+        each_one_of(path, quantity.among, design.all_arms, "an arm")
+        each_one_of(path, quantity.among, design.arms_in(design.domain_for(quantity)), "in the same domain")
+    if max(map(len, design.ranked(quantity))) < 2:
+        raise Problem(path, "leaves one arm, with nothing to set it against. Name at least two.")
 
 
 def _check_events(design: Design, quantity: Events, path: Path) -> None:

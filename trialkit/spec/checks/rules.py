@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 from trialkit.grammar.checks import distinct, each_one_of, one_of
 from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Forecast
+from trialkit.spec.quantities import ConditionalPower, Forecast, Ranking, Statistic
 from trialkit.spec.rules import RESERVED_RULES, Rule
 
 
@@ -22,6 +22,8 @@ def check_rules(design: Design) -> None:
     for name, rule in design.rules.items():
         _check_closing(design, name, rule)
         _check_resizing(design, name, rule)
+        if rule.per_open_arm:
+            _check_shared_threshold(design, name, rule)
     _check_final_analysis(design)
 
 
@@ -105,8 +107,27 @@ def _check_closing(design: Design, name: str, rule: Rule) -> None:
             f"is {rule.then}, but nothing says which arm. Add `arm`, or use a quantity with `arm: each`."
         )
         raise Problem((*path, "then"), message)
-    if rule.then == "graduate" and arm in design.controls:
-        raise Problem((*path, "then"), f"is graduate, but {show(arm)} is the control, which cannot graduate.")
+    if rule.wins and arm in design.controls:
+        verb = "graduate" if rule.then == "graduate" else "replace itself"
+        raise Problem(
+            (*path, "then"), f"is {rule.then}, but {show(arm)} is the control, which cannot {verb}."
+        )
+
+
+def _check_shared_threshold(design: Design, name: str, rule: Rule) -> None:
+    path = ("rules", name, "per_open_arm")
+    if rule.above is None and rule.below is None:
+        raise Problem(path, "divides `above` or `below`, but the rule has neither. Remove it.")
+    for part in rule.parts:
+        if (quantity := design.quantities.get(part)) is None:
+            continue
+        if isinstance(quantity, Statistic) or not (design.per_arm(part) or isinstance(quantity, Ranking)):
+            raise Problem(path, f"needs a probability for each arm, which {show(part)} is not. Remove it.")
+        if design.multiplicity and part in design.multiplicity.members:
+            raise Problem(path, f"would adjust {show(part)} again, after `multiplicity`. Remove one of them.")
+    for other, quantity in design.quantities.items():
+        if isinstance(quantity, ConditionalPower) and quantity.rule == name:
+            raise Problem(path, f"leaves the last level unknown, which {show(other)} needs. Remove one.")
 
 
 def _check_resizing(design: Design, name: str, rule: Rule) -> None:

@@ -26,7 +26,7 @@ def check_searches(design: Design) -> None:
         if (search := getattr(design, key)) is None:
             continue
         each_one_of((key, "scenario"), search.scenario, design.scenarios, "one of the `scenarios`")
-        if not any(rule.then in ("succeed", "graduate") for rule in design.rules.values()):
+        if not any(rule.wins for rule in design.rules.values()):
             raise Problem(
                 (key,), "is about the chance of success, but no rule has `then: succeed` or graduate."
             )

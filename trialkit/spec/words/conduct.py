@@ -17,6 +17,12 @@ from trialkit.outcomes.arm_priors import PriorsByArm, is_control
 from trialkit.spec.conduct import AdaptiveAllocation
 from trialkit.spec.design import Design
 
+_SHARES: dict[str | None, str] = {
+    "equal": "The control gets the share that it would if all open arms had the same.",
+    "sqrt": "With k other arms open, the control gets the root of k times their average share.",
+    "match": "The control gets the same share as the leading arm.",
+}
+
 
 def describe_arms(design: Design, label: Label) -> str:
     parts = _domains(design, label) if design.crossed else [_arms(design, label, "The trial")]
@@ -157,7 +163,9 @@ def _allocation(design: Design, label: Label, who: str) -> str:
 def _adaptation(design: Design, allocation: AdaptiveAllocation, label: Label) -> str:
     power = f" raised to the power {number(allocation.power)}" * (allocation.power != 1)
     floor = f", and no open arm gets less than {percent(allocation.minimum)}" * (allocation.minimum > 0)
-    control = f"The control keeps {percent(allocation.control_share)}." if allocation.control_share else ""
+    power += ", times the root of its posterior variance over its size" * allocation.by_information
+    share = allocation.control_share
+    control = f"The control keeps {percent(share)}." if isinstance(share, float) else _SHARES.get(share, "")
     where = " in each subgroup" * design.per_subgroup(allocation.by)
     return sentences(
         f"After that, each arm's share{where} follows {quoted(allocation.by, label)}{power}{floor}.", control

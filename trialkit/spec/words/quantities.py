@@ -23,6 +23,8 @@ from trialkit.spec.quantities import (
     Events,
     Predictive,
     Quantity,
+    Ranking,
+    Worst,
     Z,
 )
 from trialkit.spec.spending import planned_shares
@@ -44,8 +46,10 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
         if quantity.than is not None:
             way = "above" if design.outcome.sign > 0 else "below"
             notes.append(f"A success on it claims that the risk is {way} {number(quantity.than)}.")
-    elif isinstance(quantity, Best):
-        meaning = f"each open arm's posterior probability of being the best of the open arms{place}"
+    elif isinstance(quantity, Best | Worst):
+        meaning = (
+            f"each open arm's posterior probability of being the {quantity.type} of the open arms{place}"
+        )
     elif isinstance(quantity, Equivalent):
         scale = design.scale(quantity)
         within = (
@@ -66,7 +70,7 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
             several = len(quantity.comparators) > 1
             skipped = f"Rules skip it once {names(quantity.comparators, label)} has closed."
             notes.append("A comparator that has closed is left out." if several else skipped)
-    if isinstance(quantity, Best | Equivalent) and design.has_closing_rule:
+    if isinstance(quantity, Ranking) and design.has_closing_rule:
         notes.append(
             "When a rule closes an arm, it is computed again among the arms left, and the rules at that same "
             "look read the new value."
@@ -117,8 +121,11 @@ def _comparison(design: Design, name: str, quantity: Comparison, label: Label) -
 
 
 def _place(design: Design, quantity: Quantity | Comparison, label: Label) -> str:
-    domain = design.domain_for(quantity)
-    return f" in {quoted(domain, label) if domain else 'each domain'}" * design.crossed
+    if isinstance(quantity, Ranking) and quantity.listed:
+        return f" among {names(quantity.listed, label)}"
+    domain, active = design.domain_for(quantity), getattr(quantity, "among", None) == "active"
+    place = f" in {quoted(domain, label) if domain else 'each domain'}" * design.crossed
+    return " other than the control" * active + place
 
 
 def _prediction(design: Design, name: str, quantity: Predictive, label: Label) -> str:

@@ -114,13 +114,18 @@ def _threshold(design: Design, name: str) -> str:
     else:
         text = number(value[0] if isinstance(value, tuple) else value)
         text = f"a calibrated threshold ({text} before calibration)" if calibrated else text
-    return f"{side} {text}"
+    return f"{side} {text}" + " divided by the number of arms still compared" * rule.per_open_arm
 
 
 def _action(design: Design, name: str, label: Label) -> str:
     rule = design.rules[name]
     if rule.closes_arm:
         arm = "That arm" if (closed := design.closed_by(name)) is None else label(closed)
+        if rule.then == "replace_control":
+            first = " If several could, the one with the strongest evidence does." * (closed is None)
+            return (
+                f"{arm} then becomes the control, which counts as a success, and the old one closes.{first}"
+            )
         where = f" in {label(rule.subgroup)} alone" if rule.subgroup else ""
         where = " in that subgroup alone" if design.per_subgroup(name) else where
         return f"{arm} {'is then dropped' if rule.then == 'drop' else 'then graduates and closes'}{where}."
