@@ -3,6 +3,7 @@
 JAX differentiates the model's definition; the small linear algebra is NumPy's, with trials first.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -161,17 +162,26 @@ def expand(target: Target, stats: Stats, mode: Mode) -> Expansion:
 
 
 def reweighted(
-    target: Target, stats: Stats, centre: Array, root: Array
+    target: Target,
+    stats: Stats,
+    centre: Array,
+    root: Array,
+    placed: Callable[[Array], Any] = lambda x: (x, 0),
 ) -> tuple[importance.Weighted, dict[str, Array]] | None:
     """One trial's draws and their values (arms, draws), by importance sampling from the normal approximation.
 
-    None if that cannot cover the posterior.
+    None if that cannot cover the posterior. If the draws are of other variables than the target's, `placed`
+    gives its parameters, and what to add to its log density.
     """
     kernels, stats = _kernels(target), jax.device_put(stats)
-    drawn = draws_near(lambda x: in_chunks(kernels.heights, x, stats, size=256), centre, root)
-    if drawn is None:
+
+    def log_density(x: Array) -> Array:
+        position, more = placed(x)
+        return in_chunks(kernels.heights, position, stats, size=256) + more
+
+    if (drawn := draws_near(log_density, centre, root)) is None:
         return None
-    values = in_chunks(kernels.values, drawn.x, stats, size=256)
+    values = in_chunks(kernels.values, placed(drawn.x)[0], stats, size=256)
     kept = (drawn.weights > 0) & np.isfinite(sum(x.sum(axis=0) for x in values.values()))
     drawn = importance.Weighted(drawn.x[:, kept], drawn.weights[kept] / drawn.weights[kept].sum())
     return drawn, {scale: x[:, kept] for scale, x in values.items()}
@@ -179,10 +189,10 @@ def reweighted(
 
 def draws_near(log_density: Any, centre: Array, root: Array) -> importance.Weighted | None:
     wanted = _WANTED if len(centre) > 5 else _WANTED_OF_FEW
-    return importance.sample(log_density, importance.Elliptical(centre, _lower(root)), wanted)
+    return importance.sample(log_density, importance.Elliptical(centre, lower_factor(root)), wanted)
 
 
-def _lower(root: Array) -> Array:
+def lower_factor(root: Array) -> Array:
     """The Cholesky factor of `root @ root.T`, which is too ill-conditioned to be formed."""
     lower = np.linalg.qr(root.T).R.T
     return lower * np.sign(np.diag(lower))

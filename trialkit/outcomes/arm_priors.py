@@ -11,8 +11,9 @@ from trialkit.grammar.checks import keys_of, not_empty
 from trialkit.grammar.fields import Probability, Section, unrounded
 from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.outcomes.base import Layout, ModelSection
-from trialkit.outcomes.beliefs import Belief, Mixture
-from trialkit.outcomes.conflicts import FAR, Conflict, Known
+from trialkit.outcomes.beliefs import Belief, LogRatio, Mixture
+from trialkit.outcomes.conflicts import FAR, Conflict, Known, outside
+from trialkit.outcomes.regressed import EFFECT_KEYS
 
 PATH = ("model", "arm_priors")
 
@@ -43,13 +44,15 @@ class PriorsByArm(ModelSection):
     """The kind of `Belief`."""
     subject: ClassVar[str]
     """What an arm's prior is for: `risk`."""
+    effect_family: ClassVar[Any] = LogRatio
+    effect_noun: ClassVar[str]
 
     def keys_for(self, is_control: bool | None) -> tuple[str, ...]:
         """`is_control` is None if the trial has no control."""
-        return self.arm_keys
+        return EFFECT_KEYS if self.by_effects and is_control is False else self.arm_keys
 
     def subject_for(self, is_control: bool | None) -> str:
-        return self.subject
+        return self.effect_noun if self.keys_for(is_control) == EFFECT_KEYS else self.subject
 
     @property
     def own_priors(self) -> dict[str, Any]:
@@ -57,9 +60,9 @@ class PriorsByArm(ModelSection):
 
     def for_arms(self, arms: Sequence[str]) -> Self:
         if not self.own_priors:
-            return self
+            return super().for_arms(arms)
         own = {str(index): self.own_priors[arm] for index, arm in enumerate(arms) if arm in self.own_priors}
-        return self.model_copy(update={"arm_priors": own})
+        return super().for_arms(arms).model_copy(update={"arm_priors": own})
 
     def parts(self, arm: str) -> list[Part]:
         """Those of an arm's prior that have any weight."""
@@ -77,7 +80,10 @@ class PriorsByArm(ModelSection):
         return [self.parts(str(arm)) for arm in range(n_arms)]
 
     def belief(self, prior: Any, is_control: bool | None = None) -> Belief:
-        return self.family(*(getattr(prior, key) for key in self.keys_for(is_control)))
+        keys = self.keys_for(is_control)
+        return (self.effect_family if keys == EFFECT_KEYS else self.family)(
+            *(getattr(prior, key) for key in keys)
+        )
 
     def mixture(self, arm: str, is_control: bool | None = None) -> Mixture:
         weights, priors = zip(*self.parts(arm), strict=True)
@@ -97,11 +103,38 @@ class PriorsByArm(ModelSection):
         words = f"{self.belief(self.__dict__['prior']).words} for each {'other ' * bool(own)}arm's"
         return [f"{words} {self.subject}"] * (len(own) < len(design.all_arms))
 
+    def level_words(self, design: Layout) -> list[str]:
+        """Likewise, where it is the control's alone."""
+        whose = "with every control" if design.crossed else "in the control"
+        words = f"{self.belief(self.__dict__['prior']).words} for the {self.subject} {whose}"
+        return [words] * (design.control not in self.own_priors)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def effect_conflicts(self, design: Layout, values: Known, linked: Known, what: str) -> Iterator[Conflict]:
+        """`arm_conflicts`, whichever the priors are on. `linked` has the values on the effects' scale."""
+        control = design.control_index
+        if control is None or not (self.by_effects or design.crossed):
+            yield from self.arm_conflicts(design, values, what)
+            return
+        arms = np.arange(len(values.value))
+        effects = linked.gaps([(arm, control) for arm in arms.tolist()])
+        yield from self.arm_conflicts(design, values.only(arms == control), what)
+        effects = effects.only((arms != control) & np.isfinite(effects.value))
+        if not (design.crossed or self.borrows_across):
+            yield from self.arm_conflicts(design, effects, self.effect_noun)
+            return
+        prior = self.__dict__["prior"]
+        yield from outside(
+            EFFECT_KEYS, f"an arm's {self.effect_noun}", effects, prior.effect_mean, prior.effect_sd
+        )
+
     def arm_conflicts(self, design: Layout, values: Known, what: str) -> Iterator[Conflict]:
         """The arms whose `values` are far from every part of their prior; one for all that share `prior`."""
         shared: list[tuple[float, Conflict]] = []
         for index, arm in enumerate(design.all_arms):
             role, known = is_control(design, arm), values.of(index)
+            if np.isnan(known.value[0]):
+                continue
             parts = self.mixture(arm, role).parts
             distances = np.nan_to_num([part.distance(known)[0] for part in parts])
             if distances.min() > FAR:
@@ -118,6 +151,15 @@ class PriorsByArm(ModelSection):
         """`arms` are those of all the file's designs."""
         keys_of(PATH, self.own_priors, sorted(arms), "an arm")
         for arm in design.all_arms:
+            if arm in self.own_priors and (design.crossed or (self.borrows_across and arm != design.control)):
+                cause = (
+                    "`domains`, where one `prior` is for all"
+                    if design.crossed
+                    else "`borrow`, which gives it one"
+                )
+                raise Problem(
+                    (*PATH, arm), f"is a prior for one arm, which cannot go with {cause}. Remove it."
+                )
             if arm in self.own_priors:
                 self._check_arm((*PATH, arm), self.own_priors[arm], self.keys_for(is_control(design, arm)))
         sizes = {arm: len(self.parts(arm)) for arm in design.all_arms}
@@ -133,6 +175,7 @@ class PriorsByArm(ModelSection):
         if self.exact:
             return ""
         other = "remove `adjust_for`" if self.covariates else "choose a conjugate model"
+        other = "remove the prior on the effects" if self.by_effects else other
         return f"whose posterior may have two peaks, which this fit would miss. Give one prior, or {other}."
 
     def _check_arm(self, path: Path, given: Any, keys: tuple[str, ...]) -> None:

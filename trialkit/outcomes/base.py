@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -384,6 +384,11 @@ class Model(ABC):
         return self.fit(completed)
 
 
+def named_class(path: str) -> Any:
+    module, _, name = path.partition(":")
+    return getattr(import_module(module), name)
+
+
 class ModelSection(Section):
     """The `model` section: a model's keys, checks, words and maths."""
 
@@ -409,11 +414,13 @@ class ModelSection(Section):
 
     @property
     def by_effects(self) -> bool:
+        """Whether its keys put the priors on the control and the effects, in place of each arm's value."""
         return False
 
     @property
-    def effect_prior(self) -> tuple[float, float]:
-        return 0, getattr(self.prior, "effect_sd", 2.5)
+    def borrows_across(self) -> str | None:
+        """`subgroups` or `arms`. Across subgroups, a fit has all the arms, then those of each subgroup."""
+        return None
 
     @property
     def covariate_sd(self) -> float | None:
@@ -425,6 +432,10 @@ class ModelSection(Section):
         """Whether the fast fit is a closed form or a quadrature, which sampling could only blur."""
         return False
 
+    def is_exact(self, crossed: bool) -> bool:
+        """The same, in a design that has several domains or has not."""
+        return self.exact and not crossed
+
     @property
     def audit_size(self) -> tuple[int, int]:
         """Data sets, and draws of NUTS for each, that take a few seconds."""
@@ -432,11 +443,14 @@ class ModelSection(Section):
 
     def build(self, setting: Setting) -> Model:
         regressed = self.is_regression or setting.domains
-        module, _, name = (regressed and self.adjusted_by or self.fitted_by).partition(":")
-        return getattr(import_module(module), name)(self, setting)
+        return named_class(regressed and self.adjusted_by or self.fitted_by)(self, setting)
 
-    def for_arms(self, arms: Sequence[str]) -> "ModelSection":
+    def for_arms(self, arms: Sequence[str]) -> Self:
         """The section as a model of these arms needs it: with each arm's position in place of its name."""
+        return self
+
+    def for_subgroups(self, subgroups: Sequence[str]) -> Self:
+        """Likewise."""
         return self
 
     def without_shortcuts(self) -> "ModelSection":

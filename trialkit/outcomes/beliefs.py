@@ -206,6 +206,16 @@ class Difference(Normal):
         return np.full_like(x, 0.5, float)
 
 
+class LogRatio(Normal):
+    """Its worth is by the rule that *m* events, over two arms, give it a variance of 4 / *m*."""
+
+    counts = "events in both arms"
+    is_effect = True
+
+    def information(self, x: Array) -> Array:
+        return np.full_like(x, 0.25, float)
+
+
 class LogitNormal(_OfRisk, Normal):
     def distance(self, known: Known) -> Array:
         """A risk of 0 or 1 has no logit, and is passed over."""

@@ -27,6 +27,10 @@ class Known(NamedTuple):
         error = np.broadcast_to(self.error, self.value.shape)
         return Known(self.value[first] - self.value[second], np.hypot(error[first], error[second]))
 
+    def only(self, kept: Array) -> "Known":
+        """NaN for the rest."""
+        return self._replace(value=np.where(kept, self.value, np.nan))
+
     def of(self, arm: int) -> "Known":
         return Known(self.value[[arm]], np.broadcast_to(self.error, self.value.shape)[[arm]])
 

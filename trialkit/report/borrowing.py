@@ -156,31 +156,33 @@ def _widest(found: Findings) -> float:
 
 def _seen(found: Findings, arm: str, belief: Belief) -> float:
     """The arm's own data at the end of a trial, as a number of what the belief `counts`."""
-    events = belief.counts == "events"
+    events = belief.counts.startswith("events")
     measure = "events" if events and found.design.outcome.has_events else "analysed"
     rows = found.rows(measure if len(found.rows(measure, arm=arm)) else "enrolled", arm=arm)
     truth = found.runs[0].truth.values()[found.design.all_arms.index(arm)]
     return float(rows["estimate"].iloc[0] * (truth if events and measure != "events" else 1))
 
 
-def _shown(found: Findings, value: float) -> str:
-    if is_proportion(found.design):
+def _shown(found: Findings, value: float, belief: Belief | None = None) -> str:
+    if is_proportion(found.design) and not (belief and belief.is_effect):
         return f"{100 * value:.{3 if value > 0.985 else 2}g}%"
     return f"{float(f'{value:.3g}') + 0.0:,g}".replace("-", "−")
 
 
 def _title(found: Findings, mixture: Mixture) -> str:
-    noun = arm_average(found.design, brief=True)
-    return f"Difference in {noun}" if mixture.parts[0].is_effect else noun.capitalize()
+    noun, model = arm_average(found.design, brief=True), found.design.model
+    return (getattr(model, "effect_noun", "") if mixture.parts[0].is_effect else noun).capitalize()
 
 
 def _described(found: Findings, arm: str, mixture: Mixture) -> dict[str, str]:
-    low, median, high = (_shown(found, each) for each in mixture.quantile([0.025, 0.5, 0.975]))
+    low, median, high = (
+        _shown(found, each, mixture.parts[0]) for each in mixture.quantile([0.025, 0.5, 0.975])
+    )
     size, first = mixture.size() * _variance(found), mixture.parts[0]
     return {
         "Arm": found.names.label(arm),
         "Prior": mixture.words.removeprefix("the mixture "),
-        "Median (95% range)": f"{'a difference of ' * first.is_effect}{median} ({low} to {high})",
+        "Median (95% range)": f"{'an effect of ' * first.is_effect}{median} ({low} to {high})",
         "Worth": f"{size:,.0f} {first.counts}" if size >= 10 else f"{size:.2g} {first.counts}",
         "In the trial": f"{_seen(found, arm, first):,.0f}",
     }

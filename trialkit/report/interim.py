@@ -111,6 +111,9 @@ class Interim:
             reason = "Too few endpoints are in" if design.model else "The design has no Bayesian model"
             self.page.text(f"{start}{reason}, so there is no posterior predictive check.")
             return
+        if design.model.borrows_across:
+            self.page.text(f"{start}There is no posterior predictive check for a model that borrows.")
+            return
         check = predictive_check(design, analysis._plugins, analysis._dataset)
         plots = charts.plots(analysis, self.names)
         check = check[check["statistic"].isin(plots.checked)]

@@ -30,6 +30,10 @@ def _model(page: Page, found: Findings, start: str = "") -> None:
         for name in design.adjustments
     ):
         meaning += " A categorical one gives an indicator of each level but its first."
+    if design.crossed:
+        meaning += r" With several domains, $\beta_a$ is the sum over a participant's arms."
+    if design.model.borrows_across == "subgroups":
+        meaning += r" Each subgroup has its own values of those, but they share $\mu$ and $\tau$."
     if design.has_periods:
         meaning += " A period is the time between two changes in the arms that are recruiting."
     if sd := design.model.covariate_sd:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trialkit.arrays import Array, Stats, select
+from trialkit.inference.layers import Layer
 from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.base import Model, Rows, Setting, Tally, Test
 from trialkit.outcomes.common.tallies import Margins
@@ -87,6 +88,7 @@ class Analyst:
             assert design.model is not None
             arms = [design.all_arms[arm] for arm in view.pair] if view.pair else design.all_arms
             section = in_terms(design.model, design.adjustments).for_arms(arms)
+            section = section.for_subgroups(list(design.subgroups))
             self._models[key] = section.build(self._setting(view))
         return self._models[key]
 
@@ -179,8 +181,17 @@ class Evidence:
         return self._stats[view]
 
     def posterior(self, view: View = EVERYONE) -> Posterior:
-        if view not in self.posteriors:
-            self.posteriors[view] = self._fit(self.analyst.model(view), self.stats(view))
+        if view in self.posteriors:
+            return self.posteriors[view]
+        model, subgroups = self.analyst.model(view), list(self.design.subgroups)
+        if self._borrows and view.subgroup:
+            joint: Any = self.posterior(view._replace(subgroup=None))
+            self.posteriors[view] = joint.layer(1 + subgroups.index(view.subgroup))
+        else:
+            fit = self._fit(model, self.stats(view))
+            self.posteriors[view] = (
+                Layer(fit, 0, 1 + len(subgroups), model.setting.n_arms) if self._borrows else fit
+            )
         return self.posteriors[view]
 
     def among(self, status: Array, local: Array | None = None) -> "Evidence":
@@ -208,9 +219,17 @@ class Evidence:
 
     def informed(self, view: View) -> Array:
         """(arms, trials), both as in the view: whether the model has seen anything of each arm."""
+        if self._borrows and view.subgroup:
+            own = self.analyst.tally(view).moments(self.stats(view)).count > 0
+            return own & self.informed(view._replace(subgroup=None))
         if view not in self._informed:
             self._informed[view] = self.analyst.model(view).informed(self.stats(view))
         return self._informed[view]
+
+    @property
+    def _borrows(self) -> bool:
+        """Whether a subgroup's posterior is part of the fit to everyone."""
+        return self.design.model is not None and self.design.model.borrows_across == "subgroups"
 
     def note_trouble(self, trials: Array | slice, trouble: Any) -> None:
         self._trouble[:, trials] |= trouble

@@ -62,7 +62,9 @@ class Fitted(NamedTuple):
 
 def has_exact_fit(design: Design) -> bool:
     """Whether the fast fit is a closed form or a quadrature, which sampling could only blur."""
-    return all(view.model is None or view.model.exact for view in design.each_outcome().values())
+    return all(
+        view.model is None or view.model.is_exact(design.crossed) for view in design.each_outcome().values()
+    )
 
 
 def analyst_for(design: Design, plugins: Plugins, participants: int) -> Analyst:
@@ -170,7 +172,8 @@ class _Sampler:
 
     def posterior(self, model: Model, stats: Stats) -> Posterior:
         # Of several outcomes, only some may need sampling.
-        return model.fit(stats) if model.spec.exact else self._drawn(model, stats)
+        exact = model.spec.is_exact(bool(model.setting.domains))
+        return model.fit(stats) if exact else self._drawn(model, stats)
 
     def _drawn(self, model: Model, stats: Stats) -> DrawsPosterior:
         done = self._done.setdefault((model, *(values.tobytes() for values in stats.values())), [])

@@ -12,12 +12,14 @@ from trialkit.grammar.phrases import (
     covariate_term,
     normal_tex,
     normal_words,
+    sentences,
     tex,
 )
 from trialkit.outcomes.arm_priors import ArmPrior, PriorsByArm
 from trialkit.outcomes.base import Layout, ModelSection
 from trialkit.outcomes.beliefs import Beta, LogitNormal
 from trialkit.outcomes.conflicts import Conflict, Facts, Known, outside
+from trialkit.outcomes.regressed import Regressed
 
 
 class LogitPrior(Section):
@@ -38,48 +40,73 @@ class LogitPrior(Section):
             yield found._replace(expected=expit(found.expected), found=expit(found.found))
 
 
+class LogisticPrior(LogitPrior):
+    """The same. With a prior on the effects, `domains` or `borrow`, `mean` and `sd` are the control's."""
+
+    effect_mean: float = 0
+    """Prior mean of the log odds ratio of the event, an arm over the control, whichever way is better."""
+    effect_sd: Positive = 2.5
+    """Its prior SD."""
+
+
 class LogitArmPrior(ArmPrior):
     mean: float | None = None
     sd: Positive | None = None
+    effect_mean: float | None = None
+    effect_sd: Positive | None = None
 
 
-class LogisticModel(PriorsByArm):
+class LogisticModel(PriorsByArm, Regressed):
     """One risk per arm, from participants whose endpoint is in."""
 
     type: Literal["logistic"]
-    prior: LogitPrior = LogitPrior()
+    prior: LogisticPrior = LogisticPrior()
     arm_priors: dict[Name, LogitArmPrior | tuple[LogitArmPrior, ...]] = {}
-    """An arm's own `mean` and `sd`, or a list of those with a `weight` each (a mixture)."""
+    """An arm's own `mean` and `sd`, or its `effect_mean` and `effect_sd`. A list is a mixture."""
     adjust_for: tuple[Name, ...] = ()
     """Covariates, `subgroup` or `period`. An arm's risk is then averaged over those analysed."""
 
     fitted_by = "trialkit.outcomes.binary.logistic:Logistic"
     adjusted_by = "trialkit.outcomes.binary.regression:LogisticRegression"
-    fits_domains = True
+    borrows_levels = True
     arm_keys = ("mean", "sd")
     family = LogitNormal
     subject = "log odds"
+    effect_noun = "log odds ratio"
 
     @property
     def exact(self) -> bool:
-        return not self.covariates
+        return not self.is_regression
 
+    def has_own_quadrature(self, design: Layout) -> bool:
+        return len(design.all_arms) == 1 and not self.covariates
+
+    @np.errstate(divide="ignore", invalid="ignore")
     def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
-        yield from self.arm_conflicts(design, facts.means, "risk")
+        risk, error = facts.means
+        yield from self.effect_conflicts(
+            design, facts.means, Known(logit(risk), error / (risk * (1 - risk))), "risk"
+        )
         yield from super().conflicts(design, facts)
 
     def describe(self, design: Layout) -> tuple[str, list[str]]:
-        return "a Bayesian logistic model of the endpoint", self.shared_words(design)
+        priors = self.shared_words(design)
+        if self.on_effects(design):
+            priors = [*self.level_words(design), self.normal_words(*self.effect_prior, self.effect_noun)]
+        elif self.borrow:
+            priors = [self.normal_words(self.prior.mean, self.prior.sd, self.subject)]
+        return "a Bayesian logistic model of the endpoint", priors
 
     def maths(self, design: Layout) -> Statement:
-        lines = [
-            rf"\operatorname{{logit}} \Pr(y_i = 1) &= \alpha_a{covariate_term(self.covariates)}",
-            rf"\alpha_a &\sim {normal_tex(self.prior.mean, self.prior.sd)}",
-        ]
+        terms, priors = r"\alpha_a", self.normal_lines(r"\alpha", self.prior.mean, self.prior.sd)
+        if self.on_effects(design):
+            terms, level = r"\alpha + \beta_a", rf"\alpha &\sim {normal_tex(self.prior.mean, self.prior.sd)}"
+            priors = [level, *self.normal_lines(r"\beta", *self.effect_prior)]
+        line = rf"\operatorname{{logit}} \Pr(y_i = 1) &= {terms}{covariate_term(self.covariates)}"
         averaged = ", averaged over the participants analysed" * bool(self.adjust_for)
-        return (
-            lines,
+        return [line, *priors], sentences(
             f"Here $y_i = 1$ is an event by the endpoint. Arms are compared by their risks{averaged}.",
+            r"The control's $\beta$ is 0." * self.on_effects(design),
         )
 
 

@@ -1,5 +1,6 @@
 """Logistic regression. An arm's risk is averaged over the participants analysed."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,6 +11,9 @@ import numpyro.distributions as dist
 
 from trialkit.arrays import Array, Stats
 from trialkit.inference import glm
+from trialkit.inference.exchange import Exchange
+from trialkit.inference.posterior import Posterior
+from trialkit.outcomes.binary.baskets import fit_baskets
 from trialkit.outcomes.common.canonical import Canonical
 from trialkit.outcomes.common.matrix import Table
 from trialkit.outcomes.common.participants import standardised
@@ -21,14 +25,20 @@ class LogisticRegression(Canonical):
 
     def definition(self, stats: Stats) -> None:
         arms, slopes, logits, table, within = self.predictor(stats)
-        risk = numpyro.deterministic("mean", within @ standardised(arms, slopes, table))
+        risk = numpyro.deterministic("mean", within(standardised(arms, slopes, table)))
         numpyro.deterministic("log_mean", jnp.log(risk))
-        numpyro.deterministic("log_odds", jnp.log(risk / (within @ standardised(-arms, -slopes, table))))
+        numpyro.deterministic("log_odds", jnp.log(risk / within(standardised(-arms, -slopes, table))))
         numpyro.factor("outcomes", table.count @ (table.outcome * logits - jax.nn.softplus(logits)))
 
-    def levels(self, stats: Stats) -> Any:
-        mean, sd = np.array([(self.sign * prior.mean, prior.sd) for prior in self.level_priors()]).T
-        return self.exchanged("levels", mean, sd, len(mean))
+    def level_prior(self, stats: Stats) -> tuple[Any, Any]:
+        mean, sd = np.array([(prior.mean, prior.sd) for prior in self.level_priors()]).T
+        return mean, sd
+
+    def pooled_fit(self, stats: Stats, prior: Exchange, jointly: Callable[[], Posterior]) -> Posterior:
+        alone = self.matrix.n_subgroups == 1 or self.setting.n_arms == 1
+        if self.n_effects or self.matrix.n_terms or not alone or "count" not in stats:
+            return jointly()
+        return fit_baskets(self, stats, prior, jointly)
 
     def start(self, stats: Stats) -> dict[str, Any]:
         good, size = (each.sum() for each in self.counts(self.matrix.table(stats)))

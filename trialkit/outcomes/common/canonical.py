@@ -41,8 +41,8 @@ class Canonical(Regression):
 
     def problem(self, x: Array, total: Array, size: Array) -> glm.Problem:
         """From `columns`, and counts (trials, units)."""
-        mean, sd = self.effect_prior({})
-        effects = [(self.sign * mean, sd**-2, 0.0, 0.0)] * self.n_effects
+        stated = zip(*(np.broadcast_to(each, self.n_effects) for each in self.effect_prior({})), strict=True)
+        effects = [(self.sign * mean, sd**-2.0, 0.0, 0.0) for mean, sd in stated]
         slopes = [(0.0, sd**-2, 0.0, 0.0) for sd in self.slope_sd({})]
         levels = map(self.level_terms, self.level_priors())
         centre, precision, *added = np.array([*effects, *levels, *slopes]).T

@@ -27,7 +27,7 @@ class RateRegression(Regression):
     def log_means(self, stats: Stats) -> tuple[Any, Table]:
         """Sample the parameters, and give the log of each unit's expected count."""
         arms, slopes, units, table, within = self.predictor(stats)
-        mean = within @ jnp.exp(arms) * (jnp.exp(slopes @ table.population) @ table.shares)
+        mean = within(jnp.exp(arms)) * (jnp.exp(slopes @ table.population) @ table.shares)
         numpyro.deterministic("log_mean", jnp.log(numpyro.deterministic("mean", mean)))
         return numpyro.deterministic("_log_means", units + jnp.log(table.exposure)), table
 

@@ -200,6 +200,14 @@ def wide_rule(batch: tuple[Sums, Prior]) -> tuple[Any, Any]:
     return jnp.exp(grid), _normalised(density)
 
 
+@compiled
+def log_evidence(mixture: Mixture) -> Any:
+    """(trials,), but for a constant, from the nodes of `wide_rule`."""
+    grid = jnp.log(mixture.variance)
+    density = _log_density(_given(*mixture[:3]), mixture.prior, grid)
+    return jax.nn.logsumexp(density, axis=0) + jnp.log(grid[1] - grid[0])
+
+
 def _difference(mixture: Mixture, weights: Any) -> tuple[Any, Any]:
     """The mean and SD (nodes, trials) of a weighted sum of the arms' means and the coefficients."""
     given = _given(*mixture[:3]).normals
@@ -227,8 +235,9 @@ def means(mixture: Mixture, rows: Any) -> Any:
 
 
 @compiled
-def above(mixture: Mixture, weights: Any, bound: Any) -> Any:
-    """The probability that a weighted sum of the arms' means is above `bound`."""
+def above(batch: tuple[Mixture, Any], weights: Any) -> Any:
+    """The probability that a weighted sum of the arms' means is above each trial's bound."""
+    mixture, bound = batch
     mean, sd = _difference(mixture, weights)
     probability = jnp.minimum(total(mixture.weight * _normal_cdf((mean - bound) / sd)), 1)
     return _if_known(probability, sd, mixture)

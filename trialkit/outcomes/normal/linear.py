@@ -43,11 +43,12 @@ class Normal(Model):
         prior = jax.tree.map(lambda x: x[..., 0], batch[1])
         own_sd, coefficients = jnp.sqrt(prior.own_variance), jnp.zeros(0)
         if control is None:
-            mean = numpyro.sample("level", dist.Normal(prior.centre, own_sd))
+            mean = numpyro.sample("level", self.belief(list(range(n_arms)), prior.centre, own_sd))
         else:
-            mean = jnp.full(n_arms, numpyro.sample("level", dist.Normal(prior.centre, prior.shared_sd[0])))
+            level = numpyro.sample("level", self.belief([control], prior.centre, prior.shared_sd[0]))
+            mean, others = jnp.full(n_arms, level), [arm for arm in range(n_arms) if arm != control]
             if n_arms > 1:
-                effects = numpyro.sample("effects", dist.Normal(0, jnp.delete(own_sd, control)))
+                effects = numpyro.sample("effects", self.belief(others, 0, jnp.delete(own_sd, control)))
                 mean += jnp.insert(effects, control, 0)
         if self.spec.variance == "mode":
             variance = unwrap(kernel.joint_mode)(batch)[0, 0]
@@ -58,6 +59,10 @@ class Normal(Model):
             coefficients = numpyro.sample("coefficients", dist.Normal(0, prior.shared_sd[1:]))
         numpyro.deterministic("mean", self.offsets + self.readout @ jnp.concatenate([mean, coefficients]))
         return mean, variance, coefficients
+
+    def belief(self, arms: list[int], mean: Any, sd: Any) -> Any:
+        """The prior of these arms' levels or effects."""
+        return dist.Normal(mean, sd)
 
     def start(self, stats: Stats) -> dict[str, Any]:
         batch = self._alone(stats)
@@ -132,6 +137,7 @@ class NormalPosterior(Posterior):
     def __init__(self, model: Normal, stats: Stats, mixture: kernel.Mixture, wide: bool = False) -> None:
         self.model, self.stats, self.mixture, self.wide = model, stats, mixture, wide
         self.variance, self.weight = mixture.variance, mixture.weight
+        self._chunk = 128 if wide else 2048
         self.n_arms, self.sign = model.setting.n_arms, model.setting.outcome.sign
         self.failed = np.zeros(self.weight.shape[1], bool)
         self.refitted = np.full(self.weight.shape[1], wide)
@@ -143,7 +149,8 @@ class NormalPosterior(Posterior):
                 lambda mean, cov, _: gaussian.exceeds(mean, cov, contrast, self.sign, bound), arms
             )
         weights, offset = self._linear(contrast)
-        return self._run(kernel.above, self.sign * weights, bound + self.sign * offset)
+        bounds = np.full(len(self.failed), bound + self.sign * offset)
+        return in_chunks(kernel.above, (self.mixture, bounds), self.sign * weights, size=self._chunk)
 
     def effect(self, contrast: Contrast) -> Effect:
         weights, offset = self._linear(contrast)
@@ -184,7 +191,7 @@ class NormalPosterior(Posterior):
         return rows[contrast.arm], contrast.than - offsets[contrast.arm]
 
     def _run(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return in_chunks(function, self.mixture, *arguments, size=128 if self.wide else 2048)
+        return in_chunks(function, self.mixture, *arguments, size=self._chunk)
 
     def _normals(self, variance: Array) -> kernel.Normals:
         return in_chunks(kernel.normals, (*self.mixture[:2], variance), size=128)

@@ -18,8 +18,10 @@ _LEAST_SCALE = 1e-9  # Times the variance of the data.
 _ROUNDING = 1e-14
 
 
-def prior_for(given: NormalPrior, setting: Setting, sums: Sums) -> Prior:
-    """From NumPy or JAX arrays."""
+def prior_for(
+    given: NormalPrior, setting: Setting, sums: Sums, origin: float | None = None, reach: float = 0
+) -> Prior:
+    """From NumPy or JAX arrays. Priors that arms have of their own lie within `reach` of an `origin`."""
     xp = sums.count.__array_namespace__()
     size = xp.maximum(sums.count.sum(axis=0), 1)
     average = (sums.count * sums.average).sum(axis=1) / size
@@ -31,6 +33,7 @@ def prior_for(given: NormalPrior, setting: Setting, sums: Sums) -> Prior:
     # Flat beside all that is stated too, so that a stated prior never meets a rival.
     stated = [given.control_sd if given.states_mean else 0, given.effect_sd, given.covariate_sd]
     unit = xp.abs(centre - average[0]) + sum(sd or 0 for sd in stated) + (given.variance_scale or 0) ** 0.5
+    unit = unit + reach + (0 if origin is None else xp.abs(origin - average[0]))
     unit = xp.where(varies[0] | (unit > 0), unit + spread[0], 1 + xp.abs(average[0]))
     # A covariate may not have the mean and SD that the file gives it, and arms' means are at that mean.
     covariates = xp.where(varies[1:], spread[1:], 1 + xp.abs(average[1:]))

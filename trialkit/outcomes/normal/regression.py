@@ -29,11 +29,11 @@ class NormalRegression(Normal):
         super().__init__(spec, setting)
         self.matrix = matrix = DesignMatrix(setting, len(spec.covariates))
         self.tally, self._later = tally_for(matrix), matrix.domain_of > 0
-        self._shift = spec.effect_prior[0] * (setting.control is not None)
-        first = [arm if arm in matrix.domains[0] else setting.control for arm in range(setting.n_arms)]
+        self._shift = np.full(matrix.coding.shape[1], spec.prior.effect_mean)
+        first = [arm if arm in matrix.domains[0] else setting.control or 0 for arm in range(setting.n_arms)]
         idle = np.zeros((setting.n_arms, matrix.n_terms))
         self.readout = np.hstack([np.eye(setting.n_arms)[first], matrix.coding[:, self._later], idle])
-        self.offsets = self._shift * matrix.coding.sum(axis=1)
+        self.offsets = matrix.coding @ self._shift
         if not self.tally.additive:
             self.trials_per_block = int(np.clip(1e7 // (setting.capacity * (1 + matrix.n_terms)), 100, 1000))
 
@@ -49,7 +49,7 @@ class NormalRegression(Normal):
     def sums(self, stats: Stats) -> kernel.Sums:
         table, xp = self.matrix.table(stats), stats["pending"].__array_namespace__()
         # Trials come first here, where a matrix product wants them.
-        outcome = table.outcome.T - self._shift * table.effects.sum(axis=0).T
+        outcome = table.outcome.T - table.effects.T @ self._shift
         columns = [outcome, *(x.T for x in (*table.effects[self._later], *table.terms))]
         variables = xp.stack(xp.broadcast_arrays(*columns), axis=-2)
         arm, weights = table.arm.T, table.count.T
@@ -88,7 +88,7 @@ class NormalRegression(Normal):
     def _expected(self, table: Table, own: Any, coefficients: Any) -> Any:
         columns = (*table.effects[self._later], *table.terms)
         terms = (coefficient * column for coefficient, column in zip(coefficients, columns, strict=True))
-        return sum(terms, own + self._shift * table.effects.sum(axis=0))
+        return sum(terms, own + (table.effects.T @ self._shift).T)
 
     def _with_prior(self, sums: kernel.Sums) -> tuple[kernel.Sums, kernel.Prior]:
         prior, xp = super()._with_prior(sums)[1], sums.count.__array_namespace__()

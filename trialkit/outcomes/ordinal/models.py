@@ -22,6 +22,7 @@ from trialkit.grammar.phrases import (
 from trialkit.grammar.problems import Problem, show
 from trialkit.outcomes.base import Layout, ModelSection
 from trialkit.outcomes.conflicts import Conflict, Facts, outside
+from trialkit.outcomes.regressed import Regressed
 
 
 class ProportionalOddsPrior(Section):
@@ -29,13 +30,15 @@ class ProportionalOddsPrior(Section):
 
     dirichlet: Positive = 0.25
     """The weight of each level."""
+    effect_mean: float = 0
+    """Prior mean of each coefficient: an arm's rise in the log odds of a higher level, good or bad."""
     effect_sd: Positive = 2.5
     """Prior SD of each coefficient."""
     covariate_sd: Positive = 2.5
     """Prior SD of the log odds ratio for one SD of a covariate (for a binary one, from 0 to 1)."""
 
 
-class ProportionalOddsModel(ModelSection):
+class ProportionalOddsModel(Regressed):
     """A cumulative logit model with a free probability for each level."""
 
     type: Literal["proportional_odds"]
@@ -49,7 +52,17 @@ class ProportionalOddsModel(ModelSection):
 
     fitted_by = "trialkit.outcomes.ordinal.proportional_odds:ProportionalOdds"
     adjusted_by = "trialkit.outcomes.ordinal.regression:OrdinalRegression"
-    fits_domains = True
+    effect_noun = "log odds ratio"
+
+    @property
+    def by_effects(self) -> bool:
+        """Its priors always are, but it takes a regression to centre them elsewhere than on 0."""
+        return bool(self.borrow or self.prior.effect_mean)
+
+    def check(self, design: Layout) -> None:
+        super().check(design)
+        if self.borrow and self.coding == "stepwise":
+            raise Problem(("model", "coding"), "is stepwise, but `borrow` is of effects against the control.")
 
     def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
         levels, reference = np.array(design.outcome.levels), design.control_index or 0
@@ -58,11 +71,12 @@ class ProportionalOddsModel(ModelSection):
         yield from outside(("dirichlet",), what, facts.means.of(reference), levels.mean(), sd)
         stepwise = self.coding == "stepwise"
         pairs = [(arm, max(arm - 1, 0) if stepwise else reference) for arm in range(len(design.all_arms))]
-        yield from _shift_conflicts(design, facts, pairs, "effect_sd", self.prior.effect_sd)
+        yield from _shift_conflicts(design, facts, pairs, "effect_sd", *self.effect_prior[::-1])
         yield from super().conflicts(design, facts)
 
     def describe(self, design: Layout) -> tuple[str, list[str]]:
-        first = "the first arm" if design.control is None else "the control"
+        first = "the control" if design.controls else "the first arm"
+        mean, sd = self.effect_prior
         against = "the arm before it" if self.coding == "stepwise" else first
         empty = (
             "reached or not"
@@ -71,19 +85,19 @@ class ProportionalOddsModel(ModelSection):
         )
         return "a Bayesian proportional-odds model", [
             f"Dirichlet (weight {number(self.prior.dirichlet)} each) for {first}'s levels, {empty}",
-            f"{normal_words(0, self.prior.effect_sd)} for each arm's log odds ratio against {against}",
+            self.normal_words(design.outcome.sign * mean + 0, sd, f"log odds ratio against {against}"),
         ]
 
     def maths(self, design: Layout) -> Statement:
-        reference = "the first arm" if design.control is None else "the control"
+        reference = "the control" if design.controls else "the first arm"
         stepwise, weight = self.coding == "stepwise", tex(self.prior.dirichlet)
-        effect = r"\beta_a - \beta_{a-1}" if stepwise else r"\beta_a"
+        steps = [rf"\beta_a - \beta_{{a-1}} &\sim {normal_tex(*self.effect_prior)}"]
         adjustment = covariate_term(self.covariates, "-")
         lines = [
             rf"\operatorname{{logit}} \Pr(y_i \le k) &= \alpha_k - \beta_a{adjustment}",
             r"\alpha_k &= \operatorname{logit} \sum_{l \le k} \pi_l",
             rf"\pi &\sim \operatorname{{Dirichlet}}({weight}, \ldots, {weight})",
-            rf"{effect} &\sim {normal_tex(0, self.prior.effect_sd)}",
+            *(steps if stepwise else self.normal_lines(r"\beta", *self.effect_prior)),
         ]
         empty = (
             "A level that nobody has reached stays in the model, with its prior weight."
@@ -168,10 +182,10 @@ class SmoothOrdinalModel(ModelSection):
 
 
 def _shift_conflicts(
-    design: Layout, facts: Facts, pairs: list[tuple[int, int]], key: str, sd: float
+    design: Layout, facts: Facts, pairs: list[tuple[int, int]], key: str, sd: float, mean: float = 0
 ) -> Iterator[Conflict]:
-    gaps = facts.shifts.gaps(pairs)
-    return outside((key,), "a log odds ratio", gaps._replace(value=design.outcome.sign * gaps.value), 0, sd)
+    gaps, sign = facts.shifts.gaps([pair for pair in pairs if pair[0] != pair[1]]), design.outcome.sign
+    return outside((key,), "a log odds ratio", gaps._replace(value=sign * gaps.value), sign * mean + 0, sd)
 
 
 def _direction(design: Layout) -> str:

@@ -40,12 +40,12 @@ class OrdinalRegression(Regression):
         reference, at_least = Stick.of(counts, self.spec).sample()
         numpyro.deterministic("_at_least", at_least)
 
-        numpyro.deterministic("log_odds", within @ arms)
+        numpyro.deterministic("log_odds", within(arms))
         inner = at_least[1:-1]
         certain = (inner < 1e-100) | (inner == 1)
         cuts = jax.scipy.special.logit(jnp.where(certain, 0.5, inner))
         averaged = standardised(self.sign * arms[..., None] + cuts, self.sign * slopes, table)
-        averaged = jnp.where(certain, inner, jnp.tensordot(within, averaged, 1))
+        averaged = jnp.where(certain, inner, within(averaged))
         probabilities = -jnp.diff(averaged, prepend=1, append=0)[:, self.worst_first]
         numpyro.deterministic("mean", numpyro.deterministic("probabilities", probabilities) @ self.values)
 

@@ -1,7 +1,7 @@
 """The keys, words and maths of the models for a time to event."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,12 +12,10 @@ from trialkit.grammar.phrases import Statement, covariate_term, numbers
 from trialkit.grammar.problems import Problem
 from trialkit.outcomes.arm_priors import PriorsByArm
 from trialkit.outcomes.base import Layout, Model, Setting
-from trialkit.outcomes.beliefs import Belief, Gamma, Normal
+from trialkit.outcomes.beliefs import Gamma
 from trialkit.outcomes.conflicts import Conflict, Facts, Known
 from trialkit.outcomes.count.models import GammaArmPrior
 from trialkit.outcomes.time_to_event.spec import check_starts
-
-_EFFECT = ("effect_mean", "effect_sd")
 
 
 class HazardPrior(Section):
@@ -42,14 +40,9 @@ class PiecewisePrior(HazardPrior):
     """Prior SD of the log hazard ratio."""
 
 
-class HazardArmPrior(GammaArmPrior):
-    effect_mean: float | None = None
-    effect_sd: Positive | None = None
-
-
 class _HazardModel(PriorsByArm):
     prior: HazardPrior = HazardPrior()
-    arm_priors: dict[Name, HazardArmPrior | tuple[HazardArmPrior, ...]] = {}
+    arm_priors: dict[Name, GammaArmPrior | tuple[GammaArmPrior, ...]] = {}
     """An arm's own `shape` and `rate`, or its `effect_mean` and `effect_sd`. A list is a mixture."""
     adjust_for: tuple[Name, ...] = ()
     """Covariates in the model. Each arm's hazard is then averaged over the participants."""
@@ -58,6 +51,7 @@ class _HazardModel(PriorsByArm):
     arm_keys = ("shape", "rate")
     family = Gamma
     subject = "hazard"
+    effect_noun = "log hazard ratio"
 
     @property
     def starts(self) -> tuple[float, ...]:
@@ -84,15 +78,8 @@ class _HazardModel(PriorsByArm):
 
         return ProportionalHazards(self, setting)
 
-    def keys_for(self, is_control: bool | None) -> tuple[str, ...]:
-        return _EFFECT if self.by_effects and is_control is False else self.arm_keys
-
     def subject_for(self, is_control: bool | None) -> str:
-        return "log hazard ratio" if self.keys_for(is_control) == _EFFECT else self._hazard
-
-    def belief(self, prior: Any, is_control: bool | None = None) -> Belief:
-        keys = self.keys_for(is_control)
-        return (Normal if keys == _EFFECT else Gamma)(*(getattr(prior, key) for key in keys))
+        return self._hazard if self.keys_for(is_control) == self.arm_keys else self.effect_noun
 
     def cannot_mix(self, design: Layout) -> str:
         if not self.by_effects:
@@ -110,20 +97,8 @@ class _HazardModel(PriorsByArm):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
-        hazards, control = facts.means, design.control_index
-        if not self.by_effects or control is None:
-            yield from self.arm_conflicts(design, hazards, "hazard")
-        else:
-            is_control = np.arange(len(hazards.value)) == control
-            logs = Known(np.log(hazards.value), hazards.error / hazards.value)
-            effects = logs.gaps([(arm, control) for arm in range(len(is_control))])
-            for what, (value, error), own in (
-                ("hazard", hazards, is_control),
-                ("log hazard ratio", effects, ~is_control),
-            ):
-                yield from self.arm_conflicts(
-                    design, Known(np.where(own & np.isfinite(value), value, np.nan), error), what
-                )
+        logs = Known(np.log(facts.means.value), facts.means.error / facts.means.value)
+        yield from self.effect_conflicts(design, facts.means, logs, "hazard")
         yield from super().conflicts(design, facts)
 
     def describe(self, design: Layout) -> tuple[str, list[str]]:

@@ -15,6 +15,9 @@ def check_predictions(design: Design) -> None:
         subject = f"is {show(quantity.of or quantity.rule)}"
         behind = design.behind(*design.predicted_parts(quantity))
         parts = {part: design.quantities[part] for part in behind if part in design.quantities}
+        if (model := design.about(quantity).model) and model.borrows_across:
+            message = "is predictive, which cannot go with `model.borrow`. Use a posterior probability."
+            raise Problem(("quantities", name, "type"), message)
         if not parts:
             raise Problem(path, f"{subject}, which rests on no quantity, so there is nothing to predict.")
         for part, inner in parts.items():

@@ -93,6 +93,14 @@ def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:
         raise Problem(at, f"is {show(than)}, but {quantity.type} needs one arm or a number, not a list.")
     if quantity.concurrent and not {*design.controls} & {*design.arms_in(design.domain_for(quantity))}:
         raise Problem((*path, "concurrent"), "is true, but there is no `control` to be concurrent with.")
+    if (
+        quantity.concurrent
+        and design.uses_model(quantity)
+        and design.model
+        and design.model.borrows_across == "arms"
+    ):
+        message = "fits two arms alone, which leaves nothing to `borrow` from. Adjust for `period` instead."
+        raise Problem((*path, "concurrent"), message)
     if quantity.concurrent and not isinstance(than, str):
         raise Problem(at, f"is {show(than)}, but with `concurrent` it must be one arm.")
     if quantity.while_open and not quantity.comparators:

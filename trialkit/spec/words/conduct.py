@@ -14,6 +14,7 @@ from trialkit.grammar.phrases import (
 )
 from trialkit.grammar.problems import listing
 from trialkit.outcomes.arm_priors import PriorsByArm, is_control
+from trialkit.outcomes.regressed import Regressed
 from trialkit.spec.conduct import AdaptiveAllocation
 from trialkit.spec.design import Design
 
@@ -195,7 +196,9 @@ def _model(design: Design, name: str | None, label: Label) -> str:
     if model.covariate_sd:
         priors.append(f"{normal_words(0, model.covariate_sd)} for each covariate's coefficient")
     stated = f"The {'prior is' if len(priors) == 1 else 'priors are'} {listing(priors)}." if priors else ""
-    return sentences(f"{analysis} uses {kind}.", stated)
+    joint = "It fits all domains at once, and adds up the effects of a participant's arms." * design.crossed
+    borrowing = model.borrowing_words(design, label) if isinstance(model, Regressed) else ""
+    return sentences(f"{analysis} uses {kind}.", joint, borrowing, stated)
 
 
 def describe_truths(design: Design) -> str:
