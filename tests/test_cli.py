@@ -44,7 +44,7 @@ def test_simulate_prints_the_headline_and_writes_the_files(file, tmp_path, capsy
         )
         == 0
     )
-    columns = "design,scenario,configuration,look,arm,measure,name,estimate,mcse,n_trials"
+    columns = "design,scenario,configuration,look,arm,measure,name,estimate,mcse,n_trials,subgroup"
     for name in ("summary.csv", "sweep.csv"):
         assert (out / name).read_text().splitlines()[0] == columns
     trials = pd.read_parquet(out / "trials.parquet")

@@ -90,7 +90,7 @@ def test_three_in_four_are_near_a_threshold_shared_between_the_rules(exact):
     ],
 )
 def test_tests_equal_scipy_on_the_participants(name, overrides):
-    found = audit_of(tk.load(FILES / f"{name}.yml", ["n_sims=100", *overrides]))[1]
+    found = audit_of(tk.load(FILES / f"{name}.yml", ["n_sims=200", *overrides]))[1]
     assert found.n_datasets == 40
     assert found.values["difference"].abs().max() < 1e-9
     assert found.problems() == []

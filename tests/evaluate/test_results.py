@@ -85,7 +85,7 @@ def test_a_name_that_the_results_lack_is_an_error_with_the_nearest(results):
 def test_each_point_of_a_sweep_equals_that_design_run_alone():
     sweep = {"rules.works.below": [0.01, 0.05], "looks": [[60, 120], [100]]}
     swept = run(T_TEST, sweep=sweep).sweep
-    assert list(swept.columns[-2:]) == list(sweep)
+    assert list(swept.columns[-3:]) == [*sweep, "subgroup"]
     point = swept[(swept["rules.works.below"] == 0.05) & (swept["looks"] == "[100]")].reset_index(drop=True)
     alone = run(T_TEST, looks=[100], rules={"works": {"below": 0.05}}).summary
     pd.testing.assert_frame_equal(point[alone.columns], alone)

@@ -57,9 +57,9 @@ def copy(built, tmp_path):
 
 def test_a_second_parameter_file_is_a_chapter_with_its_own_numbers(site):
     first, second = (article(site / "book" / f"{name}.html").get_text() for name in ("tiny", "awkward"))
-    assert "We ran 1000 trials" in first and "see Figure 1.1" in first and "Table 1.2 is short" in first
+    assert "We ran 1,000 trials" in first and "see Figure 1.1" in first and "Table 1.2 is short" in first
     assert (
-        "We ran 2000 trials" in second and "see Figure 2.1" in second and "2.3. Scenario hoped_for" in second
+        "We ran 2,000 trials" in second and "see Figure 2.1" in second and "2.3. Scenario hoped_for" in second
     )
 
 
@@ -83,7 +83,7 @@ def test_an_appendix_has_its_own_page_or_else_ends_its_chapter(site):
 
 
 def test_the_opening_stands_alone_on_one_page(site):
-    [page] = [page for page in inspection.pdf_pages(site / "book.pdf") if "We ran 1000" in page]
+    [page] = [page for page in inspection.pdf_pages(site / "book.pdf") if "We ran 1,000" in page]
     assert page.split()[:2] == ["1.", "A"] and "a small run" in page and "Scenario" not in page
 
 

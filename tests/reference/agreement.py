@@ -49,7 +49,7 @@ def _follow(design, simulation, number, analysed, counts):
         }
         trial = plain.next_look(before, participants, shown)
         _same_values(trial, shown, f"simulator, {where}")
-        _same(_as_row(trial), row, f"simulator, {where}")
+        _same(_as_row(trial, row), row, f"simulator, {where}")
         counts.update(looks=1, calls=len(trial.evidence.calls), close_calls=len(trial.evidence.close_calls))
         if analysed and (trial.look == 1 or not _predicts(design)):
             data, options = simulation.exported(number, trial.look)
@@ -116,14 +116,18 @@ def _same_values(trial, shown, where):
             assert number is None or isnan(number), f"{where}: {key} is {number}, but its arm is not open"
 
 
-def _as_row(trial):
+def _named(trial, arm, status):
+    return "control" if arm == trial.design.control and "first_control" in trial.design.file else status
+
+
+def _as_row(trial, columns):
     design = trial.design
     row = {
         "look": trial.look,
         "ended": (trial.ended or "").partition(".")[0],
         "success": bool(trial.successes),
     }
-    if design.rules_that("succeed", "graduate"):
+    if design.rules_that("succeed", "graduate", "replace_control"):
         row["false_success"] = trial.false_success
     if "recruitment" in design.file:
         row["weeks"] = pytest.approx(float(trial.week))
@@ -132,9 +136,9 @@ def _as_row(trial):
         row[column("analysed", arm)] = len(trial.sample(arm).outcomes)
         if design.outcome["type"] == "binary":
             row[column("events", arm)] = sum(trial.sample(arm).outcomes)
-        if design.cap or design.rules_that("drop", "graduate"):
+        if design.cap or design.rules_that("drop", "graduate", "replace_control"):
             opens_now = trial.evidence.status[arm] == "waiting"
-            row[column("status", arm)] = "waiting" if opens_now else trial.status[arm]
+            row[column("status", arm)] = "waiting" if opens_now else _named(trial, arm, trial.status[arm])
             for each in design.subgroups:
                 row[column("status", arm, each)] = (
                     "waiting" if opens_now else design.within(each, trial.status)[arm]
@@ -145,7 +149,9 @@ def _as_row(trial):
     for rule in design.rules:
         row[column("met", rule)] = any(held == rule for held, _ in trial.held)
         for arm in design.rows(rule):
-            if arm not in (None, design.control) and len(design.arms) > 1:
+            if arm not in (None, design.file.get("first_control", design.control)) and len(design.arms) > 1:
+                if column("met", rule, arm) not in columns and (rule, arm) not in trial.held:
+                    continue
                 row[column("met", rule, arm)] = (rule, arm) in trial.held
     return row
 
@@ -168,7 +174,7 @@ def _same_analysis(before, participants, analysis, where):
         for arm, status in design.within(subgroup, trial.status).items():
             place = column(arm, subgroup)
             closed_earlier = design.within(subgroup, before.status)[arm] in CLOSED
-            expected[f"status {place}"] = "closed" if closed_earlier else status
+            expected[f"status {place}"] = "closed" if closed_earlier else _named(trial, arm, status)
             found[f"status {place}"] = decision.status[place]
     _same(expected, found, where)
     if trial.halted:

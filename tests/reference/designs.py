@@ -147,6 +147,7 @@ STEPS = [
     decisions.resizing,
     decisions.final_analysis,
     other_timing,
+    platforms.rankings,
     platforms.by_subgroup,
 ]
 

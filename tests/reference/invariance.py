@@ -28,7 +28,9 @@ def straddles(file, look, first, second, where):
     design, found = Design(file), False
     for (name, arm), value in first.items():
         other = second[name, arm]
-        if isnan(value) and isnan(other):
+        # A prediction is made only at the looks where some rule reads it.
+        unread = design.quantities[name]["type"] == "predictive"
+        if isnan(value) and (isnan(other) or (unread and where.startswith("recording"))):
             continue
         assert abs(value - other) <= allowed_gap(file, name), f"{where}: {name} {arm}: {value}, then {other}"
         for rule in design.rules:

@@ -45,7 +45,37 @@ TIMINGS = {
     | {"outcome": {"delay_weeks": 4}, "allocation": {"type": "simple", "ratio": {"a": 1.5}}},
     "arms, at random": _BY_ARM | {"recruitment": {"type": "poisson"}, "max_weeks": 13} | _HALT,
 }
+_BAYESIAN = {
+    "cap": None,
+    "multiplicity": None,
+    "model": {"type": "beta_binomial"},
+    "looks": [24, 40, 56, 72],
+    "quantities": {"main": {"type": "better", "concurrent": False}},
+    "rules": {"good": {"below": None, "above": 0.93}},
+}
+_NEW_CONTROL = {"rules": {"good": {"below": None, "above": 0.83, "then": "replace_control"}}}
 MECHANISMS = {
+    "a new control": _BAYESIAN | _NEW_CONTROL | {"allocation": {"type": "simple", "ratio": {"a": 2}}},
+    "a new, concurrent control": {
+        "cap": None,
+        "multiplicity": None,
+        "looks": [24, 40, 56, 72],
+        "rules": {
+            "good": {"below": 0.13, "then": "replace_control"},
+            "bad": {"when": "main", "above": 0.87, "then": "drop"},
+        },
+    },
+    "rankings": _BAYESIAN
+    | {
+        "quantities": _BAYESIAN["quantities"]
+        | {"lead": {"type": "best", "among": "active"}, "trail": {"type": "worst", "among": ["a", "c", "d"]}},
+        "allocation": {"type": "adaptive", "by": "lead", "power": 0.5, "control_share": "match"},
+        "rules": _BAYESIAN["rules"]
+        | {
+            "behind": {"when": "lead", "below": 0.13, "per_open_arm": True, "then": "drop"},
+            "not_last": {"when": "trail", "below": 0.11, "at": "final", "then": "succeed"},
+        },
+    },
     "subgroups": {
         "subgroups": {"x": 0.6, "y": 0.4},
         "looks": [24, 40, 56, 72],

@@ -22,7 +22,7 @@ def checked(base, frame, **patch):
 
 def test_replicates_of_a_risk_are_beta_binomial():
     frame = pd.DataFrame({"arm": "new", "outcome": [1] * 30 + [0] * 70 + [None] * 20})
-    (row,) = checked(BINARY, frame).itertuples()
+    (row,) = checked(BINARY, frame).query("statistic == 'mean'").itertuples()
     expected = stats.betabinom(100, 31, 71).ppf([0.025, 0.5, 0.975]) / 100
     np.testing.assert_allclose([row.lower, row.median, row.upper], expected, atol=0.0101)
     assert (row.observed, row.outside) == (0.3, False)

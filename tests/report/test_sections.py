@@ -219,7 +219,7 @@ def test_the_maths_and_the_draws_follow_the_files_prior(outcome, model, truth, s
     ],
 )
 def test_a_vague_prior_still_fits_in_its_plot(report_of, written, prior, note):
-    stated = "control_sd: 1, effect_sd: 1, covariate_sd: 1"
+    stated = "control_mean: 0, control_sd: 1, effect_sd: 1, covariate_sd: 1"
     report_of("platform", "n_sims=1", f"model.prior={{{stated}, {prior}}}").prior_predictive()
     assert note in written.prose
     for rows in written.charts[0]["datasets"].values():

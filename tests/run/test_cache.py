@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 
 import trialkit as tk
-from tests.designs import BINARY, ROOT, T_TEST, trial
+from tests.designs import NORMAL, ROOT, T_TEST, trial
 from trialkit.cli import main
 from trialkit.inference.compilations import remove_damaged
 from trialkit.run.environment import simulator_files
@@ -108,7 +108,7 @@ def test_compiled_code_is_removed_only_once_it_is_damaged(tmp_path, compress, le
 
 @pytest.mark.slow
 def test_damaged_compiled_code_is_replaced_in_silence(tmp_path):
-    code = f"import trialkit as tk; tk.simulate({trial(BINARY, n_sims=100).parameters!r}, progress=False)"
+    code = f"import trialkit as tk; tk.simulate({trial(NORMAL, n_sims=100).parameters!r}, progress=False)"
     python(code, tmp_path)
     for path in [*tmp_path.glob("compiled/*-cache"), *blocks_in(tmp_path)]:
         os.truncate(path, 100)

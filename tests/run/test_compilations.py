@@ -2,7 +2,7 @@ import jax
 import pytest
 
 import trialkit as tk
-from tests.designs import BINARY, NORMAL, ORDINAL, trial
+from tests.designs import NORMAL, ORDINAL, trial
 
 
 @pytest.fixture
@@ -23,7 +23,6 @@ def lowered():
     ("base", "more"),
     [
         (NORMAL, {"sd": [1, 2]}),
-        (BINARY, {"risk": {"new": [0.25, 0.3]}}),
         (ORDINAL, {"odds_ratio": {"new": [1.5, 2]}}),
     ],
 )

@@ -192,4 +192,5 @@ def test_two_runs_at_once_share_a_cache_safely(tmp_path, unbroken, simulated):
 def test_a_short_run_has_the_first_trials_of_a_long_one(base):
     conduct = {"allocation": {"type": "simple", "size": None}, "dropout": 0.1}
     short, long = (tk.simulate(trial(base, n_sims=n, **conduct), cache=False) for n in (150, 2500))
-    assert_same_trials(short.trials(), long.trials(limit=150))
+    # A matrix product rounds its last bit by the width of the block.
+    pd.testing.assert_frame_equal(short.trials(), long.trials(limit=150), rtol=0, atol=1e-13)

@@ -106,6 +106,7 @@ def needed_columns(design: Design) -> dict[str, str]:
         alone = design.alone(name)
         for column, why in needed_columns(alone).items():
             needed[own_column(name, column) if column in alone.outcome.columns else column] = why
+    needed |= dict.fromkeys(design.tests_adjust_for, "a test adjusts for it")
     if any(getattr(quantity, "subgroup", None) for quantity in design.quantities.values()):
         needed["subgroup"] = "a quantity is about one subgroup"
     if any(getattr(quantity, "stratified", False) for quantity in design.quantities.values()):

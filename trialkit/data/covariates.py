@@ -19,6 +19,7 @@ def read_covariates(reader: ColumnReader) -> tuple[dict[str, Array], Array]:
     """Those that the model adjusts for, NaN where missing; and who is to be left out for that."""
     design, table = reader.design, reader.table
     adjusted = dict.fromkeys(name for view in design.each_outcome().values() for name in view.adjusted_for)
+    adjusted |= dict.fromkeys(name for name in design.tests_adjust_for if name in design.covariates)
     covariates = {name: _read(reader, name) for name in adjusted}
     handling, left_out = design.data.missing_covariates, np.zeros(len(table.rows), dtype=bool)
     for name, values in covariates.items():
@@ -28,7 +29,7 @@ def read_covariates(reader: ColumnReader) -> tuple[dict[str, Array], Array]:
             cause = "is missing, as it is for everyone. Fill the column in, or remove it from adjust_for."
             reader.refuse_any(absent, name, cause)
         if handling == "refuse":
-            cause = f"is missing, but the model adjusts for this covariate. {_WAY_OUT}"
+            cause = f"is missing, but the analysis adjusts for this covariate. {_WAY_OUT}"
             reader.refuse_any(absent, name, cause)
         fate = "filled in with the mean of the others, over all arms"
         if handling == "leave_out":
@@ -75,7 +76,7 @@ def _read(reader: ColumnReader, name: str) -> Array:
     numbered = {label: number for number, label in enumerate(labels)}
     named = words or all(isinstance(cell, Labelled) for cell in cells)
     # At a prevalence of a half, a built-in model gives the same answer whichever label is the 1.
-    if named and covariate.prevalence == 0.5 and getattr(reader.design.model, "covariate_sd", None):
+    if named and covariate.prevalence == 0.5 and hasattr(reader.design.model, "prior"):
         ones = " and ".join(f"{show(label)} as {number}" for label, number in numbered.items())
         reader.table.account.notes.append(f"{show(reader.heading(name))} is read with {ones}.")
         return reader.numbers(name, range(2), numbered)

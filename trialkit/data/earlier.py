@@ -57,8 +57,8 @@ def read_earlier(design: Design, reader: Flags, arms: Array, subgroup: Array, to
     design, status = split(design), starting_status(design, 1)
     status[np.unique(arms[arms >= 0])] = Status.OPEN
     local, unexplained = starting_local(design, status), []
-    layers: list[tuple[int | None, Array]] = list(enumerate(local))
-    for layer, own in layers or [(None, status)]:
+    parts: list[tuple[int | None, Array]] = list(enumerate(local))
+    for layer, own in parts or [(None, status)]:
         there, reasons = arms if layer is None else np.where(subgroup == layer, arms, -1), dict[int, str]()
         for column, arm in zip(columns.arm_columns(design), there, strict=True):
             reasons |= _reasons(design, reader, column, arm, told, layer)
@@ -107,10 +107,10 @@ def _check_successors(design: Design, status: Array) -> None:
             both = f"{show(design.all_arms[arm])} and {show(others[0])}"
             raise InputError(f"Both {both} are given as the control. Give the earlier one as graduated.")
         status[control] = Status.DROPPED
-    for control in design.controls if design.replaces_control else ():
-        index = design.all_arms.index(control)
+    for name in design.controls if design.replaces_control else ():
+        index = design.all_arms.index(name)
         if status[index, 0] != Status.OPEN and index not in dict(found).values():
-            raise InputError(f"The control {show(control)} has closed. Name its successor with --control.")
+            raise InputError(f"The control {show(name)} has closed. Name its successor with --control.")
 
 
 def _place(design: Design, arm: int, subgroup: int | None) -> str:

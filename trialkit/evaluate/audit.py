@@ -283,9 +283,9 @@ def scipy_p_value(design: Design, quantity: Any, dataset: Dataset, arm: int) -> 
         used = used & dataset.concurrent[arm]
     contrast = contrast_of(design, quantity, arm)
     strata = dataset.subgroup * getattr(quantity, "stratified", False)
-    groups = [
-        dataset.observed(used & dataset.members(each) & (strata == stratum))
-        for stratum in np.unique(strata)
-        for each in contrast.arms
+    terms = dataset.terms(design.as_covariates(quantity.covariates))
+    members = [
+        used & dataset.members(arm) & (strata == each) for each in np.unique(strata) for arm in contrast.arms
     ]
+    groups = [dataset.observed(own)._replace(terms=terms[:, own]) for own in members]
     return quantity.reference(groups, design.outcome, contrast, design.bound(quantity))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import replace
+from hashlib import sha256
 from os import PathLike
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from trialkit.evaluate.trials import Place, column_name
 from trialkit.files import checksum
 from trialkit.spec.design import Design
 from trialkit.spec.trial import Trial
-from trialkit.spreadsheet import read_csv
+from trialkit.spreadsheet import read_csv, to_csv
 
 _MEANS_OF_TRIALS = ("success", "enrolled", "observed_mean")
 
@@ -56,7 +57,9 @@ def load_results(folder: str | PathLike[str]) -> Results:
             "checksums" in manifest or not _agree(folder / TRIALS, tables["summary"], as_run)
         ):
             raise _mixed(folder / TRIALS)
-        return Results(trial, as_run, tables, _SavedTrials(folder / TRIALS, mark))
+        # Saving them again in today's format changes the tables' text, but not the run.
+        again = run_mark({name: sha256(to_csv(tables[name]).encode()).hexdigest() for name in saved})
+        return Results(trial, as_run, tables, _SavedTrials(folder / TRIALS, {mark, again}))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
@@ -64,8 +67,8 @@ def load_results(folder: str | PathLike[str]) -> Results:
 
 
 class _SavedTrials:
-    def __init__(self, path: Path, mark: bytes) -> None:
-        self._path, self._marks = path.absolute(), {mark, _mark_of(path)}
+    def __init__(self, path: Path, marks: set[bytes]) -> None:
+        self._path, self._marks = path.absolute(), {*marks, _mark_of(path)}
 
     def frames(self, place: Place, final: bool, limit: int | None) -> Iterator[pd.DataFrame]:
         if not self._path.is_file() or _mark_of(self._path) not in self._marks:

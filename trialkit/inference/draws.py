@@ -27,8 +27,7 @@ class DrawsPosterior(Posterior):
 
     def is_best(self, open_arms: Array, side: int = 1) -> Array:
         """(arms, draws, trials): whether the arm is the best open arm in each draw."""
-        values = self.values.get("log_odds", self.values.get("mean"))
-        assert values is not None
+        values = self.values.get("log_odds", next(iter(self.values.values())))
         merit = np.where(open_arms[:, None], side * self.sign * values, -np.inf)
         return (merit.argmax(axis=0) == np.arange(len(merit))[:, None, None]) & open_arms[:, None]
 

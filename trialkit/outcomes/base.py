@@ -28,6 +28,8 @@ class Observed(NamedTuple):
     outcome: Array
     visits: Array
     exposure: Array | None = None
+    terms: Array | None = None
+    """(terms, participants): those of the covariates that a test adjusts for."""
 
 
 class Reader(Protocol):
@@ -121,6 +123,18 @@ class Outcome(Section):
         """An arm's average lies strictly between these."""
         return (self.levels[0], self.levels[-1]) if self.levels else (-math.inf, math.inf)
 
+    def scale(self, name: str) -> Scale:
+        return self.scales[name]
+
+    def valued(self, endpoints: Array) -> Array:
+        """What the `mean` site averages. It never falls as the outcome rises."""
+        return endpoints
+
+    @property
+    def flip(self) -> int:
+        """-1 if readers are shown the negative of those values."""
+        return 1
+
     def check(self) -> None:
         """Raise Problem if the section's keys do not fit together."""
 
@@ -197,7 +211,7 @@ class Outcome(Section):
 
     def summary(self, observed: Observed) -> dict[str, float | int]:
         """What a table shows of one arm, by heading."""
-        endpoints = self.endpoints(observed)
+        endpoints = self.flip * self.valued(self.endpoints(observed))
         mean = endpoints.mean() if len(endpoints) else math.nan
         return {"Mean": mean, "SD": endpoints.std(ddof=1) if len(endpoints) > 1 else math.nan}
 
@@ -498,6 +512,11 @@ class Test(Comparison):
 
     scales: ClassVar[tuple[str, ...]] = ("mean",)
     """Those that it can test on; the first is the default."""
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """Those that it adjusts for. Its statistics are then the participants' rows."""
+        return getattr(self, "adjust_for", ())
 
     def describe(self) -> str:
         """Its name, as in "the p-value from ..."."""

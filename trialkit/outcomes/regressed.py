@@ -20,7 +20,7 @@ class Borrow(Section):
     across: Literal["subgroups", "arms"]
     """What is alike. Across subgroups, each has its own control, and `subgroup` reads the joint fit."""
     between_sd: Positive
-    """The scale of the half-normal prior on that normal's SD: in log odds, log rate or the outcome's units."""
+    """The scale of the half-normal prior on its SD: in log odds, log rate or the outcome's units."""
     exchangeable: Probability = 1
     """The prior chance that each belongs to it (EXNEX). Otherwise it stands apart."""
     apart_mean: float | dict[Name, float] = {}
@@ -59,7 +59,7 @@ class Regressed(ModelSection):
 
     @property
     def borrows_across(self) -> str | None:
-        return self.borrow and self.borrow.across
+        return self.borrow.across if self.borrow else None
 
     @property
     def audit_size(self) -> tuple[int, int]:

@@ -22,6 +22,8 @@ class Scale(NamedTuple):
     """What is compared: `risk`, `rate`."""
     power: int = 0
     """0 if files and results give the difference itself. Otherwise they give exp(power * difference)."""
+    flip: int = 1
+    """-1 if files and results give the negative of the site's values."""
 
     def benefit(self, amount: float, sign: int) -> float:
         """A file's `by` or `margin` as a benefit at the site. A ratio says itself which way it points."""
@@ -29,24 +31,26 @@ class Scale(NamedTuple):
 
     def position(self, number: float) -> float:
         """A file's number in `than`, at the site."""
-        return self.power * math.log(number) if self.site == "log_mean" else number
+        return self.power * math.log(number) if self.site == "log_mean" else self.flip * number
 
     def oriented(self, benefit: Any, sign: int) -> Any:
         """A benefit as results give it: the arm less or over its comparator, or a log odds ratio."""
         if self.power:
             return np.exp(sign * self.power * benefit)
-        return sign * benefit if self.site == "mean" else benefit
+        return self.flip * sign * benefit if self.site == "mean" else benefit
 
     def as_benefit(self, effect: Any, sign: int) -> Any:
         """The reverse of `oriented`."""
         if self.power:
             return sign * self.power * np.log(effect)
-        return sign * effect if self.site == "mean" else effect
+        return self.flip * sign * effect if self.site == "mean" else effect
 
     def reported(self, effect: Effect, sign: int) -> Effect:
         """A fit's effect as results give it. The SD of a ratio stays that of its logarithm."""
         if not self.power:
-            return effect
+            return (
+                effect if self.flip > 0 else Effect(-effect.estimate, effect.sd, -effect.upper, -effect.lower)
+            )
         with np.errstate(over="ignore"):
             estimate, *ends = (np.exp(sign * self.power * each) for each in (effect[0], *effect[2:]))
         return Effect(estimate, effect.sd, *ends[:: sign * self.power])

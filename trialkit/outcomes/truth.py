@@ -214,6 +214,10 @@ class Truth(ABC):
     def on(self, outcome: str | None) -> "Truth":
         return self if outcome is None else self.outcomes.get(outcome, self)
 
+    def averages(self, subgroup: str | None = None) -> Array:
+        """(arms,): the means, as readers are shown them."""
+        return self.design.outcome.flip * self.values("mean", subgroup)
+
     def estimand(self, scale: str, subgroup: str | None, adjusted: Collection[str]) -> Array:
         """As `values`, but what an analysis that is `adjusted` for these covariates estimates."""
         return self.values(scale, subgroup)

@@ -278,7 +278,7 @@ def _true_values(names: Names, run: Run) -> dict[str, str]:
         return "–" if "nan" in shown else shown[0] if len(set(shown)) == 1 else ", ".join(shown)
 
     scale, unit = (100, "%") if is_proportion(design) else (1, "")
-    averages = zip(design.all_arms, truth.values(), strict=True)
+    averages = zip(design.all_arms, truth.averages(), strict=True)
     row = {names.label(arm): text(scale * value) + unit for arm, value in averages}
     row |= {heading: text(values.round(3)) for heading, values in truth.details().items()}
     for quantity in design.quantities.values():

@@ -72,7 +72,7 @@ def _arm_means(page: Page, found: Findings, outcome: str | None) -> None:
     if fitted.empty:
         page.text(text)
         return
-    truths = {run.configuration[:2]: run.truth.values() for run in found.runs}
+    truths = {run.configuration[:2]: run.truth.averages() for run in found.runs}
     true = [
         truths[row.scenario, row.configuration][design.all_arms.index(row.arm)] for row in fitted.itertuples()
     ]

@@ -50,7 +50,9 @@ def posteriors(analysis: Analysis, names: Names) -> Any:
         curves = []
         for row in analysis.arms.itertuples():
             contrast = Contrast(design.all_arms.index(row.arm), 0.0)
-            curve = _density(evidence.posterior(), contrast, MEANS, design.outcome.sign)
+            curve = _density(
+                evidence.posterior(), contrast, MEANS._replace(flip=design.outcome.flip), design.outcome.sign
+            )
             curves.append(curve.assign(arm=names.label(row.arm)))
         title = f"{design.outcome.noun.capitalize()} of {design.outcome.label}"
         return _areas(pd.concat(curves), title, _colour(analysis, names)).properties(height=170)

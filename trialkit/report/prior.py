@@ -74,7 +74,7 @@ def _prior_predictive(page: Page, found: Findings, outcome: str | None) -> None:
     key = ["prior", fingerprint(), source_of(__file__), found.runs[0].needs.conduct, outcome]
     cache = None if function else found.simulator.runner.cache
     draws = remembered(cache, key, partial(prior_draws, design, function))
-    arm, means = label(design.all_arms[reference]), draws["mean"]
+    arm, means = label(design.all_arms[reference]), design.outcome.flip * draws["mean"]
     notes: list[str] = []
     noun = arm_average(design, brief=True)
     vast = draws["sd"] > 1000 * np.std(means[:, reference]) if "sd" in draws else np.zeros(DRAWS)

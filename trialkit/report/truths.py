@@ -57,8 +57,8 @@ def _together(clauses: Sequence[str]) -> str:
 
 def _told(names: Names, runs: Sequence[Run], brief: bool) -> list[str]:
     design = runs[0].design
-    show = _formatter(design, [run.truth.values() for run in runs])
-    usual = {show(run.truth.values()[design.control_index or 0]) for run in runs}
+    show = _formatter(design, [run.truth.averages() for run in runs])
+    usual = {show(run.truth.averages()[design.control_index or 0]) for run in runs}
     told = [_clause(names, run, show, brief) for run in runs]
     if brief and len(usual) == 1 and not design.subgroups:
         told = [
@@ -113,10 +113,10 @@ def _formatter(design: Design, values: Sequence[Array]) -> Callable[[float], str
 
 def _clause(names: Names, run: Run, show: Callable[[float], str], brief: bool) -> str:
     design, truth = run.design, run.truth
-    values, what = truth.values(), arm_average(design, brief)
+    values, what = truth.averages(), arm_average(design, brief)
     if np.isnan(values).any():
         return f"the truth is “{names.label(run.configuration.scenario)}”"
-    within = {name: truth.values(subgroup=name) for name, share in design.subgroups.items() if share}
+    within = {name: truth.averages(subgroup=name) for name, share in design.subgroups.items() if share}
     gaps = np.array([own - own[0] for own in within.values()] or [[0]])
     # A shift in a subgroup's odds changes its difference in risk, but not who gains.
     stated = any(isinstance(by, dict) for own in _by_arm(run) for by in own.values())

@@ -235,13 +235,23 @@ class Design(Section):
         return tuple(name for name in self.adjustments if name in self.covariates)
 
     @property
+    def tests_adjust_for(self) -> tuple[str, ...]:
+        return tuple(
+            dict.fromkeys(
+                name for each in self.quantities.values() for name in getattr(each, "covariates", ())
+            )
+        )
+
+    @property
     def adjustments(self) -> dict[str, Covariate]:
         """All that the model adjusts for, as covariates, in the order of their terms."""
-        named = self.model.covariates if self.model else ()
+        return self.as_covariates(self.model.covariates if self.model else ())
+
+    def as_covariates(self, named: tuple[str, ...]) -> dict[str, Covariate]:
         found = {name: self.covariates[name] for name in named if name in self.covariates}
         if "subgroup" in named and self.subgroups:
             found["subgroup"] = CategoricalCovariate.model_construct(levels=self.subgroups)
-        if self.has_periods:
+        if self.has_periods and "period" in named:
             found["period"] = Periods.up_to(self.n_periods)
         return found
 
@@ -484,14 +494,14 @@ class Design(Section):
             return usual.model_construct(quantity.model_fields_set, **dict(quantity) | {"type": name})
         return None
 
-    def uses_model(self, quantity: Quantity) -> bool:
+    def uses_model(self, quantity: Quantity | Comparison) -> bool:
         return not (self.test_for(quantity) or isinstance(quantity, Events | ConditionalPower))
 
     def scale(self, quantity: Quantity | Comparison) -> Scale:
         """What the effect behind a quantity is a difference or a ratio of."""
-        scales = self.about(quantity).outcome.scales
-        usual = test.scales[0] if (test := self.test_for(quantity)) else next(iter(scales))
-        return scales[getattr(quantity, "scale", "mean") or usual]
+        outcome = self.about(quantity).outcome
+        usual = test.scales[0] if (test := self.test_for(quantity)) else next(iter(outcome.scales))
+        return outcome.scale(getattr(quantity, "scale", "mean") or usual)
 
     def bound(self, quantity: Comparison) -> float:
         """The benefit, at the site of the quantity's scale, above which its claim is true."""

@@ -43,6 +43,8 @@ def _analysis(design: Design) -> Iterator[Problem]:
     read = [name for name in design.behind(*design.rules) if name in design.quantities]
     adjusted = design.model.covariates if design.model else ()
     posterior = "decide by a quantity of `type: better`, with `above` 1 less the significance level"
+    if adjustable := [name for name in tests if hasattr(design.quantities[name], "adjust_for")]:
+        posterior = f"give {show(adjustable[0])} its own `adjust_for`"
     if adjusted and set(read or design.quantities) <= set(tests) and not design.allocated_by:
         message = f"changes no decision, because the test {show((read or tests)[0])} does not use the model."
         yield Problem(("model", "adjust_for"), f"{message} To adjust, {posterior}.")
@@ -53,9 +55,10 @@ def _analysis(design: Design) -> Iterator[Problem]:
             name in each.covariate_effects or "covariate_effects" not in each.ordered_keys()
             for each in truths
         )
-        if name not in adjusted and (covariate.type == "baseline" or not acts):
+        if name not in (*adjusted, *design.tests_adjust_for) and (covariate.type == "baseline" or not acts):
             how = f"give a `model` with `adjust_for: [{', '.join([*adjusted, name])}]`"
             how += f", and {posterior}" * bool(set(read) & set(tests))
+            how = f"give {show(adjustable[0])} `adjust_for: [{name}]`" if {*read} & {*adjustable} else how
             yield Problem(
                 ("covariates", name), f"is used by nothing in the analysis. To adjust for it, {how}."
             )

@@ -28,6 +28,7 @@ class NoWorse(Comparison):
 class Ranking(OfOutcome):
     """What every quantity that weighs several open arms at once has."""
 
+    type: Name
     among: Literal["active"] | tuple[Name, ...] | None = None
     """A list of arms, or `active` for all but the control. Absent: every arm."""
     domain: Name | None = None

@@ -57,12 +57,12 @@ def sizes_to_try(design: Design) -> Sequence[int]:
 def recruited(design: Design) -> int:
     """The participants enrolled by the last look, if they arrive evenly. It can be fewer than `max_n`."""
     if design.looks:
-        week = design.pace.week_of(design.looks[-1]) + design.outcome.follow_up
+        week = float(design.pace.week_of(design.looks[-1])) + design.outcome.follow_up
     elif design.look_weeks:
         week = design.look_weeks[-1]
     else:
         return design.size
-    return max(1, floor(min(design.size, design.pace.count_by(week) + _ROUNDING)))
+    return max(1, floor(min(design.size, float(design.pace.count_by(week)) + _ROUNDING)))
 
 
 def with_size(design: Design, size: int) -> Design:

@@ -18,7 +18,7 @@ def successors(design: Design, holding: Array) -> Iterator[tuple[int, int]]:
 
 
 def against_current(design: Design, quantity: Any, holding: Array, find: Callable[[Any], Array]) -> Array:
-    """`find(quantity)`, which is (arms or 1, trials or 1), with each trial's own control as the comparator."""
+    """`find(quantity)`, (arms or 1, trials or 1), with each trial's own control as the comparator."""
     found = find(quantity)
     for arm, control in successors(design, holding):
         new, old = design.all_arms[arm], design.all_arms[control]

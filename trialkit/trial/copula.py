@@ -1,5 +1,7 @@
 """Each participant's luck in each outcome, joined by a normal copula. Arrays are (participants, trials)."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -25,7 +27,7 @@ def draw_luck(truth: Truth, streams: Streams, size: int) -> dict[str | None, Arr
     return found
 
 
-_LUCKS = {
+_LUCKS: dict[str, Any] = {
     "standard_normal": (np.asarray, np.asarray),
     "ranks": (
         lambda ranks: ndtri((ranks + 0.5) / RANKS),

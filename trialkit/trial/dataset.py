@@ -64,18 +64,20 @@ class Dataset(NamedTuple):
         analyst = analyst.on(outcome or analyst.outcome)
         return self.on(analyst.outcome)._stats(analyst, view)
 
-    def _stats(self, analyst: Analyst, view: View) -> Stats:
-        design = analyst.design
+    def terms(self, covariates: Mapping[str, Covariate]) -> Array:
+        """(terms, participants)"""
         period = np.zeros(len(self.arm)) if self.period is None else self.period
         known = {"subgroup": self.subgroup, "period": period} | self.covariates
-        scaled = [
-            term for name, each in design.adjustments.items() for term in _filled_terms(each, known[name])
-        ]
+        scaled = [term for name, each in covariates.items() for term in _filled_terms(each, known[name])]
+        return np.array(scaled).reshape(len(scaled), len(self.arm))
+
+    def _stats(self, analyst: Analyst, view: View) -> Stats:
+        design = analyst.design
         columns = [column[:, None] for column in (self.arm, self.outcome, self.visits, self.pending)]
         exposure = None if self.exposure is None else self.exposure[:, None]
         assigned = None if self.assigned is None else self.assigned[..., None]
         rows = Rows._make(
-            [*columns, np.array(scaled).reshape(len(scaled), len(self.arm), 1), exposure, None, assigned]
+            [*columns, self.terms(view.covariates(design))[..., None], exposure, None, assigned]
         )
         kept = view.keep(design, rows, self.subgroup[:, None], lambda arm: self.concurrent[arm, :, None])
         return analyst.tally(view).summarise(kept)

@@ -12,10 +12,10 @@ from trialkit.arrays import Array, Stats, select
 from trialkit.inference.layers import Layer
 from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.base import Model, Rows, Setting, Tally, Test
-from trialkit.outcomes.common.tallies import Margins
-from trialkit.outcomes.covariates import in_terms
+from trialkit.outcomes.common.tallies import Margins, RowTally
+from trialkit.outcomes.covariates import Covariate, in_terms
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive, Quantity
+from trialkit.spec.quantities import Predictive, Quantity, Ranking
 from trialkit.trial.arms import Status
 
 
@@ -29,6 +29,8 @@ class View(NamedTuple):
     """For a test or a pair: those randomised in this domain, as if the trial had no other."""
     pooled: bool = False
     """Everyone as arm 0, to count each once however many arms they have."""
+    adjusted: tuple[str, ...] = ()
+    """For a test with covariates of its own, in place of the model's."""
 
     def __repr__(self) -> str:
         """It names random streams, so a later field appears only when it is in use."""
@@ -39,6 +41,9 @@ class View(NamedTuple):
 
     def position(self, arm: int) -> int:
         return self.pair.index(arm) if self.pair else arm
+
+    def covariates(self, design: Design) -> dict[str, Covariate]:
+        return design.as_covariates(self.adjusted) if self.adjusted else design.adjustments
 
     def keep(self, design: Design, rows: Rows, subgroup: Array, concurrent: Callable[[int], Array]) -> Rows:
         """`concurrent` says, for an arm, which rows were randomised while it was recruiting."""
@@ -58,12 +63,13 @@ class View(NamedTuple):
 EVERYONE = View()
 
 
-def view_of(design: Design, quantity: Quantity, arm: int | None = None) -> View:
+def view_of(design: Design, quantity: Quantity | Ranking, arm: int | None = None) -> View:
     given: Any = quantity
     concurrent = arm is not None and getattr(given, "concurrent", False)
     pair = (design.all_arms.index(given.comparators[0]), arm or 0) if concurrent else None
-    alone = design.crossed and arm is not None and (concurrent or not design.uses_model(quantity))
-    return View(given.subgroup, pair, design.domain_of(design.all_arms[arm or 0]) if alone else None)
+    alone = design.crossed and arm is not None and (concurrent or not design.uses_model(given))
+    domain = design.domain_of(design.all_arms[arm or 0]) if alone else None
+    return View(given.subgroup, pair, domain, adjusted=getattr(given, "covariates", ()))
 
 
 class Analyst:
@@ -93,6 +99,8 @@ class Analyst:
         return self._models[key]
 
     def tally(self, view: View = EVERYONE) -> Tally:
+        if view.adjusted:
+            return RowTally(self._setting(view))
         if self.design.model and not view.pooled:
             return self.model(view).tally
         if not (setting := self._setting(view)).domains:

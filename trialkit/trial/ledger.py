@@ -119,13 +119,15 @@ class Ledger:
             self.size_locally = self.size_locally + new[:, -1].astype(np.int32)
         self._extend_windows(arm, rows, stop, status, before)
 
-    def rows(self, first: int = 0, last: int | None = None, followed_up: bool = False) -> Rows:
+    def rows(
+        self, first: int = 0, last: int | None = None, followed_up: bool = False, view: View = EVERYONE
+    ) -> Rows:
         """As known at this look, or once everyone enrolled by now has been `followed_up`."""
         rows = slice(first, int(self.now.enrolled.max()) if last is None else last)
         outcome, visits, pending, exposure = self._follow_up.seen(rows, self.now, followed_up)
         terms = [
             term if term.shape == outcome.shape else np.broadcast_to(term, outcome.shape)
-            for name, covariate in self._design.adjustments.items()
+            for name, covariate in view.covariates(self._design).items()
             for term in covariate.terms(self._held(name, rows))
         ]
         covariates = np.array(terms).reshape(len(terms), *outcome.shape)
@@ -158,7 +160,7 @@ class Ledger:
         tally, enrolled = self._analyst.tally(view), int(self.now.enrolled.max())
 
         def part(first: int, last: int) -> Stats:
-            rows, subgroup = self.rows(first, last, followed_up), self.cohort.subgroup[first:last]
+            rows, subgroup = self.rows(first, last, followed_up, view), self.cohort.subgroup[first:last]
             return tally.summarise(
                 view.keep(self._design, rows, subgroup, lambda arm: self.concurrent(arm, first, last))
             )
@@ -177,7 +179,7 @@ class Ledger:
         """Of the participants whose endpoint was not yet due after so many looks."""
         due = self._moments[looks].due[-1]
         first, last = int(due.min()), int(self.now.enrolled.max())
-        rows, subgroup = self.rows(first, last), self.cohort.subgroup[first:last]
+        rows, subgroup = self.rows(first, last, view=view), self.cohort.subgroup[first:last]
         rows = rows._replace(arm=np.where(np.arange(first, last)[:, None] >= due, rows.arm, np.int8(-1)))
         kept = view.keep(self._design, rows, subgroup, lambda arm: self.concurrent(arm, first, last))
         return self._analyst.tally(view).summarise(kept)
@@ -251,7 +253,7 @@ class Ledger:
 
     def _extend_windows(self, arm: Array, rows: slice, stop: Array, status: Array, before: Array) -> None:
         cap = np.where(experimental(self._design), self._design.cap or np.inf, np.inf)
-        taking = (status == Status.OPEN) & (before < cap)
+        taking = np.isin(status, (Status.OPEN, Status.CONTROL)) & (before < cap)
         self._window[0] = np.where(status == Status.WAITING, stop, self._window[0])
         self._window[1] = np.where(taking, stop, self._window[1])
         for index, filled in enumerate(taking & (self.enrolled >= cap)):

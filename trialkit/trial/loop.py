@@ -120,10 +120,11 @@ def _by_outcome(evidence: Evidence) -> Record:
 
 def _by_arm(evidence: Evidence) -> Record:
     count, total, _ = evidence.analyst.tally().moments(evidence.stats())
+    flip = evidence.design.outcome.flip
     entry = {
         "enrolled": evidence.enrolled,
         "analysed": count.astype(np.int32),
-        "observed_mean": np.divide(total, count, out=np.full(count.shape, np.nan), where=count > 0),
+        "observed_mean": np.divide(flip * total, count, out=np.full(count.shape, np.nan), where=count > 0),
     }
     if evidence.design.outcome.has_events:
         entry["events"] = evidence.analyst.tally().events(evidence.stats()).astype(np.int32)
@@ -132,7 +133,7 @@ def _by_arm(evidence: Evidence) -> Record:
         entry |= {"events_in_all": evidence.in_all(events=True)} if "events" in entry else {}
     if EVERYONE in evidence.posteriors:
         entry["fitted_mean"] = np.where(
-            evidence.status == Status.WAITING, np.nan, evidence.posterior().means()
+            evidence.status == Status.WAITING, np.nan, flip * evidence.posterior().means()
         )
     return entry
 

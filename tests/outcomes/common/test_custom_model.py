@@ -65,7 +65,7 @@ def test_data_that_only_the_origin_rules_out_are_fitted():
         numpyro.sample("y", dist.Uniform(0, top[arm]), obs=outcome)
 
     model = custom(uniform)
-    assert model.fit(tally(model, ARM, np.linspace(1, 50, 40))).mode.possible
+    assert model.fit(tally(model, ARM, np.linspace(1, 50, 40))).found.mode.possible
 
 
 @pytest.mark.slow
@@ -80,7 +80,7 @@ def test_a_model_in_any_units_gives_the_t_test(unit):
     wanted = stats.ttest_ind(outcome[ARM == 1], outcome[ARM == 0], alternative="less").pvalue
     data = tally(model, ARM, unit * outcome)
     fit = model.fit(data)
-    assert fit.mode.converged and fit.exceeds(GAIN, 0) == pytest.approx(wanted, abs=0.003)
+    assert fit.found.mode.converged and fit.exceeds(GAIN, 0) == pytest.approx(wanted, abs=0.003)
     if unit < 1:
         sampled = sample(model, select(data, 0))
         gains = from_nuts(sampled, 1).benefit(GAIN) > 0

@@ -10,11 +10,16 @@ def by_ratio(design, arms):
 def adaptive(design, arms, values):
     """`values` has the quantity of each arm that has one."""
     allocation, shares = design.allocation, {}
-    if "control_share" in allocation and design.control in arms:
-        shares[design.control] = allocation["control_share"]
+    rule, others = allocation.get("control_share") if design.control in arms else None, len(arms) - 1
+    if rule:
+        named = {"equal": 1 / len(arms), "match": 1 / len(arms), "sqrt": others**0.5 / (others + others**0.5)}
+        shares[design.control] = named.get(rule, rule)
     equal = (1 - sum(shares.values())) / (len(arms) - len(shares))
     shares |= {arm: equal for arm in arms if arm not in shares and arm not in values}
     weights = {arm: values[arm] ** allocation.get("power", 1) for arm in arms if arm not in shares}
+    if rule == "match" and weights:
+        del shares[design.control]
+        weights[design.control] = max(weights.values())
     minimum = allocation.get("minimum", 0)
     while True:
         left, total = 1 - sum(shares.values()), sum(weights.values())
@@ -33,7 +38,8 @@ def next_shares(design, arms, evidence, subgroup):
         return by_ratio(design, arms)
     by = design.allocation["by"]
     by = by if by in design.quantities else f"{by}.{subgroup}"
-    judged = [arm for arm in arms if arm in design.rows(by) and evidence.status_for(by)[arm] == "open"]
+    covered = set(design.rows(by)) & set(design.ranked(design.quantities[by]))
+    judged = [arm for arm in arms if arm in covered and evidence.status_for(by)[arm] == "open"]
     values = {arm: evidence.value(by, arm) for arm in judged}
     if not all(isinstance(value, Value) and value.number > 0.02 for value in values.values()):
         return None

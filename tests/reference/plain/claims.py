@@ -45,9 +45,11 @@ def is_true(design, name, row, value, status, closed_last):
     arm = design.about(name, row)
     against = value.against if isinstance(value, Value) else comparators(design, quantity, arm, status)
     if quantity["type"] == "best":
-        against = against or closed_last
+        against = against or [each for each in closed_last if each in design.ranked(quantity)]
     others = [mean(each) for each in against] if isinstance(against, list) else [against]
     if quantity["type"] == "equivalent":
         return max(others) - min(others) < quantity["margin"] - ON_THE_BOUNDARY
+    if quantity["type"] == "worst":
+        return any(design.sign * (mean(arm) - other) > ON_THE_BOUNDARY for other in others)
     hurdle = Hurdle(quantity, design.sign)
     return all(design.sign * (mean(arm) - hurdle.for_arm(other)) > ON_THE_BOUNDARY for other in others)

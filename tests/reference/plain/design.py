@@ -1,5 +1,6 @@
 """A parameter file, and what follows from it before anyone is enrolled."""
 
+from copy import deepcopy
 from fractions import Fraction
 
 from tests.reference.plain.subgroups import written_out
@@ -108,14 +109,28 @@ class Design:
 
     def per_arm(self, name):
         quantities = [self.quantities[each] for each in self.measured(name)]
-        return any(each["type"] == "best" or each.get("arm") == "each" for each in quantities)
+        return any(each["type"] in ("best", "worst") or each.get("arm") == "each" for each in quantities)
 
     def rows(self, name):
         """The arms for which it has a value or a verdict each; None stands for the whole trial."""
         if not self.per_arm(name):
             return [None]
-        with_control = any(self.quantities[each]["type"] == "best" for each in self.measured(name))
+        with_control = any(self.quantities[each]["type"] in ("best", "worst") for each in self.measured(name))
         return [arm for arm in self.arms if with_control or arm != self.control]
+
+    def ranked(self, quantity):
+        among = quantity.get("among", self.arms)
+        return [arm for arm in self.arms if arm != self.control] if among == "active" else among
+
+    def under(self, control):
+        """The same design, once this arm has become the control."""
+        file, old = deepcopy(self.written), self.control
+        for quantity in file["quantities"].values():
+            if quantity.get("than") == old:
+                quantity["than"] = control
+        file.setdefault("allocation", {"type": "simple"}).setdefault("ratio", {})[control] = self.ratio(old)
+        file["dropout"] = {arm: self.dropout(arm) for arm in self.arms}
+        return Design(file | {"control": control, "first_control": file.get("first_control", old)})
 
     def about(self, name, row=None):
         """The one arm that a quantity or a rule is about, if there is one."""

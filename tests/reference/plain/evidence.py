@@ -15,7 +15,7 @@ class Evidence:
         self.status, self.rejected = dict(status), set(rejected)
         self.family = multiplicity.family(design)
         self.shown = shown or {}
-        self.values = {}
+        self.values, self.left = {}, dict(status)
         self.calls, self.close_calls = set(), set()
 
     def value(self, name, row):
@@ -47,8 +47,9 @@ class Evidence:
 
     def compare_again(self, status):
         """After an arm has closed. It keeps the value that closed it."""
+        self.left = dict(status)
         for name, quantity in self.design.quantities.items():
-            if quantity["type"] in ("best", "equivalent"):
+            if quantity["type"] in ("best", "worst", "equivalent"):
                 for row in self.design.rows(name):
                     self.value(name, row)
                     if row is None or self.design.within(self.design.where(name), status)[row] == "open":
@@ -56,6 +57,14 @@ class Evidence:
 
     def status_for(self, name):
         return self.design.within(self.design.where(name), self.status)
+
+    def arms_compared(self, name):
+        design, quantity = self.design, self.design.quantities[name]
+        if quantity["type"] in ("best", "worst", "equivalent"):
+            arms, status = design.ranked(quantity), self.left
+        else:
+            arms, status = set(design.arms) - {design.control}, self.status
+        return max(1, sum(design.within(design.where(name), status)[arm] == "open" for arm in arms))
 
     def passes(self, name, row, side, threshold):
         value = self.value(name, row)

@@ -29,7 +29,7 @@ def around(number, error, against=None):
 
 def measure(design, quantity, arm, samples, status):
     """A `Value`, or the reason that there is none. `arm` is None for `equivalent`."""
-    if arm is not None and status[arm] != "open":
+    if arm is not None and (status[arm] != "open" or arm not in design.ranked(quantity)):
         return NOT_OPEN
     against = comparators(design, quantity, arm, status)
     kind = quantity["type"]
@@ -47,14 +47,16 @@ def measure(design, quantity, arm, samples, status):
     posterior = fit(design.model, samples)
     if kind == "equivalent":
         return around(posterior.within(against, quantity["margin"]), SEVERAL, against)
+    if kind == "worst":
+        return around(posterior.beats(arm, against, Hurdle(quantity, -design.sign)), SEVERAL, against)
     error = SEVERAL if kind == "best" or len(compared) > 2 else ONE_COMPARATOR
     return around(posterior.beats(arm, against, hurdle), error, against)
 
 
 def comparators(design, quantity, arm, status):
     """A list of arms, or a number."""
-    if quantity["type"] in ("best", "equivalent"):
-        return [each for each in design.arms if status[each] == "open" and each != arm]
+    if quantity["type"] in ("best", "worst", "equivalent"):
+        return [each for each in design.ranked(quantity) if status[each] == "open" and each != arm]
     than = quantity["than"]
     if not isinstance(than, str | list):
         return than

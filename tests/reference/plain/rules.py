@@ -52,7 +52,11 @@ class Judge:
 
     def whenever(self, rule, row, through=None):
         """The verdict, whatever the rule's own `at`."""
-        if row and row == self.design.control and self.design.action(rule) in ("succeed", "graduate", "drop"):
+        if (
+            row
+            and row == self.design.control
+            and self.design.action(rule) not in ("record", "stop", "resize", "stop_recruiting")
+        ):
             return NO
         verdict = self.condition(rule, row, self.design.parts(rule), through)
         if "unless" not in self.design.rules[rule]:
@@ -97,6 +101,8 @@ class Judge:
         if through is not None and (design.about(part, row), design.where(part)) in self.dropped:
             return NO
         side, threshold = design.threshold(rule, self.look)
+        if design.rules[rule].get("per_open_arm"):
+            threshold /= evidence.arms_compared(part)
         stands = (part, row) in evidence.rejected and rule in self._most_lenient(part)
         if stands or evidence.passes(part, row, side, threshold):
             return Verdict(True, True, ((part, row, value),))

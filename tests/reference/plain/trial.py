@@ -107,12 +107,16 @@ def next_look(before, participants, shown=None):
         for rule in design.rules_that("stop_recruiting")
         for row in design.rows(rule)
     )
-    _open_queue(trial)
+    successor = _successor(trial, judge)
+    _open_queue(trial, successor)
     _resize(trial, judge)
     trial.held = frozenset(
         (rule, row) for rule in design.rules for row in design.rows(rule) if judge.verdict(rule, row).holds
     )
     trial.rejected |= judge.rejections()
+    if successor:
+        trial.status[design.control] = "graduated" if "first_control" in design.file else "dropped"
+        trial.design = design.under(successor)
     trial.ended = _end(trial, judge)
     if trial.ended:
         trial.status |= dict.fromkeys(before.arms("waiting"), "waiting")
@@ -199,12 +203,27 @@ def _succeed(trial, arm, subgroup, verdict):
             trial.false_success = True
 
 
-def _open_queue(trial):
+def _successor(trial, judge):
+    """The arm that replaces the control at this look, if any does."""
+    design, successor = trial.design, None
+    for rule in design.rules_that("replace_control"):
+        verdicts = {arm: judge.verdict(rule, arm) for arm in trial.treatments()}
+        able = [arm for arm in verdicts if verdicts[arm].holds and not successor]
+        judge.settled |= {(rule, row): NO for row in design.rows(rule)}
+        if able:
+            side = 1 if "above" in design.rules[rule] else -1
+            successor = max(able, key=lambda arm: side * verdicts[arm].claims[0][2].number)
+            judge.settled[rule, successor] = verdicts[successor]
+            _succeed(trial, successor, None, verdicts[successor])
+    return successor
+
+
+def _open_queue(trial, successor):
     design = trial.design
     if trial.look == design.n_looks or len(trial.people) == design.max_n or trial.halted:
         return
     for arm in trial.arms("waiting"):
-        if len(trial.treatments()) < len(design.file["arms"]) - 1:
+        if len(trial.treatments()) - bool(successor) < len(design.file["arms"]) - 1:
             trial.status[arm] = "open"
 
 

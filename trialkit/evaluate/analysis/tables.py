@@ -7,6 +7,7 @@ from trialkit.evaluate.analysis.fitting import Fitted
 from trialkit.inference.posterior import Contrast, Effect
 from trialkit.outcomes.base import Observed, Test
 from trialkit.outcomes.comparison import Comparison
+from trialkit.outcomes.scales import MEANS
 from trialkit.spec.design import Design
 from trialkit.spec.quantities import Forecast, Quantity, Statistic
 from trialkit.spec.split import origin
@@ -100,7 +101,9 @@ def arm_table(design: Design, dataset: Dataset, fitted: Fitted) -> pd.DataFrame:
     for arm, outcomes in observed(design, dataset).items():
         own = dataset.members(index := design.all_arms.index(arm))
         seen, pending = (
-            pd.Series(design.outcome.endpoints(outcomes), dtype=float),
+            pd.Series(
+                design.outcome.flip * design.outcome.valued(design.outcome.endpoints(outcomes)), dtype=float
+            ),
             int(dataset.pending[own].sum()),
         )
         row = {"arm": arm, "enrolled": int(own.sum()), "analysed": len(seen), "pending": pending}
@@ -112,6 +115,7 @@ def arm_table(design: Design, dataset: Dataset, fitted: Fitted) -> pd.DataFrame:
             row |= {"mean": total / count if count else np.nan, "sd": np.nan}
         if design.model:
             effect = fitted.evidence.posterior().effect(Contrast(index, 0.0))
+            effect = MEANS._replace(flip=design.outcome.flip).reported(effect, design.outcome.sign)
             row |= {field: float(getattr(effect, field)[0]) for field in ("estimate", "lower", "upper")}
         rows.append(row)
     return pd.DataFrame(rows)

@@ -189,7 +189,7 @@ def recommendation(analysis: AnalysedLook) -> list[str]:
 
 
 def _next_look(analysis: AnalysedLook) -> int:
-    design, decision = analysis.design, analysis.decision
+    design, decision = analysis._split, analysis.decision
     reached = decision.final_size and decision.final_size <= design.milestones[analysis.look]
     return design.n_looks if reached or halts(design, decision.fired) else analysis.look + 1
 

@@ -52,7 +52,9 @@ def _cells(logits: Array, mean: Array, sd: Array) -> Array:
 
 
 @lru_cache(maxsize=2)
-def _nodes(mean: float, sd: float, between_sd: float, size: int, step: float, error: float) -> list[Array]:
+def _nodes(
+    mean: float, sd: float, between_sd: float, size: int, step: float, error: float
+) -> tuple[Array, Array]:
     """For pairs of a mean and an SD: a member's prior (pairs, logits), and their log weights."""
     parts, spreads = [], spread_nodes(between_sd, size, error * size**0.5, size * _LARGEST_GAP**2)
     for spread, log_weight in zip(*spreads, strict=True):
@@ -60,7 +62,8 @@ def _nodes(mean: float, sd: float, between_sd: float, size: int, step: float, er
         means = gap * np.arange((mean - 5.5 * sd) // gap, (mean + 5.5 * sd) / gap)
         log_weights = log_weight + np.log(gap) - ((means - mean) / sd) ** 2 / 2
         parts.append((_cells(_grid(step), means, np.full(len(means), spread)), log_weights))
-    return [np.concatenate(each) for each in zip(*parts, strict=True)]
+    cells, weights = zip(*parts, strict=True)
+    return np.concatenate(cells), np.concatenate(weights)
 
 
 def _posterior(

@@ -49,7 +49,7 @@ class CategoryTruth(Truth):
         return np.diff(np.einsum("askn,n,s->ak", below, weights, self.mix(subgroup)), prepend=0, append=1)
 
     def values(self, scale: str = "mean", subgroup: str | None = None) -> Array:
-        return self.probabilities(subgroup) @ np.array(self.design.outcome.levels)
+        return self.probabilities(subgroup) @ self.design.outcome.valued(np.array(self.design.outcome.levels))
 
     def tables(self) -> list[Any]:
         return [*super().tables(), self.cumulative]

@@ -53,14 +53,22 @@ class CellTally(Tally):
         return joined
 
     def moments(self, stats: Stats) -> Moments:
-        count, total = self.members @ stats["count"], self.members @ stats["total"]
+        outcome, count = self.setting.outcome, self.members @ stats["count"]
         average = stats["total"] / np.maximum(stats["count"], 1)
         within = stats.get("spread", stats["total"] * (1 - average) * (self.matrix.shape[-1] == 1))
+        if outcome.levels:
+            # A cell of two levels holds both, so its average lies between their values.
+            values = outcome.valued(np.array(outcome.levels))
+            average = np.interp(average, np.arange(len(values)), values)
+            within = within * (values[1] - values[0]) ** 2
+        total = self.members @ (
+            stats["total"] if outcome.has_events or not outcome.levels else stats["count"] * average
+        )
         spread = [
             own @ (within + stats["count"] * (average - mean) ** 2)
             for own, mean in zip(self.members, total / np.maximum(count, 1), strict=True)
         ]
-        return Moments(count, total + count * (self.setting.outcome.levels or [0])[0], np.array(spread))
+        return Moments(count, total, np.array(spread))
 
     def pending(self, stats: Stats) -> Array:
         return self.members @ stats["pending"]

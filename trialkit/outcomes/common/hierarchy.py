@@ -79,7 +79,7 @@ class Hierarchy(Model):
         return _StandIn(self.spec, self.setting)
 
     def _sampled(self, stats: Stats) -> Posterior:
-        mode, wanted = laplace.find_mode(self._stand_in, stats), self.informed(stats).any(axis=0)
+        mode, wanted = laplace.find_mode(self._stand_in, stats), np.ravel(self.informed(stats).any(axis=0))
         fits = [
             self._one(select(stats, trial), mode, trial) if each else None
             for trial, each in enumerate(wanted)

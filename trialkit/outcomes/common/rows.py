@@ -35,7 +35,7 @@ class Approximation:
 
     def __init__(self, model: "RowModel", stats: Stats) -> None:
         self.model, self.stats, parts = model, stats, []
-        for start in range(0, stats["pending"].shape[-1], _AT_ONCE):
+        for start in range(0, _width(stats), _AT_ONCE):
             some = select(stats, slice(start, start + _AT_ONCE))
             mode = laplace.find_mode(model, some)
             if not mode.possible.all():
@@ -103,7 +103,7 @@ class RowPosterior(Posterior):
 
     def __init__(self, found: Approximation) -> None:
         self.found, self.model, self.stats = found, found.model, found.stats
-        self.failed, self.refitted = np.zeros((2, self.stats["pending"].shape[-1]), bool)
+        self.failed, self.refitted = np.zeros((2, _width(self.stats)), bool)
         self._refits: dict[bytes, Posterior] = {}
 
     def exceeds(self, contrast: Contrast, bound: float) -> Array:
@@ -177,6 +177,10 @@ def _sampled(model: RowModel, stats: Stats, found: Any) -> Posterior:
     posterior = _Drawn(model, stats, values, None, sampled.positions[:: _NUTS_DRAWS // _KEPT].T)
     posterior.failed[:] = not sampled.converged
     return posterior
+
+
+def _width(stats: Stats) -> int:
+    return next(iter(stats.values())).shape[-1]
 
 
 def _shortened(stats: Stats) -> Stats:

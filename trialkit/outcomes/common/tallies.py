@@ -48,7 +48,7 @@ class RowTally(Tally):
         return stats
 
     def moments(self, stats: Stats) -> Moments:
-        values, n_arms = stats["outcome"] + self.lowest, self.setting.n_arms
+        values, n_arms = self.setting.outcome.valued(stats["outcome"] + self.lowest), self.setting.n_arms
         each = [moments_of(only(arm, stats["seen"]), n_arms, values) for arm in _domains(stats)]
         return Moments(*np.array(each).sum(axis=0))
 

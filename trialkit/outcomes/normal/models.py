@@ -148,15 +148,18 @@ class NormalModel(PriorsByArm, Regressed):
             yield from outside(
                 keys, what, means.only(shared & levelled), prior.control_mean, prior.control_sd
             )
-        keys = EFFECT_KEYS[not prior.effect_mean :]
         yield from outside(
-            keys, "a difference from the control", gaps.only(shared & ~levelled), *self.effect_prior
+            EFFECT_KEYS[not prior.effect_mean :],
+            "a difference from the control",
+            gaps.only(shared & ~levelled),
+            *self.effect_prior,
         )
         yield from self.arm_conflicts(design, means.only(~shared & levelled), "mean")
         yield from self.arm_conflicts(design, gaps.only(~shared & ~levelled), self.effect_noun)
         if prior.variance_scale:
-            keys = ("variance_shape", "variance_scale")
-            yield from outside_inverse_gamma(keys, facts.sd, prior.shape, prior.variance_scale)
+            yield from outside_inverse_gamma(
+                ("variance_shape", "variance_scale"), facts.sd, prior.shape, prior.variance_scale
+            )
         yield from super().conflicts(design, facts)
 
     def describe(self, design: Layout) -> tuple[str, list[str]]:

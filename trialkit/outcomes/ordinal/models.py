@@ -68,7 +68,8 @@ class ProportionalOddsModel(Regressed):
         levels, reference = np.array(design.outcome.levels), design.control_index or 0
         sd = levels.std() / np.sqrt(self.prior.dirichlet * len(levels) + 1)
         what = "the first arm's mean level" if design.control is None else "the control's mean level"
-        yield from outside(("dirichlet",), what, facts.means.of(reference), levels.mean(), sd)
+        if not getattr(design.outcome, "scores", None):
+            yield from outside(("dirichlet",), what, facts.means.of(reference), levels.mean(), sd)
         stepwise = self.coding == "stepwise"
         pairs = [(arm, max(arm - 1, 0) if stepwise else reference) for arm in range(len(design.all_arms))]
         yield from _shift_conflicts(design, facts, pairs, "effect_sd", *self.effect_prior[::-1])

@@ -30,7 +30,7 @@ class OrdinalRegression(Regression):
 
     def __init__(self, spec: Any, setting: Setting) -> None:
         super().__init__(spec, setting)
-        self.values = np.array(setting.outcome.levels, float)
+        self.values = setting.outcome.valued(np.array(setting.outcome.levels, float))
         self.worst_first = np.arange(len(self.values))[:: self.sign]
 
     def definition(self, stats: Stats) -> None:
@@ -68,7 +68,7 @@ class OrdinalRegression(Regression):
 
     def suits_expansion(self, stats: Stats, scale: str) -> Array | bool:
         """It misses about a third of an empty level's probability, which must hardly move a mean."""
-        if scale != "mean" or self.spec.empty_levels == "drop":
+        if self.spec.empty_levels == "drop":
             return True
         table = self.matrix.table(stats)
         counts = np.array(

@@ -2,12 +2,14 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from trialkit.arrays import Array
 from trialkit.grammar import limits
 from trialkit.grammar.checks import sums_to_one, within
 from trialkit.grammar.fields import Name, Probability, Section
+from trialkit.grammar.phrases import numbers
 from trialkit.grammar.problems import Path, Problem
 from trialkit.outcomes.base import Layout, Outcome
 from trialkit.outcomes.common.categories import CategoryScenario
@@ -23,6 +25,8 @@ class OrdinalOutcome(Outcome):
     """The lowest level."""
     highest: int
     """The highest level."""
+    scores: tuple[float, ...] | None = None
+    """A utility for each level, from the lowest. `scale: mean`, `t_test` and results then average those."""
 
     scales = {
         "log_odds": Scale("log_odds", "log odds ratio", "log odds"),
@@ -34,14 +38,49 @@ class OrdinalOutcome(Outcome):
     def levels(self) -> range:
         return range(self.lowest, self.highest + 1)
 
+    @property
+    def flip(self) -> int:
+        return -1 if self.scores and self.scores[-1] < self.scores[0] else 1
+
+    @property
+    def noun(self) -> str:  # type: ignore[override]
+        return "mean score" if self.scores else "mean"
+
+    def scale(self, name: str) -> Scale:
+        if self.scores and name == "mean":
+            return Scale("mean", "difference in mean score", self.noun, flip=self.flip)
+        return super().scale(name)
+
+    def valued(self, endpoints: Array) -> Array:
+        if not self.scores:
+            return endpoints
+        return self.flip * np.take(self.scores, np.round(endpoints).astype(int) - self.lowest, mode="clip")
+
     def check(self) -> None:
         within(("outcome", "highest"), "brings the levels to", self.highest - self.lowest + 1, limits.LEVELS)
         if self.highest <= self.lowest:
             message = f"is {self.highest}, but it must be above `lowest`, which is {self.lowest}."
             raise Problem(("outcome", "highest"), message)
+        if self.scores is None:
+            return
+        path = ("outcome", "scores")
+        if len(self.scores) != len(self.levels):
+            raise Problem(
+                path, f"has {len(self.scores)} values, but the outcome has {len(self.levels)} levels."
+            )
+        if (steps := self.flip * np.diff(self.scores)).min() < 0 or not steps.any():
+            raise Problem(path, "must rise or fall with the levels, though some may tie. Check their order.")
+        if self.flip < 0 < self.sign:
+            message = "fall as the level rises, but `better` says that a higher level is good. Change one."
+            raise Problem(path, message)
 
     def describe(self) -> tuple[str, str]:
-        return f"ordinal, with {len(self.levels):,} levels from {self.lowest} to {self.highest}", self.better
+        kind = f"ordinal, with {len(self.levels):,} levels from {self.lowest} to {self.highest}"
+        return (
+            (f"{kind}, scored {numbers(self.scores)}", f"a {self.better} level")
+            if self.scores
+            else (kind, self.better)
+        )
 
     def endpoint(self, outcome: Array) -> Array:
         """An outcome is coded as its level, counted from 0."""
@@ -83,7 +122,7 @@ class OrdinalScenario(CategoryScenario):
     """A shift is added to the log odds of a higher level."""
 
     mean: NumbersByArm | None = None
-    """`distribution` is shifted to have this mean."""
+    """`distribution` is shifted to have this mean level."""
     odds_ratio: PositivesByArm | None = None
     """Against `distribution`; above 1 is good. One number leaves out the control."""
     distribution: Distribution | None = None

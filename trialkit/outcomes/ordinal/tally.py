@@ -12,7 +12,7 @@ class LevelTally(Tally):
 
     @property
     def levels(self) -> Array:
-        return np.array(self.setting.outcome.levels, dtype=float)
+        return self.setting.outcome.valued(np.array(self.setting.outcome.levels, dtype=float))
 
     def summarise(self, rows: Rows) -> Stats:
         n_arms, n_levels = self.setting.n_arms, len(self.levels)

@@ -52,7 +52,11 @@ def check_names(design: Design) -> None:
     named += [("covariates", name, each) for name, each in design.covariates.items()]
     for group, name, each in named:
         path, given = (group, name, "outcome"), getattr(each, "outcome", None)
-        needs = each.type == "baseline" if group == "covariates" else not isinstance(each, Forecast)
+        needs = (
+            getattr(each, "type", "") == "baseline"
+            if group == "covariates"
+            else not isinstance(each, Forecast)
+        )
         if given is None and needs and len(design.outcomes) > 1:
             raise Problem(path, f"is missing. Say which it is about: {listing(list(design.outcomes), 'or')}.")
         if given is not None and not (needs and design.outcomes):

@@ -21,6 +21,9 @@ def check_predictions(design: Design) -> None:
         if not parts:
             raise Problem(path, f"{subject}, which rests on no quantity, so there is nothing to predict.")
         for part, inner in parts.items():
+            if getattr(inner, "covariates", ()):
+                message = f"{subject}, which rests on {show(part)}, an adjusted test. Use `type: conditional_power`."
+                raise Problem(path, message)
             if isinstance(inner, Forecast):
                 message = (
                     f"{subject}, which rests on {show(part)}, itself predictive. Use `of` to leave it out."
@@ -50,7 +53,7 @@ def check_predictions(design: Design) -> None:
 def _view(quantity: Quantity) -> tuple[object, ...]:
     """Which participants a quantity is computed from."""
     pair = (quantity.arm, quantity.than) if isinstance(quantity, Comparison) and quantity.concurrent else None
-    return getattr(quantity, "subgroup", None), pair
+    return getattr(quantity, "subgroup", None), pair, getattr(quantity, "covariates", ())
 
 
 def _check_horizon(design: Design, quantity: Predictive, parts: list[Quantity], path: Path) -> None:

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from trialkit.grammar.checks import each_one_of, not_empty, one_of
 from trialkit.grammar.problems import Path, Problem, listing, show
 from trialkit.outcomes.base import Test
@@ -84,6 +86,9 @@ def _check_comparison(design: Design, quantity: Comparison, path: Path) -> None:
                 f"has {show(other)}, which `arm: each` would compare with itself. "
                 "Make it the `control`, or write a quantity for each arm.",
             )
+    if adjusted := getattr(quantity, "covariates", ()):
+        choices = [*design.covariates, *["subgroup"] * bool(design.subgroups and not quantity.subgroup)]
+        each_one_of((*path, "adjust_for"), adjusted, choices, "one of the `covariates` or subgroup")
     if isinstance(than, tuple) and isinstance(quantity, Test):
         raise Problem(at, f"is {show(than)}, but a test compares with one arm or a number, not with a list.")
     if getattr(quantity, "stratified", False) and not (design.subgroups and quantity.comparators):
@@ -161,6 +166,8 @@ def _check_number(design: Design, quantity: Comparison, than: float, path: Path)
     scale, (low, high) = design.scale(quantity), design.outcome.limits
     if scale.site == "log_odds":
         raise Problem(path, f"is {show(than)}, but the {scale.effect} needs a second arm. Add `scale: mean`.")
+    if design.outcome.levels:
+        low, high = sorted(design.outcome.flip * design.outcome.valued(np.array([low, high])).astype(float))
     if not low < than < high:
         span = f"between {show(low)} and {show(high)}" if high < math.inf else f"above {show(low)}"
         hint = f" Did you mean {show(than / 100)}?" if high == 1 and 1 < than < 100 else ""

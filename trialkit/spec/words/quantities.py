@@ -84,7 +84,7 @@ def describe_quantity(design: Design, name: str, label: Label) -> str:
 def _comparison(design: Design, name: str, quantity: Comparison, label: Label) -> str:
     arm = "the arm" if quantity.arm == EACH else label(quantity.arm)
     scale = design.scale(quantity)
-    measure, good = scale.noun, "higher" if design.outcome.sign * (scale.power or 1) > 0 else "lower"
+    measure, good = scale.noun, "higher" if design.outcome.sign * (scale.power or scale.flip) > 0 else "lower"
     if isinstance(quantity.than, float):
         bad = "lower" if good == "higher" else "higher"
         start, than, unit = f"the {measure} in {arm} is", number(quantity.than), ""
@@ -114,7 +114,8 @@ def _comparison(design: Design, name: str, quantity: Comparison, label: Label) -
         meaning = f"the estimated {scale.effect}, {arm} against {other}, {source} ({way} is better)"
     elif test:
         what = "z value" if isinstance(quantity, Z) else "one-sided p-value"
-        meaning = f"the {what}, from {test.describe()}, for the claim that {claim}"
+        adjusted = f" adjusted for {names(test.covariates, label)}" * bool(test.covariates)
+        meaning = f"the {what}, from {test.describe()}{adjusted}, for the claim that {claim}"
     each = f", for each open arm{_place(design, quantity, label)}"
     each += " other than the control" * bool(design.controls)
     return meaning + each * (quantity.arm == EACH)

@@ -31,7 +31,8 @@ def beats_all(
     """That an arm beats each of the others by `bound`; with a `side` of -1, that each of them beats it."""
     if not others:
         return np.ones(len(fits.converged))[trials], fits.converged[trials]
-    found = [fits.score(scale, *(arm, other)[::side], bound) for other in others]
+    pairs = [(arm, other) if side > 0 else (other, arm) for other in others]
+    found = [fits.score(scale, *pair, bound) for pair in pairs]
     if len(others) == 1:
         return ndtr(found[0][0][trials]), found[0][1][trials]
     scores, sound = (np.array(part)[:, trials] for part in zip(*found, strict=True))
