@@ -15,7 +15,7 @@ LEVEL, EFFECT = np.meshgrid(np.linspace(-5, 5, 900), np.linspace(-4, 4, 800))
 PRIOR = {"effect_mean": 0.4, "effect_sd": 0.3}
 
 
-def benefit(base, control, new, **patch):
+def benefit(base, control, new, /, **patch):
     data = pd.DataFrame({"arm": ["control"] * len(control) + ["new"] * len(new), "outcome": [*control, *new]})
     (row,) = tk.analyse(trial(base, scenarios=None, **patch), data, method="fast").quantities.itertuples()
     return row
@@ -108,4 +108,4 @@ def test_with_no_control_any_arm_may_have_a_prior_for_its_mean():
 
 def test_nuts_samples_the_same_mixtures():
     given = trial(NORMAL, n_sims=20, model={"arm_priors": {"control": ROBUST, "new": TWO_MINDS}})
-    assert audit_of(given, size=3, draws=20_000)[1].problems() == []
+    assert audit_of(given, 3, 20_000)[1].problems() == []

@@ -12,8 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from jax.scipy.special import ndtr as normal_cdf
-from scipy.special import logsumexp, ndtr, xlogy
+from scipy.special import logit, logsumexp, ndtr, ndtri, xlogy
 
 from trialkit.arrays import Array
 
@@ -34,31 +33,33 @@ class Exchange(NamedTuple):
 
     def sample(self) -> Any:
         """The members, in NumPyro. Each is a function of a standard normal, so that NUTS meets no funnel."""
+        standard, belongs = dist.Normal().expand([len(self.family)]), self.exchangeable == 1
+        if 0 < self.exchangeable < 1:
+            belongs = numpyro.sample("switches", standard) < ndtri(self.exchangeable)
         centre = numpyro.sample("centre", dist.Normal(self.mean, self.sd).expand([self.family.max() + 1]))
         spread = numpyro.sample("between_sd", dist.HalfNormal(self.between_sd))
-        scores = numpyro.sample("scores", dist.Normal().expand([len(self.family)]))
-        centre, share = centre[self.family], self.exchangeable
-        inside, apart = centre + spread * scores, self.apart_mean + self.apart_sd * scores
-        if share in (0, 1):
-            return inside if share else apart
-        # The mixture's quantile lies between those of its parts. The nearer tail keeps the precision.
-        side = jnp.where(scores > 0, -1, 1)
+        mean, sd = self._given(belongs, centre, spread)
+        return mean + sd * numpyro.sample("scores", standard)
 
-        def excess(x: Any) -> Any:
-            parts = (x - centre) / spread, (x - self.apart_mean) / self.apart_sd
-            tail = share * normal_cdf(side * parts[0]) + (1 - share) * normal_cdf(side * parts[1])
-            return side * (tail - normal_cdf(side * scores))
+    def switched(self, position: Any, key: Any) -> Any:
+        """A Gibbs step on the unconstrained parameters: who belongs, with the members left where they are."""
+        size, share = len(self.family), self.exchangeable
+        ends = np.cumsum([size, self.family.max() + 1, 1, size])
+        switches, centre, log_spread, scores, rest = jnp.split(position, ends)
+        mean, sd = self._given(switches < ndtri(share), centre, jnp.exp(log_spread))
+        members = mean + sd * scores
+        inside, apart = (
+            dist.Normal(*self._given(each, centre, jnp.exp(log_spread))).log_prob(members)
+            for each in (True, False)
+        )
+        belongs = jax.random.logistic(key, (size,)) < logit(share) + inside - apart
+        mean, sd = self._given(belongs, centre, jnp.exp(log_spread))
+        switches = jnp.where(belongs, ndtri(share / 2), ndtri((1 + share) / 2))
+        return jnp.concatenate([switches, centre, log_spread, (members - mean) / sd, rest])
 
-        def halve(_: Any, ends: Any) -> Any:
-            below = excess(middle := (ends[0] + ends[1]) / 2) < 0
-            return jax.lax.stop_gradient(
-                (jnp.where(below, middle, ends[0]), jnp.where(below, ends[1], middle))
-            )
-
-        ends = jax.lax.stop_gradient((jnp.minimum(inside, apart), jnp.maximum(inside, apart)))
-        root = jax.lax.stop_gradient(jax.lax.fori_loop(0, 40, halve, ends)[0])
-        gap, slope = jax.jvp(excess, (root,), (jnp.ones_like(root),))
-        return root - (gap - jax.lax.stop_gradient(gap)) / jax.lax.stop_gradient(slope + 1e-300)
+    def _given(self, belongs: Any, centre: Any, spread: Any) -> tuple[Any, Any]:
+        mean = jnp.where(belongs, centre[self.family], self.apart_mean)
+        return mean, jnp.where(belongs, spread, self.apart_sd)
 
     def stand_in(self) -> tuple[Any, Any]:
         """The mean and covariance of a normal prior that is much like it."""

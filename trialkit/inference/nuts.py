@@ -1,6 +1,6 @@
 """NumPyro's NUTS on a model's definition: the reference for every fast fit, and their last resort."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -50,7 +50,7 @@ def sample(target: Target, stats: Stats, *, draws: int = 4000, seed: int = 0) ->
     positions, diverged, sites = jax.tree.map(lambda *parts: np.stack(parts), *chains)
     return Sampled(
         {name: values.reshape(CHAINS * length, *values.shape[2:]) for name, values in sites.items()},
-        *_diagnose(positions),
+        *_diagnose(positions[..., sampler.n_held :]),
         int(diverged.sum()),
         positions.reshape(CHAINS * length, -1),
     )
@@ -77,7 +77,8 @@ class _Sampler:
     """One model's compiled steps. `data` is the statistics and frame; only a new shape compiles again."""
 
     def __init__(self, target: Target) -> None:
-        self.target = target
+        self.target, self.n_held = target, getattr(target, "n_switches", 0)
+        """So many leading parameters stand for discrete ones, which the target's `switched` moves."""
         self.begin = compiled(self._begin)
         self.advance = compiled(self._advance)
         sites = jax.vmap(
@@ -87,8 +88,8 @@ class _Sampler:
 
     def chain(self, data: Any, length: int, rng: np.random.Generator) -> Any:
         for attempt in range(_ATTEMPTS):
-            state = self.begin(data, rng.integers(2**32), 0.8**attempt)
-            if np.isfinite(state.potential_energy) and np.isfinite(np.asarray(state.z_grad)).all():
+            first, _ = state = self.begin(data, rng.integers(2**32), 0.8**attempt)
+            if np.isfinite(first.potential_energy) and np.isfinite(np.asarray(first.z_grad)).all():
                 break
         else:
             raise InputError("The model gives these data no likelihood, wherever NUTS tried to start.")
@@ -105,13 +106,26 @@ class _Sampler:
                 )
         return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:length], *parts)
 
-    def _kernels(self, data: Any, position: Any, key: Any) -> Any:
+    def _potential(self, data: Any, held: Any) -> Any:
+        def potential(z: Any) -> Any:
+            position = _placed(jnp.concatenate([held, z]), data[1])
+            return -evaluate(self.target.definition, data[0], position).log_density
+
+        return potential
+
+    def _kernels(self, data: Any, held: Any, position: Any, key: Any) -> Any:
         """The first state and the transition. NumPyro sets the second up while making the first."""
-        begin, step = hmc(
-            lambda z: -evaluate(self.target.definition, data[0], _placed(z, data[1])).log_density
-        )
+        begin, step = hmc(potential_fn_gen=partial(self._potential, data))
         options = {"dense_mass": True, "target_accept_prob": TARGET_ACCEPTANCE, "trajectory_length": None}
-        return begin(position, WARMUP, rng_key=key, **options), step
+        return begin(position, WARMUP, rng_key=key, model_args=(held,), **options), step
+
+    def _switch(self, data: Any, state: Any, held: Any) -> Any:
+        (stats, frame), (key, onward) = data, jax.random.split(state.rng_key)
+        target: Any = self.target
+        moved = target.switched(stats, _placed(jnp.concatenate([held, state.z]), frame), key)
+        held, z = jnp.split(moved if frame is None else (moved - frame[0]) / frame[1], [self.n_held])
+        energy, slope = jax.value_and_grad(self._potential(data, held))(z)
+        return state._replace(z=z, potential_energy=energy, z_grad=slope, rng_key=onward), held
 
     def _begin(self, data: Any, seed: Any, spread: Any) -> Any:
         stats, frame = data
@@ -119,16 +133,20 @@ class _Sampler:
         centre = centre if frame is None else jnp.where(frame[2], 0, centre)
         place, run = jax.random.split(jax.random.key(seed))
         position = centre + spread * jax.random.uniform(place, centre.shape, minval=-1)
-        return jax.tree.map(_strongly_typed, self._kernels(data, position, run)[0])
+        held, position = jnp.split(position, [self.n_held])
+        return jax.tree.map(_strongly_typed, (self._kernels(data, held, position, run)[0], held))
 
-    def _advance(self, state: Any, data: Any, steps: Any) -> Any:
-        step = self._kernels(data, state.z, state.rng_key)[1]
+    def _advance(self, start: Any, data: Any, steps: Any) -> Any:
+        step = self._kernels(data, start[1], start[0].z, start[0].rng_key)[1]
 
         def record(index: Any, carry: Any) -> Any:
-            state = step(carry[0])
-            return state, carry[1].at[index].set(state.z), carry[2].at[index].set(state.diverging)
+            (state, held), positions, diverged = carry
+            state = step(state, model_args=(held,))
+            state, held = self._switch(data, state, held) if self.n_held else (state, held)
+            position = jnp.concatenate([held, state.z])
+            return (state, held), positions.at[index].set(position), diverged.at[index].set(state.diverging)
 
-        empty = (state, jnp.zeros((_STRETCH, state.z.size)), jnp.zeros(_STRETCH, bool))
+        empty = (start, jnp.zeros((_STRETCH, self.n_held + start[0].z.size)), jnp.zeros(_STRETCH, bool))
         return jax.lax.fori_loop(0, steps, record, empty)
 
 

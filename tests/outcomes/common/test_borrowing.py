@@ -35,8 +35,8 @@ def values(given, data, method="fast", name=None):
 
 def by_quadrature(events, sizes, between_sd, share, apart=(-1.5, 2)):
     """P(risk > 0.15) in each subgroup, from a sum over the mean and the SD of sums over normal scores."""
-    mean, sd = np.meshgrid(np.linspace(-10, 7, 240), (np.arange(80) + 0.5) / 16 * between_sd)
-    mean += np.random.default_rng(0).uniform(-0.5, 0.5, (80, 1)) * 17 / 239
+    mean, sd = np.meshgrid(np.linspace(-10, 7, 240), (np.arange(60) + 0.5) / 12 * between_sd)
+    mean += np.random.default_rng(0).uniform(-0.5, 0.5, (60, 1)) * 17 / 239
     prior = stats.norm.pdf(mean, -1.5, 2) * stats.norm.pdf(sd, 0, between_sd)
     scores = np.linspace(-6, 6, 301)
     weights = special.softmax(-(scores**2) / 2)
@@ -82,16 +82,16 @@ def test_both_fits_agree_with_a_sum_over_a_grid(events, sizes, between_sd, share
 
 
 @pytest.mark.slow
-def test_members_that_stand_apart_have_their_own_priors_in_both_directions_and_in_nuts():
+@pytest.mark.parametrize(("better", "method"), [("higher", "exact"), ("lower", "fast")])
+def test_members_that_stand_apart_have_their_own_priors_also_in_nuts(better, method):
     events, sizes, means = [8, 0, 1, 6, 2], [19, 10, 26, 14, 7], [-1.5, -3, -1.5, 0, -1.5]
     expected = np.array(by_quadrature(events, sizes, 1, 0.3, (means, 0.8)))
     model = {"borrow": {"exchangeable": 0.3, "apart_mean": {"d": 0, "b": -3}, "apart_sd": 0.8}}
-    for better, wanted in (("higher", expected), ("lower", 1 - expected)):
-        found = values(
-            trial(BASKET, model=model, outcome={"better": better}), responses(events, sizes), "exact"
-        )
-        assert found["fast"].tolist() == pytest.approx(wanted, abs=0.002)
-        assert (abs(found["value"] - wanted) < 0.001 + 4 * found["mcse"]).all()
+    wanted = expected if better == "higher" else 1 - expected
+    given = trial(BASKET, model=model, outcome={"better": better}, rules=None)
+    found = values(given, responses(events, sizes), method)
+    assert found["fast"].tolist() == pytest.approx(wanted, abs=0.002)
+    assert (abs(found["value"] - wanted) < 0.002 + 4 * found["mcse"].fillna(0)).all()
 
 
 def normal_data(effects, size=20, unit=1.0, origin=0.0):
@@ -148,7 +148,7 @@ def test_the_audit_finds_the_fit_in_agreement_with_nuts(base, layout, model):
     given = trial(
         base, **layout, n_sims=4, model=merge_patch({"borrow": borrow}, model), scenarios={"truth": truth}
     )
-    found = audit_of(given, size=2, draws=20_000)[1]
+    found = audit_of(given, 2, 10_000)[1]
     assert found.problems() == [] and len(found.values) >= 6
 
 

@@ -67,6 +67,15 @@ class Hierarchy(Model):
         own = inner.sign * apart(borrow.apart_mean, mean), apart(borrow.apart_sd, sd)
         return Exchange(family, inner.sign * mean, sd, borrow.between_sd, borrow.exchangeable, *own)
 
+    @property
+    def n_switches(self) -> int:
+        inner = self.regression
+        size = inner.matrix.n_subgroups * (inner.n_effects or self.setting.n_arms)
+        return size * (0 < self.spec.borrow.exchangeable < 1)
+
+    def switched(self, stats: Stats, position: Any, key: Any) -> Any:
+        return self.prior(stats).switched(position, key)
+
     def fit(self, stats: Stats) -> Posterior:
         stats = uniform(stats)
         return self.regression.pooled_fit(stats, self.prior(select(stats, 0)), partial(self._sampled, stats))

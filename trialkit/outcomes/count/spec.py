@@ -43,7 +43,7 @@ class CountOutcome(Outcome):
         return ["outcome"]
 
     def read(self, reader: Reader, needed: Mapping[str, str]) -> Observed:
-        counts, visits, _ = super().read(reader, needed)
+        counts, visits, *_ = super().read(reader, needed)
         whole = (counts >= 0) & (counts == np.round(counts))
         reader.refuse_any(~whole, "outcome", "is not a count: it must be a whole number, 0 or more.")
         if not reader.has("exposure"):

@@ -22,7 +22,7 @@ def check_predictions(design: Design) -> None:
             raise Problem(path, f"{subject}, which rests on no quantity, so there is nothing to predict.")
         for part, inner in parts.items():
             if getattr(inner, "covariates", ()):
-                message = f"{subject}, which rests on {show(part)}, an adjusted test. Use `type: conditional_power`."
+                message = f"{subject}, which rests on {show(part)}, an ANCOVA. Use `type: conditional_power`."
                 raise Problem(path, message)
             if isinstance(inner, Forecast):
                 message = (
