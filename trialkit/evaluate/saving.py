@@ -81,7 +81,7 @@ def run_mark(checksums: Mapping[str, str]) -> bytes:
 def _write_trials(path: Path, designs: list[str], frames: Frames, mark: bytes) -> None:
     # Designs differ in their columns, and so can the configurations of one.
     schemas = [_arrow(frame).schema for name in designs for frame in frames(name, 1)]
-    schema = pa.unify_schemas(schemas).with_metadata({RUN: mark})
+    schema = pa.unify_schemas(schemas, promote_options="permissive").with_metadata({RUN: mark})
     repetitive = [field.name for field in schema if field.type != pa.float64()]
     options = {"compression": "zstd", "use_dictionary": repetitive, "write_statistics": schema.names[:4]}
     with pq.ParquetWriter(path, schema, **options) as writer, ThreadPoolExecutor(1) as pool:

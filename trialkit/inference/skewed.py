@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from trialkit.arrays import Array
+from trialkit.arrays import Array, Stats
 from trialkit.inference.draws import DrawsPosterior
+from trialkit.inference.gaussian import open_sets
 from trialkit.inference.laplace import Cumulants
 from trialkit.inference.points import even_points
 from trialkit.inference.posterior import Contrast, Effect, Posterior
@@ -46,10 +47,27 @@ class SkewedPosterior(Posterior):
         scale = "log_odds" if "log_odds" in self.cumulants else next(iter(self.cumulants))
         return self._from_points(scale, lambda draws, is_open: draws.best(is_open, side), open_arms)
 
+    def best_of_few(self, open_arms: Array, side: int) -> Array:
+        """As `best`, from the open arms' own cumulants: far quicker where they are a few of many."""
+        ((scale, whole),) = self.cumulants.items()
+        result = np.zeros(whole.mean.T.shape)
+        for arms, trials in open_sets(open_arms, len(whole.mean)):
+            own = Cumulants._make(x[np.ix_(trials, *[arms] * (x.ndim - 1))] for x in whole)
+            few = SkewedPosterior({scale: own}, self.sign * side)
+            if len(arms) == 2:
+                first = few.exceeds(Contrast(0, (1,), scale), 0)
+                result[np.ix_(arms, trials)] = first, 1 - first
+            elif arms:
+                result[np.ix_(arms, trials)] = few.best(np.ones((len(arms), 1), bool)) if arms[1:] else 1
+        return result
+
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:
         return self._from_points(
             scale, lambda draws, is_open: draws.equivalent(is_open, margin, scale), open_arms
         )
+
+    def complete(self, rng: np.random.Generator, future: Array, kept: Array, draws: int) -> Stats:
+        raise TypeError("Cumulants of the arms' values cannot predict outcomes: use the model's own fit.")
 
     def _benefit(self, contrast: Contrast, sign: int) -> tuple[Array, ...]:
         mean, second, third, kurtosis, _ = self.cumulants[contrast.scale]

@@ -223,7 +223,7 @@ class Evidence:
         """(trials,): the participants analysed, or their events, with each counted once."""
         view = View(subgroup, pooled=self.design.crossed)
         tally, stats = self.analyst.tally(view), self.stats(view)
-        return (tally.events(stats) if events else tally.moments(stats).count).sum(axis=0)
+        return (tally.events(stats) if events else tally.moments(stats).count).sum(axis=0).astype(int)
 
     def informed(self, view: View) -> Array:
         """(arms, trials), both as in the view: whether the model has seen anything of each arm."""

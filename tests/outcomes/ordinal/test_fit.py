@@ -108,7 +108,8 @@ def test_compilations_do_not_grow_with_trials_bounds_or_priors(example):
             each.exceeds(Contrast(2, (n_trials % 2,)), bound), each.exceeds(Contrast(2, (1,)), 0)
 
     work(build(), 3, -0.3)
-    prior = {"spline_sd": 20} if build is smooth_ordinal else {"dirichlet": 1}
+    # A weight of 1 or more would be refitted in single precision, which is a kernel of its own.
+    prior = {"spline_sd": 20} if build is smooth_ordinal else {"dirichlet": 0.2}
     with compilations() as seen:
         work(build(control=2, **prior), 1, -1)
         work(build(), 1100, -0.4)

@@ -196,6 +196,9 @@ class _Expanded(SkewedPosterior):
         super().__init__({scale: part}, found.model.setting.outcome.sign)
         self.found, self.trials = found, trials
 
+    def best(self, open_arms: Array, side: int = 1) -> Array:
+        return (self.best_of_few if self.found.model.setting.domains else super().best)(open_arms, side)
+
     def complete(self, rng: np.random.Generator, future: Array, kept: Array, draws: int) -> Stats:
         found, centre = self.found, self.found.centre[self.trials]
         noise = rng.standard_normal((*centre.shape, draws))
