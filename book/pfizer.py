@@ -6,6 +6,7 @@ import trialkit as tk
 from trialkit.publish.files import book_file
 from trialkit.spec.design import Design
 
+KNIFE_EDGE_LOOK = 3
 WEEKS_A_YEAR = 52
 TIMES_THE_PLANNED_INCIDENCE = (0.5, 1, 2, 4)
 
@@ -32,5 +33,7 @@ def weeks_by_incidence(report: tk.Report) -> tk.Estimates:
 
 def beside_published(report: tk.Report) -> pd.DataFrame:
     theirs = pd.read_csv(book_file("published/pfizer.csv")).rename(columns={"rule": "name"})
-    ours = report.chance("met", design="protocol", look=None).rows
+    theirs["published"] = theirs.groupby(["efficacy", "name"])["published"].cumsum()
+    theirs = theirs[(theirs["name"] != "effective") | (theirs["look"] != KNIFE_EDGE_LOOK)]
+    ours = report.chance("met_by", design="protocol", look=None).rows
     return ours.merge(report.matching(book_file("published/pfizer.yml"))).merge(theirs)

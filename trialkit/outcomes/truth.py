@@ -250,6 +250,10 @@ class Truth(ABC):
         """What a table of truths shows beside each arm's average: (arms,) by heading."""
         return {}
 
+    def expected_events(self, weeks: Array) -> Array | None:
+        """By each week of a trial that keeps its first allocation, if events come at times of their own."""
+        return None
+
     def assumption(self) -> str:
         """A sentence for a report's limitations, if all its truths give the same one."""
         return ""

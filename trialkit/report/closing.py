@@ -10,6 +10,7 @@ from trialkit.evaluate.variants import overruled_rules
 from trialkit.grammar.phrases import counted
 from trialkit.grammar.problems import listing
 from trialkit.report.findings import Findings
+from trialkit.report.numbers import in_prose
 from trialkit.report.page import Page
 from trialkit.spec.quantities import Predictive
 from trialkit.spec.trial import Trial
@@ -53,11 +54,11 @@ def _of_the_truths(designs: Sequence[Findings]) -> Iterator[str]:
             "Outcomes are known at once. With a delay, more people would have enrolled by each look, "
             "and stopping would save fewer."
         )
-    if any(truth.dropout.any() for truth in truths):
+    if any(truth.dropout.any() or truth.yearly_dropout.any() for truth in truths):
         yield "Dropout is at random. Dropout that depends on the outcome could bias the estimates."
     else:
         yield "Nobody drops out. Missing outcomes would lower the power."
-    shifting = design.has_closing_rule or design.queue or design.adapts
+    shifting = len(design.all_arms) > 1 and (design.has_closing_rule or design.queue or design.adapts)
     if shifting and not any(truth.drift for truth in truths):
         yield (
             "Outcomes do not drift over time. The arms' shares change during this trial, "
@@ -77,6 +78,15 @@ def _of_the_analysis(designs: Sequence[Findings]) -> Iterator[str]:
     design = designs[0].design
     if design.calibrate and design.calibrate.stops == "obeyed" and overruled_rules(design):
         yield "The threshold was calibrated with the stopping rules obeyed, which makes them binding."
+    if any(found.rows("missing_statistic")["estimate"].gt(0).any() for found in designs):
+        worst = max(
+            (row for found in designs for row in found.rows("missing_statistic").itertuples()),
+            key=lambda row: row.estimate,
+        )
+        yield (
+            f"In up to {in_prose(worst)} of trials a statistic could not be computed at some look, for want "
+            "of outcomes or events. No rule held on it there."
+        )
     priors = {
         repr([getattr(view.model, "prior", None) for view in found.design.each_outcome().values()])
         for found in designs

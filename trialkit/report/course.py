@@ -10,6 +10,7 @@ from trialkit.arrays import Array
 from trialkit.evaluate.runs import Run
 from trialkit.grammar.phrases import number, sentences
 from trialkit.grammar.problems import listing
+from trialkit.report.accrual import accrual
 from trialkit.report.estimates import (
     BARS,
     ERRORS,
@@ -174,6 +175,8 @@ def size_and_duration(page: Page, found: Findings) -> None:
     finals = {
         truth: _finals(found, run) for truth, run in zip(found.truths["truth"], found.runs, strict=True)
     }
+    if design.recruitment:
+        accrual(page, found, max(each["weeks"].max() for each in finals.values()))
     table = pd.DataFrame({"Scenario": list(finals)})
     featured, left_out = found.featured(found.truths, 16)
     charts: list[Any] = []

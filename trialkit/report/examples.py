@@ -22,7 +22,7 @@ from trialkit.report.findings import Findings
 from trialkit.report.numbers import probability
 from trialkit.report.page import Page
 from trialkit.report.text import Reference, escape
-from trialkit.report.theme import GREY
+from trialkit.report.theme import GREY, INK
 from trialkit.run.environment import fingerprint
 from trialkit.run.memo import remembered, source_of
 from trialkit.spec.design import Design
@@ -133,6 +133,21 @@ def examples(page: Page, found: Findings) -> None:
             table[busy] if short else table, data=data, caption=found.caption(caption), appendix=True
         )
         page.text(f"{_story(found, example)} {cited} has each look.")
+    _outcomes(page, found, chosen[0])
+
+
+def _outcomes(page: Page, found: Findings, example: Example) -> None:
+    """For the kinds of outcome that are read from a picture."""
+    design, label = found.design, found.names.label
+    colour = alt.Color("arm:N", scale=found.names.colours(list(design.all_arms)))
+    plots = design.kind.plots(design.outcome, colour, INK)
+    if plots.example_caption and not design.crossed:
+        dataset = example.dataset(example.n_looks)
+        arms = {label(arm): dataset.observed(dataset.members(i)) for i, arm in enumerate(design.all_arms)}
+        caption = f"The example “{example.label}”, at its end. {plots.example_caption}"
+        chart = plots.example(arms, example.run.truth.on(design.leading))
+        cited = page.figure(chart, caption=found.caption(caption), alt=f"Line chart. {caption}")
+        page.text(f"{cited} shows how far one trial’s data can lie from the truth behind them.")
 
 
 def _split(row: dict[str, Any]) -> dict[str, Any]:
@@ -209,7 +224,8 @@ def _row(
     if subgroup:
         counts = {"enrolled": now["local_enrolled"][list(design.subgroups).index(subgroup)]}
     for measure, count in counts.items():
-        row[measure.title()] = number(count.sum() if arm is None else count[arm])
+        whole = count.sum() if subgroup else now.get(f"{measure}_in_all", count.sum())
+        row[measure.title()] = number(whole if arm is None else count[arm])
     estimated = [name for name in design.quantities if f"effect {copies(design, name)[0]}" in now]
     for name in estimated[:2]:
         heading = effect_name(design, name).capitalize() + f", {label(name)}" * (len(estimated) > 1)

@@ -1,6 +1,7 @@
 """The analysis model and its priors, in maths."""
 
 from trialkit.grammar.phrases import normal_tex
+from trialkit.grammar.problems import listing
 from trialkit.report.findings import Findings
 from trialkit.report.page import Page
 from trialkit.spec import words
@@ -30,6 +31,9 @@ def _model(page: Page, found: Findings, start: str = "") -> None:
         for name in design.adjustments
     ):
         meaning += " A categorical one gives an indicator of each level but its first."
+    if own := getattr(design.model, "arm_priors", None):
+        others = listing([found.names.escaped(arm) for arm in own])
+        meaning += f" The prior for {others} is not this one, but stated below."
     if design.crossed:
         meaning += r" With several domains, $\beta_a$ is the sum over a participant's arms."
     if design.model.borrows_across == "subgroups":

@@ -111,7 +111,7 @@ class Names:
             for index, column in enumerate(("configuration", "truth", "varied")):
                 out[column] = [each[index] for each in found]
         if "look" in rows and "size" not in rows:
-            looks = {name: each.looks or each.look_weeks or () for name, each in self.designs.items()}
+            looks = {name: each.milestones for name, each in self.designs.items()}
             out["size"] = [
                 looks[design][int(look) - 1] if look <= len(looks[design]) else None
                 for design, look in zip(designs, rows["look"], strict=True)
@@ -168,4 +168,10 @@ def key_in_words(key: str) -> str:
 
 def look_title(design: Design) -> str:
     """The axis title for the column `size`."""
-    return "Participants at the endpoint" if design.looks else "Week of the look"
+    return {
+        "looks": "Participants at the endpoint",
+        "look_weeks": "Week of the look",
+        "look_events": "Events seen",
+        "look_enrolled": "Participants enrolled",
+        "looks_per_arm": "Participants in each arm",
+    }[design.looks_key]

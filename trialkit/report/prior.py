@@ -37,6 +37,9 @@ def prior_draws(design: Design, function: Any = None) -> dict[str, Array]:
     zero, seen = np.zeros(1, int), np.full(1, len(design.outcome.visits))
     centres = dict.fromkeys(design.covariates, np.full(1, np.nan))
     one = Dataset(zero, zero, seen, zero > 0, zero, centres, np.ones((n_arms, 1), bool), np.ones(n_arms))
+    if design.crossed:
+        usual = [design.all_arms.index(domain.reference) for domain in design.domains.values()]
+        one = one._replace(assigned=np.array(usual)[:, None])
     stats = select(one.stats(analyst, EVERYONE), 0)
     if analyst.tally().additive:
         stats = {name: np.zeros_like(values) for name, values in stats.items()}
@@ -99,7 +102,8 @@ def _prior_predictive(page: Page, found: Findings, outcome: str | None) -> None:
             )
     text = ""
     if len(design.all_arms) > 1:
-        other = max(index for index in range(len(design.arms)) if index != reference)
+        rivals = next(iter(design.domains.values())).arms if design.domains else design.arms
+        other = max(index for index in map(design.all_arms.index, rivals) if index != reference)
         odds = "log_odds" in draws and any(
             design.scale(q).site == "log_odds" for q in design.quantities.values()
         )

@@ -117,16 +117,20 @@ def _clause(names: Names, run: Run, show: Callable[[float], str], brief: bool) -
     if np.isnan(values).any():
         return f"the truth is “{names.label(run.configuration.scenario)}”"
     within = {name: truth.averages(subgroup=name) for name, share in design.subgroups.items() if share}
-    gaps = np.array([own - own[0] for own in within.values()] or [[0]])
+    gaps = np.array([own - own[0] * (len(own) > 1) for own in within.values()] or [[0]])
     # A shift in a subgroup's odds changes its difference in risk, but not who gains.
     stated = any(isinstance(by, dict) for own in _by_arm(run) for by in own.values())
-    if not stated or np.ptp(gaps, axis=0).max() < 1e-7:
+    if not (stated or len(values) == 1) or np.ptp(gaps, axis=0).max() < 1e-7:
         return _arms(names, design, values, what, show) + _ratios(run)
-    if len(within) > _MOST_NAMED:
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for name, own in within.items():
+        alike.setdefault(tuple(map(show, own)), []).append(name)
+    if len(alike) > _MOST_NAMED or len(within) > 2 * _MOST_NAMED:
         return f"{_arms(names, design, values, what, show)}, averaged over subgroups that differ"
     parts = []
-    for name, own in within.items():
-        parts.append(f"{_arms(names, design, own, what, show)} in {names.label(name)}")
+    for group in alike.values():
+        where = listing([names.label(name) for name in group])
+        parts.append(f"{_arms(names, design, within[group[0]], what, show)} in {where}")
         what = arm_average(design, brief=True)
     return listing(parts)
 

@@ -26,6 +26,12 @@ class Plots:
     """The statistics of a posterior predictive check, with their titles."""
     caveat = ""
     """What a reader should know of that check."""
+    example_caption = ""
+    """What `example` shows. With none, a design's report draws no example's outcomes."""
+
+    def example(self, arms: dict[str, Observed], truth: Any) -> Any:
+        """One simulated trial's outcomes in every arm, with the `Truth` behind them."""
+        return self.observed(arms, [])
 
     def observed(self, arms: dict[str, Observed], columns: list[str]) -> Any:
         """The outcomes so far, by each arm's label, from a file that has these `columns`."""

@@ -1,6 +1,7 @@
 """Kaplan-Meier curves, with the numbers at risk."""
 
 from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import altair as alt
@@ -19,6 +20,12 @@ _RARE = 0.8  # A curve that stays above this is drawn as the share who have had 
 class Plots(plots.Plots):
     checked = {"early": "Early events", "late": "Late events"}
     caveat = "Early events are those in the first half of all the time watched, counted from each enrolment."
+    example_caption = "Steps are Kaplan-Meier estimates, and dashed lines the true curves."
+
+    def example(self, arms: dict[str, Observed], truth: Any) -> Any:
+        used = [len(own.outcome) > 0 for own in arms.values()]
+        shown = dict(compress(arms.items(), used))
+        return self.observed(shown, [], lambda weeks: truth.survival(weeks)[used])
 
     def observed(
         self, arms: dict[str, Observed], columns: list[str], truth: Callable[[Array], Array] | None = None

@@ -103,6 +103,10 @@ class TimeToEventTruth(Truth):
         """(arms, weeks): the share who have not had the event so long after enrolling."""
         return np.einsum("asw,s->aw", self._by_cell(weeks), self.mix(subgroup))
 
+    def expected_events(self, weeks: Array) -> Array:
+        grid, _, events = self._per_person
+        return np.array([expected.watched(self.design, grid, week) @ events for week in weeks])
+
     def medians(self, subgroup: str | None = None) -> Array:
         """(arms,): in weeks; inf where half never have the event."""
 
@@ -201,6 +205,13 @@ class TimeToEventTruth(Truth):
 
         With them, the week of that look.
         """
+        weeks, each, events = self._per_person
+        end = expected.last_week(self.design, weeks, events)
+        return each * expected.watched(self.design, weeks, end), end
+
+    @cached_property
+    def _per_person(self) -> tuple[Array, Array, Array]:
+        """A grid of weeks, `_expected` for one participant, and their chance of an event that counts."""
         design: Any = self.design
         breaks = np.concatenate([own.starts for row in self.hazards for own in row])
         weeks = expected.grid(breaks, design.outcome.follow_up)
@@ -213,8 +224,7 @@ class TimeToEventTruth(Truth):
             [design.events_in not in design.all_arms or design.events_in == arm for arm in design.all_arms],
             self.mix(None) * (self.mix(design.events_in) if design.events_in in design.subgroups else 1),
         )
-        end = expected.last_week(design, weeks, np.einsum("asw,as->w", each[0], counted))
-        return each * expected.watched(design, weeks, end), end
+        return weeks, each, np.einsum("asw,as->w", each[0], counted)
 
 
 def _at_median(shifts: Array, weights: Array) -> float:
