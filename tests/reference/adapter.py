@@ -14,6 +14,20 @@ from trialkit.trial.dataset import from_ledger
 from trialkit.trial.streams import Streams
 
 
+def exported(trial, number, look):
+    """The data that `--export-trial` writes, and the options of the command that it prints."""
+    with TemporaryDirectory() as folder:
+        words = export_trial(trial, number, Path(folder), look=look).splitlines()[-1].split()
+        data = pd.read_csv(Path(folder) / f"trial_{number}.csv", dtype=str, keep_default_na=False)
+    options = {}
+    for option, value in pairwise(words):
+        if option.startswith("--") and option != "--set":
+            options.setdefault(option.removeprefix("--"), []).append(
+                float(value) if option == "--seen" else value
+            )
+    return data, options
+
+
 class Simulation:
     """The first trials of a file, which are counted from 0."""
 
@@ -56,15 +70,7 @@ class Simulation:
         return found
 
     def exported(self, trial, look):
-        """The data that `--export-trial` writes, and the options of the command that it prints."""
-        with TemporaryDirectory() as folder:
-            words = export_trial(self.trial, trial + 1, Path(folder), look=look).splitlines()[-1].split()
-            data = pd.read_csv(Path(folder) / f"trial_{trial + 1}.csv", dtype=str, keep_default_na=False)
-        options = {}
-        for option, value in pairwise(words):
-            if option.startswith("--"):
-                options.setdefault(option.removeprefix("--"), []).append(value)
-        return data, options
+        return exported(self.trial, trial + 1, look)
 
     def _dataset(self, trial, look):
         while len(self._datasets) < look:

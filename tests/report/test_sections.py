@@ -34,6 +34,24 @@ def paragraphs(written):
     return " ".join(item["text"] for item in written.items("text"))
 
 
+def assert_whole(written):
+    assert written.headings[:4] == ["The answer", "The design in brief", "The design", "Example trials"]
+    explaining = [item["appendix"] for item in written.items("caption") if "in brackets" in item["text"]]
+    assert len(explaining) == len(set(explaining))
+    assert " under “" not in paragraphs(written)
+    assert len(written.items("headline")) == 1
+    cells = " ".join(item["html"] for item in written.items("table"))
+    assert not re.search(r"\bnan\b|\binf\b|\bnp\.|  |\.\.| \.(\s|$)", written.prose + cells)
+    for bundle in written.bundles:
+        if SVG_MIME in bundle:
+            assert int(re.search(r'width="(\d+)', bundle[SVG_MIME])[1]) <= PAGE_WIDTH
+    assert not re.search(
+        r"<b>|\$A\$|`wins`|\*one\*", written.markdown + cells.replace("$A$ | *one*", "").replace("`wins`", "")
+    )
+    for bundle in written.bundles:
+        assert not re.search(r">(null|NaN|undefined)<", bundle.get(SVG_MIME, ""))
+
+
 def with_model(outcome, model, truth, **more):
     return tk.load(
         {
@@ -73,19 +91,7 @@ def test_any_file_gives_a_whole_report_that_fits_the_page(report_of, written, na
     report = report_of(name, *overrides)
     for section in SECTIONS:
         getattr(report, section)()
-    assert written.headings[:4] == ["The answer", "The design in brief", "The design", "Example trials"]
-    explaining = [item["appendix"] for item in written.items("caption") if "in brackets" in item["text"]]
-    assert len(explaining) == len(set(explaining))
-    assert " under “" not in paragraphs(written)
-    assert len(written.items("headline")) == 1
-    cells = " ".join(item["html"] for item in written.items("table"))
-    assert not re.search(r"\bnan\b|\binf\b|\bnp\.|  |\.\.| \.(\s|$)", written.prose + cells)
-    for bundle in written.bundles:
-        if SVG_MIME in bundle:
-            assert int(re.search(r'width="(\d+)', bundle[SVG_MIME])[1]) <= PAGE_WIDTH
-    assert not re.search(
-        r"<b>|\$A\$|`wins`|\*one\*", written.markdown + cells.replace("$A$ | *one*", "").replace("`wins`", "")
-    )
+    assert_whole(written)
 
 
 def test_the_answer_gives_this_runs_error_and_power(report_of, written):

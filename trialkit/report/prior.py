@@ -37,6 +37,7 @@ def prior_draws(design: Design, function: Any = None) -> dict[str, Array]:
     zero, seen = np.zeros(1, int), np.full(1, len(design.outcome.visits))
     centres = dict.fromkeys(design.covariates, np.full(1, np.nan))
     one = Dataset(zero, zero, seen, zero > 0, zero, centres, np.ones((n_arms, 1), bool), np.ones(n_arms))
+    one = one._replace(exposure=np.ones(1)) if design.outcome.watched else one
     if design.crossed:
         usual = [design.all_arms.index(domain.reference) for domain in design.domains.values()]
         one = one._replace(assigned=np.array(usual)[:, None])

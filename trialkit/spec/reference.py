@@ -95,7 +95,7 @@ def _rows(section: type[Section], prefix: str = "") -> list[tuple[str, ...]]:
             rows += _rows(inner[0], "prior.")
         elif key != "type" or meaning(section, key):
             value = _value(field.annotation, field.metadata, lists=not issubclass(section, Scenario))
-            rows.append((f"`{prefix}{key}`", value, _default(field), meaning(section, key)))
+            rows.append((f"`{prefix}{key}`", value, _default(field), " ".join(meaning(section, key).split())))
     return rows
 
 
