@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.timing import CORES, ROOT
 
-NAMES = ("commands", "reports", "cliffs", "fits", "scale")
+NAMES = ("commands", "reports", "survival", "platforms", "cliffs", "fits", "scale")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -46,3 +46,16 @@ def test_best_and_equivalent_agree_with_brute_force(n_arms):
         np.testing.assert_allclose(best[is_open[:, t], t], shares, atol=0.003)
         assert equivalent[t] == pytest.approx((np.ptp(draws, axis=1) < margin).mean(), abs=0.003)
     assert best[0, 1] == 0
+
+
+@pytest.mark.parametrize("loading", [0, 0.1, 0.7], ids=["independent", "nearly", "far from it"])
+def test_many_arms_agree_with_draws(loading):
+    rng = np.random.default_rng(0)
+    mean, sd, slopes = rng.normal(0, 0.7, 12), rng.uniform(0.7, 1.4, 12), loading * rng.uniform(-1, 1, 12)
+    covariance = np.diag(sd**2) + np.outer(slopes, slopes) + 5
+    draws, everyone = rng.multivariate_normal(mean, covariance, 1_000_000), np.ones((12, 1), bool)
+    given = mean[:, None], covariance[..., None], everyone
+    assert gaussian.best(*given, -1)[:, 0] == pytest.approx(
+        np.bincount(draws.argmin(axis=1)) / 1e6, abs=0.002
+    )
+    assert gaussian.equivalent(*given, 4.0)[0] == pytest.approx(np.mean(np.ptp(draws, axis=1) < 4), abs=0.003)

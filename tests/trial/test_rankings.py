@@ -16,7 +16,7 @@ THREE = {
 
 def test_weights_by_information_follow_the_beta_posteriors():
     allocation = {"type": "adaptive", "size": None, "by": "leads", "power": 0.5, "by_information": True}
-    design = trial(BINARY, **THREE | {"allocation": allocation})
+    design = trial(BINARY, **THREE | {"allocation": allocation}, rules=None)
     sizes, events = np.array([10, 20, 10]), np.array([5, 2, 3])
     data = pd.DataFrame(
         [(arm, int(i < k)) for arm, n, k in zip(THREE["arms"], sizes, events, strict=True) for i in range(n)],

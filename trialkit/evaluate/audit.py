@@ -114,7 +114,11 @@ def audit(
             for column in frame
         }
 
-    kept = remembered(None if any(simulator.plugins) else simulator.runner.cache, key, as_arrays)
+    kept = remembered(
+        None if (own := simulator.plugins.cache_key) is None else simulator.runner.cache,
+        [*key, own],
+        as_arrays,
+    )
     tables: dict[str, dict[str, Array]] = {table: {} for table in Audit._fields}
     for name, values in kept.items():
         table, _, column = name.partition(" ")

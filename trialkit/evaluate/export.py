@@ -21,7 +21,7 @@ from trialkit.grammar.problems import listing, show
 from trialkit.grammar.shell import shell_word
 from trialkit.run.runner import Runner
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import Predictive
+from trialkit.spec.logic import drawn_predictions
 from trialkit.spec.split import split
 from trialkit.spec.trial import Trial
 from trialkit.spreadsheet import to_csv
@@ -88,7 +88,7 @@ def export_trial(
         lines += [f"That is the first of {len(choices)} {kind}s; --{kind} chooses another."] * (
             len(choices) > 1
         )
-    if any(isinstance(each, Predictive) for each in design.quantities.values()):
+    if drawn_predictions(design):
         lines.append(
             "The analysis draws its own completions, so a predictive probability will differ a little, "
             "and one near its threshold can fall on the other side."

@@ -7,7 +7,7 @@ from trialkit.evaluate.calibration import Calibrated, calibrate
 from trialkit.evaluate.runs import Simulator
 from trialkit.evaluate.sample_size import Sized, find_size
 from trialkit.spec.design import Design
-from trialkit.spec.trial import Plugins
+from trialkit.spec.trial import PARTS, Plugins
 
 
 class Settled(NamedTuple):
@@ -23,7 +23,7 @@ def settle(simulator: Simulator, design: Design) -> Settled:
     return Settled(calibrated.design if calibrated else design, sized, calibrated)
 
 
-def plugins_for(design: Design, plugins: Plugins, parts: tuple[str, ...] = Plugins._fields) -> Plugins:
+def plugins_for(design: Design, plugins: Plugins, parts: tuple[str, ...] = PARTS) -> Plugins:
     """The user's functions for those of `parts` that this design leaves to them."""
     views = design.each_outcome().values()
     custom = [
@@ -35,4 +35,4 @@ def plugins_for(design: Design, plugins: Plugins, parts: tuple[str, ...] = Plugi
                 f"{part}.type is custom, so it needs a Python function: "
                 f"`trialkit.load(path).using({part}=function)`."
             )
-    return Plugins(**{part: getattr(plugins, part) for part in custom})
+    return Plugins(**{part: getattr(plugins, part) for part in custom}, version=plugins.version)

@@ -11,11 +11,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from trialkit.arrays import Array
+from trialkit.inference import independent
 from trialkit.inference.points import even_points, sobol
 from trialkit.inference.posterior import Contrast
 
 _FAR = 9.0  # Standard deviations that stand for infinity.
 _TINY = 1e-12
+_FEW_ARMS = 6
+_MISFIT = 0.02  # Of a difference's variance. It moves a probability by under 0.002.
 
 
 def exceeds(mean: Array, covariance: Array, contrast: Contrast, sign: int, bound: float) -> Array:
@@ -31,7 +34,10 @@ def best(mean: Array, covariance: Array, open_arms: Array, sign: int = 1) -> Arr
     """(arms, trials): each open arm's probability of having the highest `sign` times its value."""
     result = np.zeros(mean.shape)
     for arms, trials in open_sets(open_arms, mean.shape[1]):
-        for arm in arms:
+        result[np.ix_(arms, trials)], trials = _as_if_independent(
+            sign * mean, covariance, arms, trials, np.inf
+        )
+        for arm in arms if len(trials) else ():
             others = [other for other in arms if other != arm]
             gap, spread = differences(mean[:, trials], covariance[..., trials], arm, others)
             result[arm, trials] = orthant(sign * gap, spread)
@@ -42,11 +48,43 @@ def equivalent(mean: Array, covariance: Array, open_arms: Array, margin: float) 
     """(trials,): the probability that the open arms' values span less than `margin`."""
     result = np.zeros(mean.shape[1])
     for arms, trials in open_sets(open_arms, mean.shape[1]):
-        for highest in arms:
+        shares, left = _as_if_independent(mean, covariance, arms, trials, margin)
+        result[trials], trials = shares.sum(axis=0), left
+        for highest in arms if len(trials) else ():
             others = [other for other in arms if other != highest]
             gap, spread = differences(mean[:, trials], covariance[..., trials], highest, others)
             result[trials] += rectangle(gap, spread, 0, margin)
     return np.where(open_arms.sum(axis=0) < 2, 1, np.minimum(result, 1))
+
+
+def _as_if_independent(
+    mean: Array, covariance: Array, arms: list[int], trials: Array, margin: float
+) -> tuple[Array, Array]:
+    """(arms, trials) as `independent.highest`, and the trials that it leaves at 0 for the general method.
+
+    Only differences matter, and theirs are those of independent arms if each has a variance d[i] + d[j].
+    """
+    shares, count = np.zeros((len(arms), len(trials))), len(arms)
+    if count <= _FEW_ARMS:
+        return shares, trials
+    centre, own = mean[np.ix_(arms, trials)], covariance[np.ix_(arms, arms, trials)]
+    each = np.einsum("aat->at", own)
+    gaps = each + each[:, None] - 2 * own
+    variance = (gaps.sum(axis=1) - gaps.sum(axis=(0, 1)) / (2 * count - 2)) / (count - 2)
+    misfit = np.abs((variance + variance[:, None]) * (1 - np.eye(count))[..., None] - gaps)
+    suits = np.flatnonzero((misfit <= _MISFIT * gaps).all(axis=(0, 1)) & (variance > 0).all(axis=0))
+    centre, sd = centre[:, suits], np.sqrt(variance[:, suits])
+
+    def curves(rows: Array, columns: Array, x: Array) -> tuple[Array, Array]:
+        scale = sd[rows, columns]
+        z = (x - centre[rows, columns]) / scale
+        return ndtr(z) - ndtr(z - margin / scale), np.exp(-z * z / 2) / (scale * np.sqrt(2 * np.pi))
+
+    found = independent.highest(
+        centre - 5 * sd, centre + 5 * sd, sd, np.ones((count, 1), bool), margin, curves
+    )
+    shares[:, suits] = np.nan_to_num(found)
+    return shares, np.delete(trials, suits[np.isfinite(found[0])])
 
 
 def orthant(mean: Array, covariance: Array) -> Array:

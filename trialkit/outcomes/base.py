@@ -393,6 +393,14 @@ class Model(ABC):
         """For an outcome that is `watched`: statistics of one trial, (arms, 1 + draws), the data's first."""
         raise NotImplementedError
 
+    def further_events(self, stats: Stats, arm: int, more: Array) -> Array:
+        """(trials, counts from 0): the chances of so many events in `more` (trials,) further outcomes."""
+        raise NotImplementedError
+
+    def with_events(self, stats: Stats, more: Array, events: Array) -> Stats:
+        """The completed data, given the further outcomes and their events, both (arms, trials)."""
+        raise NotImplementedError
+
     def refit(self, completed: Stats, before: Posterior, draws: int) -> Posterior:
         """Fit what `before.complete` returned. A model may start from `before`."""
         return self.fit(completed)
@@ -440,6 +448,11 @@ class ModelSection(Section):
     def covariate_sd(self) -> float | None:
         """The prior SD of each covariate's coefficient, if there are any and the file can state it."""
         return getattr(getattr(self, "prior", None), "covariate_sd", None) if self.covariates else None
+
+    @property
+    def sums_predictions(self) -> bool:
+        """Whether its `Model` has `further_events` and `with_events`, and so needs no completions."""
+        return False
 
     @property
     def exact(self) -> bool:

@@ -12,7 +12,7 @@ from trialkit.grammar.problems import listing
 from trialkit.report.findings import Findings
 from trialkit.report.numbers import in_prose
 from trialkit.report.page import Page
-from trialkit.spec.quantities import Predictive
+from trialkit.spec.logic import drawn_predictions
 from trialkit.spec.trial import Trial
 
 _UNQUOTABLE = re.compile(r'["$`\\%!\x00-\x1f\u201c-\u201e]')
@@ -94,8 +94,7 @@ def _of_the_analysis(designs: Sequence[Findings]) -> Iterator[str]:
     swept = any("model" in path.split(".") for found in designs for path in found.design.sweep)
     if design.has_model and len(priors) == 1 and not swept:
         yield "The operating characteristics are for one prior."
-    quantities = [each for found in designs for each in found.design.quantities.values()]
-    if draws := [each.draws for each in quantities if isinstance(each, Predictive)]:
+    if draws := [each.draws for found in designs for each in drawn_predictions(found.design).values()]:
         yield (
             f"A predictive probability rests on {'as few as ' * (len(set(draws)) > 1)}"
             f"{counted(min(draws), 'completion')}, "
@@ -152,7 +151,7 @@ def reproduce(page: Page, trial: Trial) -> None:
         f"{listing([*software, f'Python {platform.python_version()}'])}. "
         "The results do not depend on the number of cores."
     )
-    if any(trial.plugins):
+    if trial.plugins.functions:
         page.text(
             "This trial uses Python functions of its own, "
             "so it is rerun from the script or notebook that gives them."

@@ -189,7 +189,7 @@ def make_plan(
     if not plugins.outcome:  # What a user's function draws depends on the width of the block.
         most = min([most, *(size for size in _BLOCK_SIZES if size >= n_trials)])
     size = next((size for size in _BLOCK_SIZES if size <= most and not predicted), TRIALS_PER_STREAM)
-    key = digest([shared[0].conduct, merged, predicted, scenario, truth, purpose, size])
+    key = digest([shared[0].conduct, merged, predicted, scenario, truth, purpose, size, plugins.cache_key])
     return Plan(design, predicted, scenario, truth, purpose, plugins, size, key)
 
 

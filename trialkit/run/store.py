@@ -101,8 +101,7 @@ class Store:
                 trim(self._folder, self._limit)
 
     def _path(self, plan: Plan, block: int) -> Path | None:
-        # There is no telling when a user's function, or anything that it calls, has changed.
-        if self._folder is None or any(plan.plugins):
+        if self._folder is None or plan.plugins.cache_key is None:
             return None
         return self._folder / "blocks" / fingerprint() / plan.key / f"{block}.parquet"
 

@@ -3,7 +3,17 @@
 from trialkit.outcomes.base import Test
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.quantities import ConditionalPower, Estimate, Events, Forecast, Quantity, Worst
+from trialkit.spec.quantities import (
+    Better,
+    ConditionalPower,
+    Estimate,
+    Events,
+    Forecast,
+    NoWorse,
+    Predictive,
+    Quantity,
+    Worst,
+)
 
 
 def claiming_rules(design: Design) -> list[str]:
@@ -128,3 +138,18 @@ def low_is_good(design: Design, quantity: Quantity) -> bool:
         # Where a later event is good, so are fewer of them.
         return (sign > 0) == design.outcome.watched
     return isinstance(quantity, Test | Worst)
+
+
+def is_summed(design: Design, quantity: Predictive) -> bool:
+    """Whether a prediction is exact: of one probability, which each arm's events move one way."""
+    view, parts = design.on(design.outcome_of(quantity)), design.predicted_parts(quantity)
+    part = design.quantities.get(parts[0]) if len(parts) == 1 else None
+    losses = design.dropout.values() if isinstance(design.dropout, dict) else [design.dropout]
+    simple = isinstance(part, Better | NoWorse) and len(part.comparators) < 2 and not any(losses)
+    return simple and view.model is not None and view.model.sums_predictions
+
+
+def drawn_predictions(design: Design) -> dict[str, Predictive]:
+    """Those that rest on simulated completions, and so have an error of their own."""
+    quantities = design.quantities.items()
+    return {name: q for name, q in quantities if isinstance(q, Predictive) and not is_summed(design, q)}

@@ -118,7 +118,7 @@ class Predictive(Forecast):
     horizon: Literal["max_n", "enrolled", "cap"] | Count = "max_n"
     """Complete the trial to `max_n`, to those `enrolled`, to the arm's `cap`, or to one of the `looks`."""
     draws: Count = 500
-    """The number of completions. With few, noise moves decisions near a threshold; `analyse` uses more."""
+    """The completions, unless the sum is exact. With few, noise moves decisions; `analyse` uses more."""
 
 
 Quantity = Annotated[

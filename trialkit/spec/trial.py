@@ -19,12 +19,27 @@ from trialkit.spec.writing import to_yaml
 __all__ = ["Plugins", "Trial", "changed", "merge_patch", "sweep_points"]
 
 
+PARTS = ("model", "outcome", "allocation")
+
+
 class Plugins(NamedTuple):
     """The Python functions behind the parts of a file that have `type: custom`."""
 
     model: Callable[..., Any] | None = None
     outcome: Callable[..., Any] | None = None
     allocation: Callable[..., Any] | None = None
+    version: str | None = None
+    """The user's promise that functions of the same names and version give the same results."""
+
+    @property
+    def functions(self) -> dict[str, Callable[..., Any]]:
+        return {part: function for part in PARTS if (function := getattr(self, part)) is not None}
+
+    @property
+    def cache_key(self) -> list[str] | None:
+        """None if results cannot be kept, since there is no telling when a function has changed."""
+        names = [f"{part} {getattr(each, '__qualname__', '')}" for part, each in self.functions.items()]
+        return [] if not names else None if self.version is None else [*names, self.version]
 
 
 @dataclass(frozen=True)
@@ -78,14 +93,21 @@ class Trial:
         model: Callable[..., Any] | None = None,
         outcome: Callable[..., Any] | None = None,
         allocation: Callable[..., Any] | None = None,
+        version: str | int | None = None,
     ) -> "Trial":
-        """This trial with Python functions for its custom model, outcome or allocation."""
+        """This trial with Python functions for its custom model, outcome or allocation.
+
+        With a `version` its trials are cached. Change it whenever a function, or anything it uses, changes.
+        """
         given = {"model": model, "outcome": outcome, "allocation": allocation}
         functions = {part: function for part, function in given.items() if function is not None}
         for part, function in functions.items():
             if not callable(function):
                 raise InputError(f"using({part}=...) needs a function, but got {show(function)}.")
-        return replace(self, plugins=self.plugins._replace(**functions))
+        return replace(
+            self,
+            plugins=self.plugins._replace(**functions, version=None if version is None else str(version)),
+        )
 
     def with_designs(self, designs: Mapping[str, Mapping[str, Any]], *, base: str | None = None) -> "Trial":
         """A trial whose designs are these merge patches on the design `base` (the first, by default)."""

@@ -3,14 +3,15 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialkit.arrays import Array, select
+from trialkit.arrays import Array, Stats, select
+from trialkit.inference.staircase import chance_of_reaching
 from trialkit.outcomes.comparison import Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.logic import measured_for, subject
+from trialkit.spec.logic import is_summed, measured_for, subject
 from trialkit.spec.quantities import Predictive
 from trialkit.trial.evidence import Evidence, View, view_of
 from trialkit.trial.future import Future, eligible, outlook, planned_loss
@@ -51,7 +52,7 @@ def predict(
 
 def _predict(evidence: Evidence, names: list[str], random: RandomSource, now: Situation) -> dict[str, Array]:
     design, everyone, values = evidence.design, evidence, {}
-    sharing: dict[_Completion, dict[str, Predictive]] = defaultdict(dict)
+    sharing: dict[tuple[_Completion, bool], dict[str, Predictive]] = defaultdict(dict)
     for name in names:
         quantity = design.quantities[name]
         assert isinstance(quantity, Predictive)
@@ -59,8 +60,8 @@ def _predict(evidence: Evidence, names: list[str], random: RandomSource, now: Si
             (len(design.all_arms) if design.per_arm(name) else 1, evidence.n_trials), np.nan
         )
         for completion in _completions(design, name, quantity):
-            sharing[completion][name] = quantity
-    for completion, quantities in sharing.items():
+            sharing[completion, is_summed(design, quantity)][name] = quantity
+    for (completion, summed), quantities in sharing.items():
         rng, evidence = random(*completion), everyone.within(completion.view.subgroup)
         covered = np.arange(evidence.n_trials)[evidence.trials(completion.view)]
         wanted = np.flatnonzero(
@@ -69,10 +70,11 @@ def _predict(evidence: Evidence, names: list[str], random: RandomSource, now: Si
         step = _REFITS_AT_ONCE
         if design.outcome.watched or not evidence.analyst.tally(completion.view).additive:
             step = _ROWS_AT_ONCE // design.size
-        step = max(1, step // completion.draws)
+        step = max(1, _ROWS_AT_ONCE // design.size if summed else step // completion.draws)
         for first in range(0, len(wanted), step):
             chunk = wanted[first : first + step]
-            shares = _shares(evidence, now, completion, quantities, chunk, rng)
+            onward = _Onward(evidence, now, completion, chunk)
+            shares = onward.summed(quantities) if summed else onward.drawn(quantities, rng)
             for name, share in shares.items():
                 rows = slice(None) if completion.arm is None or len(share) == 1 else completion.arm
                 values[name][rows, covered[chunk]] = share[rows]
@@ -95,65 +97,104 @@ def _completions(design: Design, name: str, quantity: Predictive) -> list[_Compl
     return [_Completion(view_of(design, first, arm), quantity.horizon, quantity.draws, arm) for arm in arms]
 
 
-def _shares(
-    evidence: Evidence,
-    now: Situation,
-    completion: _Completion,
-    quantities: dict[str, Predictive],
-    chunk: Array,
-    rng: np.random.Generator,
-) -> dict[str, Array]:
-    """`chunk` indexes the trials of the view's statistics."""
-    design, view, draws = evidence.design, completion.view, completion.draws
-    trials = np.arange(evidence.n_trials)[evidence.trials(view)][chunk]
-    model, stats = evidence.analyst.model(view), select(evidence.stats(view), chunk)
-    arms, open_arms = list(view.pair or range(len(design.all_arms))), evidence.open[:, trials]
-    lead = evidence.on(design.leading)
-    so_far = lead.enrolled[:, trials], lead.pending()[:, trials], open_arms, lead.size[trials]
-    ahead = Future(lead.design, now.look, *so_far)
-    share = prevalence(design, view.subgroup, evidence.local[..., trials]) * eligible(design, view.subgroup)
-    future = ahead.to(completion.horizon, completion.arm, view.pair is not None, share)[arms]
-    if not future.any() and not stats["pending"].any():
-        draws = 1
-    before = model.fit(stats)
-    if design.outcome.watched:
-        way = outlook(evidence, trials, arms, future, completion.horizon)
-        completed = model.watch_on(stats, before, rng, way, draws)
-    else:
-        completed = before.complete(rng, future, 1 - planned_loss(design, "dropout")[arms], draws)
+class _Onward:
+    """Some trials on their way to a horizon. `chunk` indexes the trials of the view's statistics."""
 
-    def repeated(values: Array) -> Array:
-        return np.repeat(values[:, trials], draws, axis=1)
-
-    status = repeated(evidence.status)
-    after = Evidence(
-        evidence.analyst,
-        lambda _: completed,
-        status,
-        repeated(evidence.enrolled),
-        lambda _, data: model.refit(data, before, draws),
-    )
-    needed = dict.fromkeys(name for each in quantities.values() for name in _needs(design, each))
-    # An adjusted p-value needs the other arms' too, where these data hold them.
-    family = design.multiplicity.members if design.multiplicity and not view.pair else ()
-    values = {
-        name: measure(
-            design.quantities[name], after, Request(False, None if name in family else completion.arm)
-        ).value
-        for name in needed
-    }
-    missing = {name: np.isnan(value) & expected(design, name, status) for name, value in values.items()}
-    horizon = completion.horizon
-    look = (design.looks or ()).index(horizon) if isinstance(horizon, int) else design.n_looks - 1
-    rejected = {name: repeated(each) for name, each in now.rejected.items()}
-    verdicts = Verdicts(design, values, missing, Situation(look, True, status, status, rejected=rejected))
-    shares = {}
-    for name, quantity in quantities.items():
-        holds, hoped = (
-            check(quantity.rule, quantity.of).reshape(-1, len(trials), draws)
-            for check in (verdicts.condition, verdicts.could_hold)
+    def __init__(self, evidence: Evidence, now: Situation, completion: _Completion, chunk: Array) -> None:
+        self.evidence, self.now, self.completion = evidence, now, completion
+        self.design = design = evidence.design
+        view = completion.view
+        self.trials = trials = np.arange(evidence.n_trials)[evidence.trials(view)][chunk]
+        self.model, self.stats = evidence.analyst.model(view), select(evidence.stats(view), chunk)
+        self.arms, lead = list(view.pair or range(len(design.all_arms))), evidence.on(design.leading)
+        so_far = (
+            lead.enrolled[:, trials],
+            lead.pending()[:, trials],
+            evidence.open[:, trials],
+            lead.size[trials],
         )
-        judged = expected(design, name, evidence.status[:, trials]) & ~(hoped & ~holds).all(axis=-1)
-        shares[name] = np.where(judged, holds.mean(axis=-1), np.nan)
-    evidence.note_trouble(trials, after.trouble().reshape(2, len(trials), draws).any(axis=-1))
-    return shares
+        ahead = Future(lead.design, now.look, *so_far)
+        share = prevalence(design, view.subgroup, evidence.local[..., trials]) * eligible(
+            design, view.subgroup
+        )
+        self.future = ahead.to(completion.horizon, completion.arm, view.pair is not None, share)[self.arms]
+
+    def drawn(self, quantities: dict[str, Predictive], rng: np.random.Generator) -> dict[str, Array]:
+        design, model, stats, trials = self.design, self.model, self.stats, self.trials
+        draws = self.completion.draws if self.future.any() or stats["pending"].any() else 1
+        before = model.fit(stats)
+        if design.outcome.watched:
+            way = outlook(self.evidence, trials, self.arms, self.future, self.completion.horizon)
+            completed = model.watch_on(stats, before, rng, way, draws)
+        else:
+            completed = before.complete(
+                rng, self.future, 1 - planned_loss(design, "dropout")[self.arms], draws
+            )
+        after = self._after(trials.repeat(draws), completed, lambda _, data: model.refit(data, before, draws))
+        verdicts, shares = (
+            self._verdicts(trials.repeat(draws), after, quantities.values(), self.completion.arm),
+            {},
+        )
+        for name, quantity in quantities.items():
+            holds, hoped = (
+                check(quantity.rule, quantity.of).reshape(-1, len(trials), draws)
+                for check in (verdicts.condition, verdicts.could_hold)
+            )
+            judged = expected(design, name, self.evidence.status[:, trials]) & ~(hoped & ~holds).all(axis=-1)
+            shares[name] = np.where(judged, holds.mean(axis=-1), np.nan)
+        self.evidence.note_trouble(trials, after.trouble().reshape(2, len(trials), draws).any(axis=-1))
+        return shares
+
+    def summed(self, quantities: dict[str, Predictive]) -> dict[str, Array]:
+        """Over every number of further events, for rules that go one way with each arm's events."""
+        shares = {}
+        for name, quantity in quantities.items():
+            wanted = expected(self.design, name, self.evidence.status[:, self.trials])
+            shares[name] = np.full(wanted.shape, np.nan)
+            (part,) = self.design.predicted_parts(quantity)
+            compared = self.design.quantities[part]
+            assert isinstance(compared, Comparison)
+            for row, arm in compared_arms(self.design, compared).items():
+                if self.completion.arm in (None, arm) and len(some := np.flatnonzero(wanted[row])):
+                    shares[name][row, some] = self._sum(quantity, compared.comparators, row, arm, some)
+        return shares
+
+    def _sum(self, quantity: Predictive, than: tuple[str, ...], row: int, arm: int, some: Array) -> Array:
+        design, view, stats = self.design, self.completion.view, select(self.stats, some)
+        more = (stats["pending"] + self.future[:, some]).astype(int)
+        own, *others = (view.position(each) for each in (arm, *map(design.all_arms.index, than)))
+        rises = (design.outcome.sign > 0) == (design.rules[quantity.rule].above is not None)
+
+        def reaches(trials: Array, events: Array, rivals: Array) -> Array:
+            added = np.zeros((len(more), len(trials)), int)
+            added[own], added[others] = events, rivals
+            completed = self.model.with_events(select(stats, trials), more[:, trials], added)
+            after = self._after(self.trials[some[trials]], completed)
+            verdicts = self._verdicts(self.trials[some[trials]], after, [quantity], arm)
+            return np.asarray(verdicts.condition(quantity.rule, quantity.of)[row] == rises)
+
+        masses = [self.model.further_events(stats, each, more[each]) for each in (own, *others)]
+        found = chance_of_reaching(masses[0], masses[1] if others else np.ones((len(some), 1)), reaches)
+        return found if rises else 1 - found
+
+    def _after(self, trials: Array, completed: Stats, fit: Any = None) -> Evidence:
+        status, enrolled = self.evidence.status[:, trials], self.evidence.enrolled[:, trials]
+        return Evidence(self.evidence.analyst, lambda _: completed, status, enrolled, fit)
+
+    def _verdicts(
+        self, trials: Array, after: Evidence, quantities: Iterable[Predictive], arm: int | None
+    ) -> Verdicts:
+        design, status, horizon = self.design, after.status, self.completion.horizon
+        needed = dict.fromkeys(name for each in quantities for name in _needs(design, each))
+        # An adjusted p-value needs the other arms' too, where these data hold them.
+        family = design.multiplicity.members if design.multiplicity and not self.completion.view.pair else ()
+        values = {
+            name: measure(
+                design.quantities[name], after, Request(False, None if name in family else arm)
+            ).value
+            for name in needed
+        }
+        missing = {name: np.isnan(value) & expected(design, name, status) for name, value in values.items()}
+        look = (design.looks or ()).index(horizon) if isinstance(horizon, int) else design.n_looks - 1
+        rejected = {name: each[:, trials] for name, each in self.now.rejected.items()}
+        return Verdicts(design, values, missing, Situation(look, True, status, status, rejected=rejected))

@@ -8,11 +8,13 @@ import pytest
 from scipy import stats
 
 import trialkit as tk
+from tests.designs import T_TEST
 from tests.outcomes.exact import make, tally
 from trialkit.arrays import select
 from trialkit.inference.draws import from_nuts, monte_carlo_error
 from trialkit.inference.nuts import sample
 from trialkit.inference.posterior import Contrast
+from trialkit.spec.trial import merge_patch
 
 ARM, GAIN = np.arange(40) % 2, Contrast(1, (0,))
 TRIAL = {
@@ -85,3 +87,20 @@ def test_a_model_in_any_units_gives_the_t_test(unit):
         sampled = sample(model, select(data, 0))
         gains = from_nuts(sampled, 1).benefit(GAIN) > 0
         assert sampled.converged and gains.mean() == pytest.approx(wanted, abs=4 * monte_carlo_error(gains))
+
+
+def test_functions_with_a_version_are_cached_until_it_changes(tmp_path):
+    calls = []
+
+    def scores(rng, mean):
+        calls.append(1)
+        return rng.normal(mean)
+
+    patch = {"outcome": {"type": "custom"}, "scenarios": {"truth": {"mean": None, "sd": None}}, "n_sims": 100}
+    patch["scenarios"]["truth"]["parameters"] = {"mean": 0}
+    loaded, drew = tk.load(merge_patch(T_TEST, patch)), []
+    for version in (None, None, 1, 1, 2):
+        calls.clear()
+        tk.simulate(loaded.using(outcome=scores, version=version), cache=tmp_path)
+        drew.append(bool(calls))
+    assert drew == [True, True, True, False, True]

@@ -13,6 +13,7 @@ from trialkit.inference.draws import DrawsPosterior, from_nuts, monte_carlo_erro
 from trialkit.inference.posterior import Posterior
 from trialkit.outcomes.base import Model, Test
 from trialkit.spec.design import Design
+from trialkit.spec.logic import drawn_predictions
 from trialkit.spec.quantities import Forecast, Predictive, Statistic
 from trialkit.spec.trial import Plugins
 from trialkit.trial.dataset import Dataset
@@ -82,7 +83,8 @@ def fit_look(
     past: Past,
 ) -> Fitted:
     """With `sample`, NUTS stands in for the fast fit."""
-    predictive = {name: each for name, each in design.quantities.items() if isinstance(each, Predictive)}
+    predicted = [name for name, each in design.quantities.items() if isinstance(each, Predictive)]
+    predictive = drawn_predictions(design)
     posterior = [
         name for name, each in design.quantities.items() if not isinstance(each, Forecast | Test | Statistic)
     ]
@@ -104,7 +106,7 @@ def fit_look(
         finer = design.model_copy(update={"quantities": design.quantities | more})
         analyst = analyst_for(finer, plugins, len(dataset.arm))
         evidence = dataset.evidence(analyst, sampler.posterior if sample else None)
-        found = take(evidence, predicted=predictive)
+        found = take(evidence, predicted=predicted)
         errors = {name: _binomial_error(found.values[name], completions) for name in predictive}
         if sample:
             drawn = [

@@ -39,6 +39,16 @@ class BetaBinomial(Model):
         sign = self.setting.outcome.sign
         return mixed(self.priors, lambda priors: BetaRisks(stats, sign, priors), sign)
 
+    def further_events(self, stats: Stats, arm: int, more: Array) -> Array:
+        prior, total = self.priors[arm][0].prior, stats["total"][arm, :, None]
+        a, b, size = prior.a + total, prior.b + stats["count"][arm, :, None] - total, more[:, None]
+        events = np.minimum(counts := np.arange(more.max() + 1), size)
+        ways = -np.log1p(size) - betaln(events + 1, size - events + 1)
+        return np.exp(ways + betaln(a + events, b + size - events) - betaln(a, b)) * (counts <= size)
+
+    def with_events(self, stats: Stats, more: Array, events: Array) -> Stats:
+        return {"count": stats["count"] + more, "total": stats["total"] + events, "pending": 0 * more}
+
 
 class BetaRisks(IndependentRisks):
     """What concerns one arm alone has a closed form. `priors` has one for each arm."""

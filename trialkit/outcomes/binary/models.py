@@ -178,6 +178,10 @@ class BetaBinomialModel(PriorsByArm):
     def exact(self) -> bool:
         return True
 
+    @property
+    def sums_predictions(self) -> bool:
+        return not any(isinstance(each, tuple) for each in self.arm_priors.values())
+
     def conflicts(self, design: Layout, facts: Facts) -> Iterator[Conflict]:
         return self.arm_conflicts(design, facts.means, "risk")
 

@@ -14,7 +14,7 @@ from trialkit.grammar.phrases import (
 from trialkit.grammar.problems import listing
 from trialkit.outcomes.comparison import EACH, Comparison
 from trialkit.spec.design import Design
-from trialkit.spec.logic import is_combined, low_is_good, starting_weight, tested_by
+from trialkit.spec.logic import is_combined, is_summed, low_is_good, starting_weight, tested_by
 from trialkit.spec.quantities import (
     Best,
     ConditionalPower,
@@ -145,8 +145,12 @@ def _prediction(design: Design, name: str, quantity: Predictive, label: Label) -
             f"at {counted(design.size if quantity.horizon == 'max_n' else quantity.horizon, 'participant')}"
         )
     whose = "each open arm's" if design.per_arm(name) else "the"
-    draws = counted(quantity.draws, "simulated completion")
-    return f"{whose} predictive probability that {event} {when}, from {draws}"
+    how = (
+        "summed exactly"
+        if is_summed(design, quantity)
+        else f"from {counted(quantity.draws, 'simulated completion')}"
+    )
+    return f"{whose} predictive probability that {event} {when}, {how}"
 
 
 def _conditional_power(design: Design, name: str, quantity: ConditionalPower, label: Label) -> str:
