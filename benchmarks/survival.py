@@ -32,9 +32,7 @@ def growth() -> None:
         changes = ("--set", f"max_n={600 * times}", "--set", f"look_events={events}")
         seconds.append(simulate(FILES / "survival.yml", n_sims, *changes).seconds)
     allowed = round(float(np.log(60_000) / np.log(600)), 1)
-    print(
-        f"  A participant's cost in trials of 60,000 for 600: {against(seconds[1] / seconds[0], allowed, True)}"
-    )
+    print(f"  Trials of 60,000 for 600: {against(seconds[1] / seconds[0], allowed, True)}")
 
 
 if __name__ == "__main__":

@@ -115,3 +115,12 @@ def test_the_added_designs_leave_the_published_ones_as_they_were(study):
         for trial, each in ((first, name), (now, ORIGINALS[study][0]))
     )
     pd.testing.assert_frame_equal(before, after)
+
+
+def test_pfizer():
+    """Cumulative, and without the look at which 26 cases lie on the threshold: the chapter says why."""
+    theirs = published("pfizer").rename(columns={"rule": "name", "published_configuration": "configuration"})
+    theirs["published"] = theirs.groupby(["efficacy", "name"])["published"].cumsum()
+    theirs = theirs.query("name != 'effective' or look != 3")
+    rows = beside(theirs, simulated("pfizer", "protocol").summary.query("measure == 'met_by' and arm == ''"))
+    assert_agrees(rows["estimate"], rows["published"], np.inf, 0.005, n_ours=rows["n_trials"])

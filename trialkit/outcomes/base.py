@@ -422,6 +422,8 @@ class ModelSection(Section):
     """Likewise, where a regression takes another."""
     sites: ClassVar[tuple[str, ...] | None] = None
     """Those of the outcome's scales that it can compare arms on, if not all."""
+    quadrature_error: ClassVar[float] = 0.001
+    """How far a probability from an `exact` fit may be out."""
     fits_domains: ClassVar[bool] = False
     """Whether it can add up the effects of a participant's arms in several domains."""
 

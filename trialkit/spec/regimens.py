@@ -39,7 +39,9 @@ class Regimens:
 
     def assigned(self, regimen: Array) -> Array | None:
         """As in `Rows`."""
-        return np.pad(self.arms, [(0, 0), (0, 1)], constant_values=-1)[:, regimen] if self._crossed else None
+        if not self._crossed:
+            return None
+        return np.pad(self.arms, [(0, 0), (0, 1)], constant_values=-1).take(regimen, axis=1)
 
     def include(self, regimen: Array, arm: int) -> Array:
         """Whether each of these regimens has the arm."""

@@ -9,8 +9,8 @@ from tests.reference.plain.significance import P_VALUES
 CLOSED = ("dropped", "graduated", "full")
 NOT_OPEN, SKIPPED, MISSING = "not open", "skipped", "missing"
 
-# What docs/analysing.md allows an exact fit, for one comparator and for several.
-ONE_COMPARATOR, SEVERAL = 0.001, 0.002
+# What docs/analysing.md allows an exact fit, for one comparator, for several, and for a model of visits.
+ONE_COMPARATOR, SEVERAL, VISITS = 0.001, 0.002, 0.005
 ROUNDING = 1e-6
 
 
@@ -45,11 +45,14 @@ def measure(design, quantity, arm, samples, status):
     if not all(has_data(design.model, samples[each]) for each in compared):
         return MISSING
     posterior = fit(design.model, samples)
+    one, several = (
+        (VISITS, VISITS) if design.model["type"] == "conditional_logistic" else (ONE_COMPARATOR, SEVERAL)
+    )
     if kind == "equivalent":
-        return around(posterior.within(against, quantity["margin"]), SEVERAL, against)
+        return around(posterior.within(against, quantity["margin"]), several, against)
     if kind == "worst":
-        return around(posterior.beats(arm, against, Hurdle(quantity, -design.sign)), SEVERAL, against)
-    error = SEVERAL if kind == "best" or len(compared) > 2 else ONE_COMPARATOR
+        return around(posterior.beats(arm, against, Hurdle(quantity, -design.sign)), several, against)
+    error = several if kind == "best" or len(compared) > 2 else one
     return around(posterior.beats(arm, against, hurdle), error, against)
 
 

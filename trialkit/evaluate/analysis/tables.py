@@ -54,7 +54,7 @@ def threshold_table(design: Design, quantities: pd.DataFrame, verdicts: Verdicts
             value, limit = (
                 float(part[row, 0]) for part in np.broadcast_arrays(*verdicts.compared(name, each.name))
             )
-            doubt = _CLOSE_ERRORS * np.nan_to_num(each.mcse) + _tolerance(quantity, fit)
+            doubt = _CLOSE_ERRORS * np.nan_to_num(each.mcse) + _tolerance(design, quantity, fit)
             # A threshold that no value can pass switches the rule off.
             off = limit == (0 if rule.above is None else 1)
             side, passed = "below" if rule.above is None else "above", verdicts.part(name, each.name)[row, 0]
@@ -73,14 +73,18 @@ def as_written(design: Design, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**names, subgroup=subgroups).drop_duplicates(ignore_index=True)
 
 
-def _tolerance(quantity: Quantity, fit: str) -> float:
+def _tolerance(design: Design, quantity: Quantity, fit: str) -> float:
     """How far the fit itself may be from the posterior, Monte Carlo error apart."""
     if fit == "nuts" or isinstance(quantity, Forecast | Test | Statistic):
         return 0
     if fit == "fast":
         return 0.005
     # Quadrature over several arms at once is coarser.
-    return 0.001 if isinstance(quantity, Comparison) and len(quantity.comparators) < 2 else 0.002
+    single, model = (
+        isinstance(quantity, Comparison) and len(quantity.comparators) < 2,
+        design.about(quantity).model,
+    )
+    return max(model.quadrature_error if model else 0, 0 if single else 0.002)
 
 
 def arm_table(design: Design, dataset: Dataset, fitted: Fitted) -> pd.DataFrame:

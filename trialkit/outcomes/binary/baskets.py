@@ -82,9 +82,11 @@ def _posterior(
     weights = softmax(log_weights + np.log(evidence).sum(axis=0), axis=1)
     used = weights.max(axis=0) > _NEGLIGIBLE
     rest = weights[:, used] / evidence[..., used]
-    masses = likelihood[kind] * (
-        share * (rest @ cells[used]) + rest.sum(axis=2, keepdims=True) * own[:, None]
-    )
+    # One large product is far quicker than one for each member.
+    masses = (rest.reshape(good.size, -1) @ (share * cells[used])).reshape(*good.shape, -1)
+    if share < 1:
+        masses += rest.sum(axis=2, keepdims=True) * own[:, None]
+    masses *= likelihood[kind]
     return masses / masses.sum(axis=2, keepdims=True)
 
 
@@ -98,16 +100,17 @@ class Baskets(Posterior):
         self, logits: Array, masses: Array, sign: int, shares: Array, joint: Callable[[], Posterior]
     ) -> None:
         self._logits, self._masses, self._sign, self._shares, self._fit = logits, masses, sign, shares, joint
+        self._edges = (logits[1:] + logits[:-1]) / 2
         self.failed, self.refitted = np.zeros((2, masses.shape[1]), bool)
 
     def exceeds(self, contrast: Contrast, bound: float) -> Array:
         if (member := self._member(contrast)) is None:
             return self._joint.exceeds(contrast, bound)
         level = np.add(contrast.than, self._sign * bound)
-        edges, scores = self._scores(member)
+        edges = self._edges
         place = np.interp(self._sign * to_logit(level, contrast.scale), edges, np.arange(len(edges)))
-        left = min(int(place), len(edges) - 2)
-        return ndtr(-scores[:, left] - (place - left) * (scores[:, left + 1] - scores[:, left]))
+        low, high = self._scores(member, left := min(int(place), len(edges) - 2))
+        return ndtr(-low - (place - left) * (high - low))
 
     def effect(self, contrast: Contrast) -> Effect:
         if (member := self._member(contrast)) is None or contrast.scale == "log_odds":
@@ -121,11 +124,11 @@ class Baskets(Posterior):
                 else self._sign * (np.log(risk) - contrast.than)
             )
 
-        values, (edges, scores), limits = value(self._logits), self._scores(member), []
-        mean, trials = self._masses[member] @ values, np.arange(len(scores))
+        values, edges, limits = value(self._logits), self._edges, []
+        mean = self._masses[member] @ values
         for target in ndtri([0.025, 0.975]):
-            left = np.clip((scores < target).sum(axis=1) - 1, 0, len(edges) - 2)
-            low, high = scores[trials, left], scores[trials, left + 1]
+            left = np.clip((self._below[member] < ndtr(target)).sum(axis=1) - 1, 0, len(edges) - 2)
+            low, high = self._scores(member, left)
             way = np.clip((target - low) / np.maximum(high - low, 1e-12), 0, 1)
             limits.append(value(edges[left] + way * (edges[1] - edges[0])))
         sd = np.sqrt(np.maximum(self._masses[member] @ values**2 - mean**2, 0))
@@ -155,8 +158,12 @@ class Baskets(Posterior):
         member = contrast.arm - bool(len(self._shares))
         return None if member < 0 or isinstance(contrast.than, tuple) else member
 
-    def _scores(self, member: int) -> tuple[Array, Array]:
-        """The edges between cells, and the normal score of the mass below each, which is nearly straight."""
-        masses = self._masses[member]
-        below = masses.cumsum(axis=1)[:, :-1] + np.diff(masses, axis=1) / 24
-        return (self._logits[1:] + self._logits[:-1]) / 2, ndtri(np.clip(below, 1e-12, 1 - 1e-12))
+    @cached_property
+    def _below(self) -> Array:
+        """(members, trials, edges): the mass below each edge between cells."""
+        return self._masses.cumsum(axis=2)[..., :-1] + np.diff(self._masses, axis=2) / 24
+
+    def _scores(self, member: int, left: Array | int) -> Array:
+        """(2, trials): the nearly straight normal score of the mass below this edge and the next."""
+        below = self._below[member]
+        return ndtri(below[np.arange(len(below)), left + np.array([[0], [1]])].clip(1e-12, 1 - 1e-12))

@@ -117,6 +117,7 @@ class ConditionalLogisticModel(ModelSection):
     prior: LogitPrior = LogitPrior()
 
     fitted_by = "trialkit.outcomes.binary.conditional_logistic:ConditionalLogistic"
+    quadrature_error = 0.005  # Each visit adds a quadrature: see benchmarks/accuracy_binary.py.
 
     @property
     def exact(self) -> bool:

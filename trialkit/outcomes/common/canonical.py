@@ -7,7 +7,6 @@ import numpy as np
 
 from trialkit.arrays import Array, Stats, select
 from trialkit.inference import glm, importance, laplace
-from trialkit.inference.posterior import SCALES
 from trialkit.outcomes.common.matrix import Table
 from trialkit.outcomes.common.regression import Regression
 from trialkit.outcomes.common.rows import LINEAR, Approximation, joined
@@ -98,8 +97,10 @@ class _Part:
             eta = (self.arms @ beta.T).astype(np.float32)[..., None] + beta @ others
             means.append(link.mean(eta) @ shares)
         mean = np.concatenate(means, axis=1).astype(float)
-        scales = [scale for scale in SCALES if link is glm.LOGIT or scale != "log_odds"]
-        return drawn, {scale: mean if scale == "mean" else _rescaled(mean, scale)[0] for scale in scales}
+        values = {"mean": mean, "log_mean": np.log(np.maximum(mean, 1e-50))}
+        if link is glm.LOGIT:
+            values["log_odds"] = values["log_mean"] - np.log(np.maximum(1 - mean, 1e-50))
+        return drawn, values
 
 
 def _rescaled(mean: Array, scale: str) -> list[Array]:
