@@ -34,7 +34,7 @@ def best(mean: Array, covariance: Array, open_arms: Array, sign: int = 1) -> Arr
     """(arms, trials): each open arm's probability of having the highest `sign` times its value."""
     result = np.zeros(mean.shape)
     for arms, trials in open_sets(open_arms, mean.shape[1]):
-        result[np.ix_(arms, trials)], trials = _as_if_independent(
+        result[np.c_[arms], trials], trials = _as_if_independent(
             sign * mean, covariance, arms, trials, np.inf
         )
         for arm in arms if len(trials) else ():
@@ -67,7 +67,7 @@ def _as_if_independent(
     shares, count = np.zeros((len(arms), len(trials))), len(arms)
     if count <= _FEW_ARMS:
         return shares, trials
-    centre, own = mean[np.ix_(arms, trials)], covariance[np.ix_(arms, arms, trials)]
+    centre, own = mean[np.c_[arms], trials], covariance[..., trials][np.c_[arms], arms]
     each = np.einsum("aat->at", own)
     gaps = each + each[:, None] - 2 * own
     variance = (gaps.sum(axis=1) - gaps.sum(axis=(0, 1)) / (2 * count - 2)) / (count - 2)

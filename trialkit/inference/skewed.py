@@ -52,13 +52,13 @@ class SkewedPosterior(Posterior):
         ((scale, whole),) = self.cumulants.items()
         result = np.zeros(whole.mean.T.shape)
         for arms, trials in open_sets(open_arms, len(whole.mean)):
-            own = Cumulants._make(x[np.ix_(trials, *[arms] * (x.ndim - 1))] for x in whole)
+            own = Cumulants._make(x[np.ix_(trials, *[np.array(arms)] * (x.ndim - 1))] for x in whole)
             few = SkewedPosterior({scale: own}, self.sign * side)
             if len(arms) == 2:
                 first = few.exceeds(Contrast(0, (1,), scale), 0)
-                result[np.ix_(arms, trials)] = first, 1 - first
+                result[np.c_[arms], trials] = first, 1 - first
             elif arms:
-                result[np.ix_(arms, trials)] = few.best(np.ones((len(arms), 1), bool)) if arms[1:] else 1
+                result[np.c_[arms], trials] = few.best(np.ones((len(arms), 1), bool)) if arms[1:] else 1
         return result
 
     def equivalent(self, open_arms: Array, margin: float, scale: str) -> Array:

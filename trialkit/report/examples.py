@@ -225,7 +225,7 @@ def _row(
         counts = {"enrolled": now["local_enrolled"][list(design.subgroups).index(subgroup)]}
     for measure, count in counts.items():
         whole = count.sum() if subgroup else now.get(f"{measure}_in_all", count.sum())
-        row[measure.title()] = number(whole if arm is None else count[arm])
+        row[measure.title()] = number(int(whole if arm is None else count[arm]))
     estimated = [name for name in design.quantities if f"effect {copies(design, name)[0]}" in now]
     for name in estimated[:2]:
         heading = effect_name(design, name).capitalize() + f", {label(name)}" * (len(estimated) > 1)
