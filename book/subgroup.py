@@ -219,7 +219,7 @@ def _surface(report: tk.Report, name: str) -> pd.DataFrame:
 
 def best_weights(tops: pd.DataFrame) -> Any:
     base = alt.Chart().encode(
-        alt.X("prevalence:O", title="Share who are marker-positive").axis(format="%"),
+        alt.X("prevalence:O", title="Share who are marker-positive").axis(format=".0%"),
         alt.Y("gains:N", title="Gain in ml: negative / positive", sort=None),
     )
     shades = alt.Scale(domain=[0, 1], range=["#F4F8FB", "#6FB1DE"], interpolate="rgb")

@@ -20,7 +20,7 @@ quantities:
   leads: {type: best}  # each arm's probability of being the better of its domain's two
 
 rules:
-  effective: {when: leads, above: 0.994, then: replace_control}  # everyone then gets the winner
+  effective: {when: leads, above: 0.995, then: replace_control}  # everyone then gets the winner
   futile: {when: leads, below: 0.2, at: interim, then: drop}
 
 # An effect of -0.3567 on the log odds is an odds ratio of 0.7.
