@@ -61,8 +61,11 @@ def test_no_page_is_over_three_megabytes(site):
 
 @pytest.mark.parametrize("page", STUDIES)
 def test_a_study_has_live_charts_maths_and_tables_to_download(articles, page):
-    figures, tables = articles[page].select(".tk-figure"), articles[page].select(".tk-table")
-    assert figures and tables and articles[page].select(".math")
+    chapter, appendix = articles[page], articles[f"{page}_appendix"]
+    figures, tables, maths = (
+        chapter.select(kind) + appendix.select(kind) for kind in (".tk-figure", ".tk-table", ".math")
+    )
+    assert chapter.select(".tk-figure") and tables and maths
     assert all(figure.select_one("script") and figure.img["alt"] for figure in figures)
     assert all(table.select_one("a[download]") for table in tables)
 
@@ -113,9 +116,8 @@ def test_the_pdf_has_bookmarks_for_the_chapters(site):
 
 
 def test_claritys_sliders_show_the_error_that_its_table_gives(site, articles, browser):
-    [table] = [
-        each for each in articles["book/clarity"].select(".tk-table") if "a column for each" in each.text
-    ]
+    tables = articles["book/clarity_appendix"].select(".tk-table")
+    [table] = [each for each in tables if "a column for each success threshold" in each.text]
     head, *rows = ([cell.text for cell in row] for row in table.select("tr"))
     expected = next(row for row in rows if row[0] == "0.2")[head.index("0.97")]
     page = browser.new_page()
