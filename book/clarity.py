@@ -82,7 +82,7 @@ def sliders(report: tk.Report, success: tk.Estimates, size: tk.Estimates, start:
             alt.Y("truth:N", title=None, sort=None).axis(labels=what == "success", ticks=False),
             alt.X("estimate:Q", title=title)
             .scale(domain=[0, 1.6 * most], nice=False)
-            .axis(values=[0, most / 2, most], format="%" if what == "success" else ","),
+            .axis(values=[0, most / 2, most], format=".0%" if what == "success" else ",.0f"),
             tooltip=[alt.Tooltip("truth", title="Scenario"), alt.Tooltip("text", title=title)],
         )
         labels = bars.mark_text(align="left", dx=4).encode(text="text:N")
