@@ -1,4 +1,4 @@
-"""Each starter, each file in the docs and each design with a known answer works with every command."""
+"""Each starter, model, file in the docs and design with a known answer works with every command."""
 
 import re
 
@@ -18,6 +18,31 @@ FILES |= {
     heading: yaml.safe_load(text)
     for heading, text in re.findall(r"^## (.*?)\n.*?^```yaml\n(.*?)^```$", _PAGE, re.M | re.S)
 }
+
+_ADJUSTED = {"adjust_for": ["age"]}
+_PIECEWISE = {"type": "piecewise_exponential", "from_weeks": [0, 26]}
+_MODELS = {
+    "normal": [{"type": "normal"} | _ADJUSTED],
+    "binary": [{"type": "logistic"}, {"type": "logistic"} | _ADJUSTED],
+    "ordinal": [{"type": "smooth_ordinal", "knots": [2]}, {"type": "proportional_odds"} | _ADJUSTED],
+    "count": [{"type": "negative_binomial"} | _ADJUSTED, {"type": "poisson"}],
+    "survival": [{"type": "exponential"} | _ADJUSTED, _PIECEWISE, _PIECEWISE | _ADJUSTED],
+}
+_PREDICTING = {
+    "quantities": {
+        "benefit": {"type": "better", "arm": "treatment", "than": "control"},
+        "hope": {"type": "predictive", "rule": "effective", "draws": 20},
+    },
+    "rules": {
+        "effective": {"when": "benefit", "above": 0.99, "then": "succeed"},
+        "futile": {"when": "hope", "below": 0.05, "at": "interim", "then": "stop"},
+    },
+}
+for _starter, _models in _MODELS.items():
+    for _model in _models:
+        _covariates = dict.fromkeys(_model.get("adjust_for", []), {"type": "normal"})
+        _changes = _PREDICTING | {"model": _model, "covariates": _covariates}
+        FILES[" ".join([_model["type"], *_covariates])] = FILES[f"starters {_starter}"] | _changes
 FILES = {
     name: file | {"n_sims": 24, "calibrate": None, "sample_size": None, "assurance": None}
     for name, file in FILES.items()

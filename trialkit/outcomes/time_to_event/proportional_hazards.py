@@ -91,6 +91,9 @@ class _Integrated(RowModel):
     def start(self, stats: Stats) -> dict[str, Any]:
         return {"level": self.pooled(stats, self.shape + stats["outcome"])}
 
+    def informed(self, stats: Stats) -> Array:
+        return stats["exposure"] > 0
+
     def predicted(
         self, rng: np.random.Generator, stats: Stats, positions: Array, future: Array, kept: Array
     ) -> Stats:
@@ -116,7 +119,7 @@ class _Integrated(RowModel):
             weeks, shares = xp.einsum("gp...,ap...->ga...", weeks, member), stats["count"]
             terms = xp.einsum("ac,a...->ca...", self.effects, xp.ones_like(shares))
         found = {"outcome": events * 1.0, "weeks": weeks, "terms": terms, "totals": totals, "shares": shares}
-        return found | {"seen": events[:1] >= 0}
+        return found | {"exposure": stats["exposure"], "seen": events[:1] >= 0}
 
     def coefficients(self) -> Any:
         if not len(self.means):
