@@ -105,12 +105,13 @@ def _prior_predictive(page: Page, found: Findings, outcome: str | None) -> None:
     if len(design.all_arms) > 1:
         rivals = next(iter(design.domains.values())).arms if design.domains else design.arms
         other = max(index for index in map(design.all_arms.index, rivals) if index != reference)
-        odds = "log_odds" in draws and any(
-            design.scale(q).site == "log_odds" for q in design.quantities.values()
-        )
-        values = design.outcome.sign * draws["log_odds"] if odds else means
+        sites = {design.scale(quantity).site for quantity in design.quantities.values()}
+        what, values = f"difference in {noun}", means
+        if "log_odds" in sites and "log_odds" in draws:
+            what, values = "log odds ratio", design.outcome.sign * draws["log_odds"]
+        elif "log_mean" in sites:
+            what, values = f"log {noun} ratio", np.log(np.maximum(means, np.finfo(means.dtype).tiny))
         effect = values[:, other] - values[:, reference]
-        what = "log odds ratio" if odds else f"difference in {noun}"
         charts.append(_any_spread(effect, what.capitalize(), notes))
         shows.append(f"the prior for the {what}, {label(design.all_arms[other])} against {arm}")
         low, high = (
@@ -186,12 +187,14 @@ def _any_spread(values: Array, title: str, notes: list[str]) -> Any:
 
 def _curve(values: Array, title: str, limits: tuple[float, float]) -> Any:
     scale = alt.Scale(domain=[float(limit) for limit in limits], nice=False, zero=False)
+    # Written in full, the ticks of a very vague prior would crowd out the curve.
+    ticks: Any = {} if 1e-3 < limits[1] - limits[0] < 1e5 else {"format": ".2~e", "tickCount": 3}
     return (
         alt.Chart(density(values, limits))
         .mark_area(color=GREY, opacity=0.35, line={"color": GREY})
         .encode(
-            alt.X("value:Q", title=title, scale=scale, axis=alt.Axis(grid=False)),
-            alt.Y("density:Q", title="Prior density"),
+            alt.X("value:Q", title=title, scale=scale, axis=alt.Axis(grid=False, **ticks)),
+            alt.Y("density:Q", title="Prior density", axis=alt.Axis(**ticks)),
             tooltip=[
                 alt.Tooltip(f"{key}:Q", title=key.title(), format=".3~g") for key in ("value", "density")
             ],
