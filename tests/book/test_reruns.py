@@ -27,6 +27,8 @@ CHANGES = {
     "clarity": ("combination", ["looks=[600, 1200, 1800]", "rules.effective.above=0.97"]),
     "vaccine": ("vaccine", ["outcome.visit_weeks=[4, 8, 12]", "look_weeks=[20, 29, 38]"]),
     "subgroup": ("treatment", ["looks=[200, 400]", "scenarios.expected.sd=[0.45, 0.6]"]),
+    "pfizer": ("vaccine", ["max_n=20000", "look_events=[20, 40, 60, 80, 100]"]),
+    "platform": ("full_heparin", ["looks=[400, 800]", "rules.effective.above=0.99"]),
 }
 
 
@@ -45,6 +47,7 @@ def renamed(part, old):
 def test_a_changed_study_is_reported_afresh(study, tmp_path):
     arm, overrides = CHANGES[study]
     parameters = renamed(tk.load(ROOT / "params" / f"{study}.yml").parameters, arm)
+    parameters.get("labels", {}).pop(NEW_NAME, None)
     parameters["chapter"] = parameters.get("chapter", {}) | {"audit": {"datasets": 1}}
     (tmp_path / "mine.yml").write_text(yaml.safe_dump(parameters, sort_keys=False))
     options = ["-p", "n_sims", 400, *(word for each in overrides for word in ("-p", "overrides", each))]

@@ -89,8 +89,8 @@ def assert_close(found, probability, estimate):
     assert not over
 
 
-def answers(posterior, n_arms, scale="mean", margin=0.1):
-    """(answers, trials): one of everything."""
+def answers(posterior, n_arms, scale="mean", margin=0.1, with_data=slice(None)):
+    """(answers, trials): one of everything. Only the trials `with_data` in every arm must have estimates."""
     contrast, is_open = Contrast(n_arms - 1, (0,), scale), np.ones((n_arms, len(posterior.failed)), bool)
     probabilities = [
         posterior.exceeds(contrast, 0),
@@ -100,13 +100,14 @@ def answers(posterior, n_arms, scale="mean", margin=0.1):
     ]
     assert np.min(probabilities) >= 0 and np.max(probabilities) <= 1
     found = np.stack([*probabilities, *posterior.effect(contrast), *posterior.means()])
-    assert np.isfinite(found).all()
+    assert np.isfinite(found[:, with_data]).all()
     return found
 
 
 def assert_trials_stand_alone(model, stats, scale="mean"):
     n_arms, n_trials = model.setting.n_arms, next(iter(stats.values())).shape[-1]
-    together = answers(model.fit(stats), n_arms, scale)
+    with_data = model.informed(stats).all(axis=0)
+    together = answers(model.fit(stats), n_arms, scale, with_data=with_data)
     for trials in (np.arange(n_trials)[::-1], np.array([n_trials // 2]), np.array([0, 0, 1])):
-        apart = answers(model.fit(select(stats, trials)), n_arms, scale)
+        apart = answers(model.fit(select(stats, trials)), n_arms, scale, with_data=with_data[trials])
         np.testing.assert_allclose(apart, together[:, trials], rtol=1e-11, atol=1e-13)

@@ -11,7 +11,7 @@ from trialkit.publish.chapters import job_for
 from trialkit.publish.scaffold import init_book
 
 
-@pytest.mark.parametrize(("starter", "trials"), [(None, 5), ("binary", 1), ("normal", 1), ("ordinal", 1)])
+@pytest.mark.parametrize(("starter", "trials"), [(None, 7), ("binary", 1), ("normal", 1), ("ordinal", 1)])
 def test_a_new_book_has_all_that_its_contents_need(tmp_path, starter, trials):
     init_book(tmp_path, starter)
     contents = yaml.safe_load((tmp_path / "_toc.yml").read_text())
@@ -48,8 +48,8 @@ def test_no_file_is_overwritten(tmp_path):
 
 
 def test_an_unknown_starter_or_a_file_in_the_way_writes_nothing(tmp_path):
-    with pytest.raises(InputError, match="no starter 'survival'"):
-        init_book(tmp_path, "survival")
+    with pytest.raises(InputError, match="no starter 'crossover'"):
+        init_book(tmp_path, "crossover")
     (tmp_path / "params").touch()
     with pytest.raises(InputError, match="params is a file"):
         init_book(tmp_path)

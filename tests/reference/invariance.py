@@ -29,7 +29,7 @@ def straddles(file, look, first, second, where):
     for (name, arm), value in first.items():
         other = second[name, arm]
         # A prediction is made only at the looks where some rule reads it.
-        unread = design.quantities[name]["type"] == "predictive"
+        unread = file["quantities"][name.partition(".")[0]]["type"] == "predictive"
         if isnan(value) and (isnan(other) or (unread and where.startswith("recording"))):
             continue
         assert abs(value - other) <= allowed_gap(file, name), f"{where}: {name} {arm}: {value}, then {other}"
@@ -69,7 +69,7 @@ def same_trials(file, original, change):
 
 def same_analysis_in_another_order(file, original):
     counts = Counter(trials=1)
-    look = len(original.rows[0])
+    look = int(original.rows[0][-1]["look"])
     data, options = original.exported(0, look)
     first = tk.analyse(file, data, method="fast", **options)
     second = tk.analyse(changes.reordered(file), data, method="fast", **options)

@@ -12,7 +12,7 @@ from tests.reference.running import over_files
 pytestmark = pytest.mark.slow
 
 
-def assert_tables_are_sound(results):
+def assert_tables_are_sound(results, passes_over):
     summary, trials = results.summary, results.trials()
     assert np.isfinite(summary["estimate"]).all()
     assert (summary["mcse"][summary["n_trials"] > 1] >= 0).all()
@@ -21,15 +21,18 @@ def assert_tables_are_sound(results):
     assert (trials.filter(regex=r"^enrolled\.[a-d]$").sum(axis=1) == trials["enrolled"]).all()
 
     before, later = trials.groupby("trial").shift()[trials["look"] > 1], trials[trials["look"] > 1]
-    assert later["reached"].equals(before["ended"] == "")
+    going = before["ended"] == ""
+    last = later["look"] == later["look"].max()
+    assert (later["reached"] <= going).all() and (later["reached"] == going)[last | (not passes_over)].all()
     for column in trials.filter(regex=r"^(success|enrolled|analysed|met_by)(\.|$)"):
         assert (later[column] >= before[column]).all()
-        assert (later[column] == before[column])[~later["reached"]].all()
+        assert (later[column] == before[column])[~going].all()
 
 
 def check(file):
     original, counts = Simulation(file, 20), Counter(designs=1)
-    assert_tables_are_sound(original.results)
+    stops_recruiting = any(rule.get("then") == "stop_recruiting" for rule in file["rules"].values())
+    assert_tables_are_sound(original.results, passes_over=stops_recruiting or "max_weeks" in file)
     for change in changes.SAME_PARTICIPANTS:
         counts += invariance.same_trials(file, original, change)
     # Each analysis of a prediction draws tens of thousands of completions.

@@ -109,6 +109,6 @@ def test_pending_outcomes_enter_the_predictive_probability(events, size, expecte
     )
     analysis = tk.analyse(design, data)
     row = analysis.quantities.iloc[1]
-    assert row["value"] == pytest.approx(expected, abs=4 * row["mcse"])
-    assert row["mcse"] < (0.001 if expected < 0.1 else 0.004)
+    assert row["value"] == pytest.approx(expected, abs=5e-6)
+    assert np.isnan(row["mcse"])
     assert analysis.decision.ended == ("futile" if expected < 0.1 else None)
