@@ -25,17 +25,21 @@ def allowed_gap(file, name):
 
 def straddles(file, look, first, second, where):
     """Asserts that two sets of values agree, and says whether a threshold lies between any pair."""
-    design, found = Design(file), False
+    design, found, apart = Design(file), False, {}
     for (name, arm), value in first.items():
         other = second[name, arm]
         # A prediction is made only at the looks where some rule reads it.
         unread = file["quantities"][name.partition(".")[0]]["type"] == "predictive"
         if isnan(value) and (isnan(other) or (unread and where.startswith("recording"))):
             continue
-        assert abs(value - other) <= allowed_gap(file, name), f"{where}: {name} {arm}: {value}, then {other}"
+        if not abs(value - other) <= allowed_gap(file, name):
+            apart[name, arm] = value, other
         for rule in design.rules:
             if name.partition(".")[0] in [part.partition(".")[0] for part in design.parts(rule)]:
                 found |= min(value, other) <= design.threshold(rule, look)[1] <= max(value, other)
+    # Arms are ranked again once one closes, and here one may have closed in only one of the two.
+    kinds = {file["quantities"][name.partition(".")[0]]["type"] for name, _ in apart}
+    assert not kinds - ({"best", "worst", "equivalent"} if found else set()), f"{where}: {apart}"
     return found
 
 

@@ -32,7 +32,9 @@ def assert_tables_are_sound(results, passes_over):
 def check(file):
     original, counts = Simulation(file, 20), Counter(designs=1)
     stops_recruiting = any(rule.get("then") == "stop_recruiting" for rule in file["rules"].values())
-    assert_tables_are_sound(original.results, passes_over=stops_recruiting or "max_weeks" in file)
+    assert_tables_are_sound(
+        original.results, passes_over=stops_recruiting or bool(file.keys() & {"max_weeks", "look_events"})
+    )
     for change in changes.SAME_PARTICIPANTS:
         counts += invariance.same_trials(file, original, change)
     # Each analysis of a prediction draws tens of thousands of completions.
