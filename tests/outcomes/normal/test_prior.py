@@ -47,6 +47,14 @@ def test_with_a_covariate_in_any_units_it_is_ancova(unit, origin, spread, centre
     assert fit.exceeds(GAIN, 0) == pytest.approx(stats.t.cdf(estimates[1] / error, 21), abs=1e-4)
 
 
+@pytest.mark.parametrize("gap", [1, 0.1, 0.03, 0.01])
+def test_a_covariate_that_does_not_vary_leaves_the_t_test_of_three_people(gap):
+    arm, outcome, model = np.array([0, 0, 1]), np.array([0, gap, 1.0]), normal(adjust_for=["age"])
+    test = stats.ttest_ind(outcome[2:], outcome[:2], alternative="less")
+    fit = model.fit(tally(model, arm, outcome, np.full((1, 3), -0.4)))
+    assert fit.exceeds(GAIN, 0) == pytest.approx(test.pvalue, abs=0.005)
+
+
 @pytest.mark.parametrize("variance", ["integrate", "mode"])
 @pytest.mark.parametrize("stated", [{}, {"effect_sd": 1}, {"variance_scale": 1}, {"control_sd": 1}])
 def test_every_answer_follows_the_units_when_only_some_keys_are_stated(variance, stated):

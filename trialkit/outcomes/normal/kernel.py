@@ -189,6 +189,8 @@ def wide_rule(batch: tuple[Sums, Prior]) -> tuple[Any, Any]:
         low, high = state[0]
         grid = low + (high - low) * places
         density = _log_density(_given(sums, prior, jnp.exp(grid)), prior, grid)
+        # Rounding can defeat the factorisation at the least variances, which hold no mass.
+        density = jnp.where(jnp.isnan(density), -jnp.inf, density)
         # A mode between two nodes may be higher than either, by at most this much.
         gap = (high - low) / (_WIDE_NODES - 1)
         matters = density > density.max(axis=0) - 14 - shape * gap**2 / 8
