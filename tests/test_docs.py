@@ -48,6 +48,7 @@ def extended():
     return names
 
 
+@pytest.mark.slow
 def test_a_negative_binomial_trial_takes_under_forty_lines(extended):
     assert len(blocks("extending.md", "python")[0].splitlines()) < 40
     # The variance of a log rate ratio is the sum over arms of (1 / mean + 1 / shape) / n.
@@ -57,6 +58,7 @@ def test_a_negative_binomial_trial_takes_under_forty_lines(extended):
         assert_near(one(extended["results"], "success", configuration=configuration), 1 - never)
 
 
+@pytest.mark.slow
 def test_a_custom_allocation_steers_the_participants_after_the_look(extended):
     trials = extended["both"].trials("leaning")
     first, second = (trials[trials["look"] == look].set_index(["configuration", "trial"]) for look in (1, 2))

@@ -7,6 +7,8 @@ import pytest
 
 import trialkit as tk
 
+pytestmark = pytest.mark.slow
+
 # A longer hunt: TRIALKIT_RANDOM_DESIGNS=500 pytest tests/test_random_designs.py
 N_DESIGNS = int(os.environ.get("TRIALKIT_RANDOM_DESIGNS", 40))
 

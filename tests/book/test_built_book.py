@@ -11,6 +11,8 @@ from pypdf import PdfReader
 from tests.publish import inspection
 from tests.publish.inspection import REPOSITORY, article, need, squeezed
 
+pytestmark = pytest.mark.slow
+
 SITE = REPOSITORY / "_build" / "html"
 CONTENTS = yaml.safe_load((REPOSITORY / "_toc.yml").read_text())
 PAGES = [CONTENTS["root"], *(chapter["file"] for chapter in CONTENTS["chapters"])]

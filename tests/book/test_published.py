@@ -10,6 +10,8 @@ import trialkit as tk
 from tests.book.agreement import assert_agrees, published
 from tests.designs import ROOT
 
+pytestmark = pytest.mark.slow
+
 ORIGINALS = {
     "asthma": ["published"],
     "air_copd": ["published"],

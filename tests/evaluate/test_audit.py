@@ -46,6 +46,7 @@ def exact():
     return audit_of(BINARY, 40, 4000)
 
 
+@pytest.mark.slow
 def test_an_exact_fit_raises_no_alarm_and_differs_by_the_stated_error(exact):
     found = exact[1]
     assert found.problems() == []

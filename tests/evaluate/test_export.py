@@ -137,6 +137,7 @@ def assert_same_decision(analysis, row):
 
 
 @pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.slow
 def test_each_study_gets_the_simulators_decision(study, tmp_path):
     design, scenario, configuration = STUDIES[study]
     chosen = tk.load(ROOT / "params" / f"{study}.yml", ["n_sims=200"]).select(design, scenario)
@@ -153,6 +154,7 @@ def test_a_predictive_design_gets_the_simulators_decision(tmp_path):
 
 
 @pytest.mark.parametrize("name", PATCHES)
+@pytest.mark.slow
 def test_each_mechanism_gets_the_simulators_decision(name, tmp_path):
     base, patch = PATCHES[name]
     analyses = rehearse(trial(base, n_sims=100, **patch), 1, range(1, 7), tmp_path)

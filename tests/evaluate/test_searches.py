@@ -54,6 +54,7 @@ def test_calibration_finds_the_boundary_of_that_shape(written, rpact):
     assert [found.lower, found.upper] == pytest.approx(interval)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_threshold_is_its_spread_over_seeds_and_reported_rates_are_fresh():
     calibrate = CALIBRATE | {"threshold": "rules.works.below", "success": 0.05}
     found = [
@@ -91,6 +92,7 @@ def test_with_counts_it_takes_the_lowest_step_that_keeps_the_worst_null():
     assert_near(one(results, "success", configuration=2), stats.binom.sf(14, 20, 0.5))
 
 
+@pytest.mark.slow
 def test_familywise_calibration_gives_dunnetts_level_and_ignores_true_claims():
     results = run(
         T_TEST,

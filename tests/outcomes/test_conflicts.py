@@ -70,6 +70,7 @@ def test_a_scenario_that_the_prior_rules_out(outcome, kind, scenario, wrong, rig
 
 
 @pytest.mark.parametrize(("outcome", "kind", "scenario", "wrong", "right"), [*CASES[:4], CASES[6]])
+@pytest.mark.slow
 def test_data_that_the_prior_rules_out(outcome, kind, scenario, wrong, right):
     rng, treated = np.random.default_rng(0), np.arange(400) >= 200
     values = {

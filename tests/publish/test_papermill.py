@@ -65,6 +65,7 @@ def test_papermill_reads_a_file_as_trialkit_does_in_this_interpreter(tmp_path):
     ],
     ids=["value", "key that is code", "misspelt name"],
 )
+@pytest.mark.slow
 def test_bad_input_gets_a_message_and_status_2(tmp_path, text, options, expected):
     (tmp_path / "bad.yml").write_text(text)
     done = run(

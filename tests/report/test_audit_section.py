@@ -6,6 +6,7 @@ from tests.evaluate.test_audit import BINARY
 from trialkit.outcomes.binary.risks import IndependentRisks
 
 
+@pytest.mark.slow
 def test_a_wrong_fit_puts_a_warning_at_the_top(written, monkeypatch):
     right = IndependentRisks.exceeds
     monkeypatch.setattr(IndependentRisks, "exceeds", lambda *given: ndtr(ndtri(right(*given)) + 0.4))

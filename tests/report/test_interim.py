@@ -65,6 +65,7 @@ def test_every_kind_of_design_has_every_section(base, patch, known, monkeypatch)
     assert figures == (3 if known and "model" in base else 1)
 
 
+@pytest.mark.slow
 def test_the_report_has_the_checksum_and_no_participant(tmp_path):
     frame = people(60).assign(id=[f"QZX{number}" for number in range(60)])
     frame["outcome"] = frame["normal"] + 0.000137

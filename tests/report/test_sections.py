@@ -87,6 +87,7 @@ def with_model(outcome, model, truth, **more):
         ),
     ],
 )
+@pytest.mark.slow
 def test_any_file_gives_a_whole_report_that_fits_the_page(report_of, written, name, overrides):
     report = report_of(name, *overrides)
     for section in SECTIONS:
@@ -209,6 +210,7 @@ def test_an_example_is_drawn_from_the_files_own_truth_and_can_be_refitted(report
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_maths_and_the_draws_follow_the_files_prior(outcome, model, truth, site, law, maths):
     design = with_model(
         outcome, model, truth or {"distribution": {"type": "levels", "probabilities": [0.2] * 5}}
@@ -224,6 +226,7 @@ def test_the_maths_and_the_draws_follow_the_files_prior(outcome, model, truth, s
         ("variance_shape: 0.15, variance_scale: 1", "only its order of magnitude"),
     ],
 )
+@pytest.mark.slow
 def test_a_vague_prior_still_fits_in_its_plot(report_of, written, prior, note):
     stated = "control_mean: 0, control_sd: 1, effect_sd: 1, covariate_sd: 1"
     report_of("platform", "n_sims=1", f"model.prior={{{stated}, {prior}}}").prior_predictive()

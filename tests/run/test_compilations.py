@@ -26,6 +26,7 @@ def lowered():
         (ORDINAL, {"odds_ratio": {"new": [1.5, 2]}}),
     ],
 )
+@pytest.mark.slow
 def test_compilations_do_not_grow_with_looks_scenarios_or_trials(lowered, base, more):
     jax.clear_caches()
     tk.simulate(trial(base, n_sims=100, looks=[200, 400]), cache=False, workers=1)

@@ -59,6 +59,7 @@ def assert_matches_plain(results, judge, n_trials):
         )
 
 
+@pytest.mark.slow
 def test_the_platform_matches_the_plain_simulator():
     def judge(arm, control):
         parts = np.array([each.var(ddof=1) / len(each) for each in (arm, control)])
@@ -74,6 +75,7 @@ def test_the_platform_matches_the_plain_simulator():
     assert_matches_plain(run(T_TEST, **PLATFORM, n_sims=10_000, rules=rules), judge, 2000)
 
 
+@pytest.mark.slow
 def test_dropping_by_predictive_probability_at_the_cap_matches_the_plain_simulator():
     """Under flat priors the posterior probability is one less the pooled t-test's p-value."""
     rng, draws = np.random.default_rng(1), 100

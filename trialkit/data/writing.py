@@ -53,7 +53,7 @@ def laid_out(design: Design, frame: pd.DataFrame) -> pd.DataFrame:
 def _dates(design: Design, frame: pd.DataFrame) -> dict[str, str]:
     """The simulator has no calendar, so these only put everything before the cut."""
     last = np.datetime64(design.data.cut or _ANY_DAY, "D")
-    first = last - math.ceil(7 * max(layout.dated_columns(design).values(), default=0))
+    first = last - np.timedelta64(math.ceil(7 * max(layout.dated_columns(design).values(), default=0)), "D")
     dates = {layout.date_column(column): last for column in layout.dated_columns(design)}
     needed = layout.needed_columns(design).keys() - set(frame)
     wanted = needed | {layout.date_column(column) for column in frame if design.data.cut} - set(frame)

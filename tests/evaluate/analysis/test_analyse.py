@@ -117,6 +117,7 @@ def test_the_calibrated_threshold_is_used_and_can_be_pinned():
     pd.testing.assert_frame_equal(pinned.thresholds, analysis.thresholds)
 
 
+@pytest.mark.slow
 def test_nuts_runs_until_a_probability_near_its_threshold_is_precise():
     """With two levels, the model is small enough to integrate on a grid."""
     frame = pd.DataFrame({"arm": ["control", "new"] * 20, "outcome": [2] * 10 + [2, 1] * 5 + [1] * 20})

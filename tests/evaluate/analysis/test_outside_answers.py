@@ -80,6 +80,7 @@ def test_two_proportions_give_the_score_test():
         (ORDINAL, {"prior": {"effect_sd": 100}, "adjust_for": ["age"]}, "fast", 0.3559157708, 0.1489831739),
     ],
 )
+@pytest.mark.slow
 def test_vague_priors_give_the_estimates_of_glm_and_clm(base, model, method, estimate, error):
     row = analysed(base, 600, method, covariates=AGE, model=model)
     np.testing.assert_allclose([row.estimate, row.sd], [estimate, error], atol=0.03 * error)

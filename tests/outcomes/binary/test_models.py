@@ -67,6 +67,7 @@ def check(spec, events, at_risk, better, joint=True):
         (CONDITIONAL, [[5, 0, 3, 1], [1, 1, 1, 0]], [[100, 90, 80, 30]] * 2, "lower"),
     ],
 )
+@pytest.mark.slow
 def test_agrees_with_brute_force(spec, events, at_risk, better):
     check(spec, events, at_risk, better)
 
@@ -93,6 +94,7 @@ def test_far_tails_keep_their_relative_accuracy(events):
 
 
 @pytest.mark.parametrize("spec", [JEFFREYS, LOGISTIC, CONDITIONAL])
+@pytest.mark.slow
 def test_definition_gives_the_fast_fit_under_nuts(spec):
     model, stats = binary(spec, [[9, 3], [4, 0]], [[60, 20], [70, 25]], "lower")
     sampled = sample(model, select(stats, 0), draws=20_000)
@@ -112,6 +114,7 @@ def mixed_counts(n_arms, n_visits):
 
 
 @pytest.mark.parametrize("spec", [JEFFREYS, CONDITIONAL])
+@pytest.mark.slow
 def test_a_trial_does_not_depend_on_its_batch(spec):
     assert_trials_stand_alone(*binary(spec, *mixed_counts(3, 2)))
 

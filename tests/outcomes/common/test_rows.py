@@ -24,6 +24,8 @@ from trialkit.inference.draws import from_nuts, monte_carlo_error
 from trialkit.inference.nuts import sample
 from trialkit.inference.posterior import Contrast
 
+pytestmark = pytest.mark.slow
+
 SIZE = 400
 ADJUSTED = {"adjust_for": ["age", "sex"]}
 FIVE_LEVELS = {"type": "ordinal", "lowest": 1, "highest": 5}

@@ -78,6 +78,7 @@ def brute_force(model, arm, outcome, covariates=None):
         ({"control_mean": 0, "control_sd": 1, "effect_sd": 1}, 0, [40, 40], [500, 500], 1, True),
     ],
 )
+@pytest.mark.slow
 def test_agrees_with_brute_force(prior, control, sizes, means, sd, refitted):
     model = make({"type": "normal", "prior": prior}, "normal", len(sizes), control, "lower")
     arm, outcome = data(sizes, means, sd)
@@ -129,6 +130,7 @@ def test_mode_is_where_an_optimiser_finds_it():
 
 
 @pytest.mark.parametrize("variance", ["integrate", "mode"])
+@pytest.mark.slow
 def test_definition_gives_the_fast_fit_under_nuts(variance):
     model = make({"type": "normal", "prior": INFORMED, "variance": variance}, "normal", 4, better="lower")
     stats = tally(model, *data([3, 4, 0, 2], [2, 0, 0, 0]))

@@ -57,6 +57,7 @@ def test_a_covariate_that_does_not_vary_leaves_the_t_test_of_three_people(gap):
 
 @pytest.mark.parametrize("variance", ["integrate", "mode"])
 @pytest.mark.parametrize("stated", [{}, {"effect_sd": 1}, {"variance_scale": 1}, {"control_sd": 1}])
+@pytest.mark.slow
 def test_every_answer_follows_the_units_when_only_some_keys_are_stated(variance, stated):
     arm, outcome, _ = rows((8, 9, 10))
 
@@ -70,6 +71,7 @@ def test_every_answer_follows_the_units_when_only_some_keys_are_stated(variance,
 
 
 @pytest.mark.parametrize("adjust_for", [[], ["age"]])
+@pytest.mark.slow
 def test_what_the_data_cannot_say_is_missing_and_stays_so_in_predictions(adjust_for):
     model, everyone = normal(3, adjust_for=adjust_for), np.ones((3, 1), bool)
 

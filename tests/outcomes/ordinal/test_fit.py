@@ -50,6 +50,7 @@ def decisions(model, counts, arms=(0, 1, 2)):
     )
 
 
+@pytest.mark.slow
 def test_reversing_the_levels_and_better_changes_no_decision(example):
     build, counts = example
     mirror = {"knots": range(11, 101, 10)} if build is smooth_ordinal else {}

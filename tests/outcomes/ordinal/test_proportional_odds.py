@@ -13,6 +13,8 @@ from trialkit.arrays import select
 from trialkit.inference.posterior import Contrast
 from trialkit.outcomes.ordinal.fit import laplace
 
+pytestmark = pytest.mark.slow
+
 MODEL, DROPPING = proportional_odds(), proportional_odds(empty_levels="drop")
 GAIN = Contrast(2, (0,), "log_odds")
 
@@ -33,7 +35,6 @@ def test_agrees_with_nuts(case):
     assert_agrees(MODEL, simulate(*EIGHT_LEVELS[case], 1), draws=8000)
 
 
-@pytest.mark.slow
 def test_agrees_with_nuts_when_empty_levels_are_dropped():
     counts = simulate(*EIGHT_LEVELS["5 an arm"], 1)
     assert not counts.sum(axis=0).all()

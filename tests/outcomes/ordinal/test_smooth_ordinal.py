@@ -12,6 +12,8 @@ from trialkit.arrays import select
 from trialkit.inference.posterior import Contrast
 from trialkit.outcomes.ordinal.smooth_ordinal import i_splines
 
+pytestmark = pytest.mark.slow
+
 MODEL = smooth_ordinal()
 
 
