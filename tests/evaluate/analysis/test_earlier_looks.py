@@ -105,6 +105,14 @@ def test_a_missing_statistic_is_said_to_be_missing():
     assert "cannot be computed from these data. No rule holds on it." in printed(analysis)
 
 
+def test_the_error_of_a_ratio_is_said_to_be_that_of_its_logarithm():
+    ratios = {name: each | {"scale": "ratio"} for name, each in DOSES["quantities"].items()}
+    data = counts(control=(5, 20), high=(10, 20), low=(9, 20))
+    katz = (1 / 5 - 1 / 20 + 1 / 10 - 1 / 20) ** 0.5
+    assert f"{katz:.3f} (of its log)" in printed(tk.analyse(DOSES | {"quantities": ratios}, data))
+    assert "of its log" not in printed(tk.analyse(DOSES, data))
+
+
 @pytest.mark.parametrize("design", [DOSES, GATE_STAYS_OPEN])
 def test_an_exported_trial_carries_what_its_first_look_decided(design, tmp_path, capsys):
     file = tmp_path / "trial.yml"

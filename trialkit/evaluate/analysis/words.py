@@ -3,6 +3,7 @@
 import json
 import math
 import textwrap
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -248,7 +249,7 @@ def shown_arms(analysis: AnalysedLook) -> pd.DataFrame:
         shown[heading] = values.map("{:,}".format if values.dtype.kind == "i" else write)
     if design.model:
         shown[f"Fitted {design.outcome.noun}"] = arms["estimate"].map(write)
-        shown["95% interval"] = [f"{write(row.lower)} to {write(row.upper)}" for row in arms.itertuples()]
+        shown["95% interval"] = [_interval(row, write) for row in arms.itertuples()]
     return shown
 
 
@@ -268,12 +269,13 @@ def shown_effects(analysis: AnalysedLook) -> pd.DataFrame:
     rows = []
     for row in analysis.quantities.dropna(subset="estimate").itertuples():
         write = partial(_rounded, unit=row.sd)
-        interval = f"{write(row.lower)} to {write(row.upper)}"
         name, effect = (
             display_name(analysis.design, row.name),
             effect_name(analysis.design, row.name, row.arm, row.subgroup),
         )
-        rows.append((name, effect, write(row.estimate), write(row.sd), interval))
+        of_log = analysis.design.scale(analysis.design.quantities[row.name]).power and write(row.sd)
+        sd = write(row.sd) + " (of its log)" * bool(of_log)
+        rows.append((name, effect, write(row.estimate), sd, _interval(row, write)))
     fitted = {view.model is not None for view in analysis.design.each_outcome().values()}
     spread = "SD or SE" if len(fitted) > 1 else "SD" if any(fitted) else "SE"
     return pd.DataFrame(rows, columns=["Quantity", "Effect", "Estimate", spread, "95% interval"])
@@ -309,6 +311,11 @@ def _probability(value: float) -> str:
 
 def _figures(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _interval(row: Any, write: Callable[[float], str]) -> str:
+    ends = write(row.lower), write(row.upper)
+    return " to ".join(ends) if all(ends) else ""
 
 
 def _rounded(value: Any, unit: float) -> str:

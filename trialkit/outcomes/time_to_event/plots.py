@@ -37,7 +37,8 @@ class Plots(plots.Plots):
         curves |= {"true": truth(weeks)} if truth else {}
         rising = self.outcome.sign > 0 or np.nanmin(list(curves.values())) > _RARE
         scale = alt.Scale(domain=[0, longest], nice=False)
-        x = alt.X("week:Q", title="Weeks since enrolment", scale=scale, axis=alt.Axis(values=ticks.tolist()))
+        axis = alt.Axis(values=ticks.tolist(), tickCount=len(ticks))  # One above each number at risk.
+        x = alt.X("week:Q", title="Weeks since enrolment", scale=scale, axis=axis)
         title = "Share who have had the event" if rising else "Share with no event"
         layers = []
         for kind, values in curves.items():
