@@ -15,7 +15,7 @@ _POINTS, _MOST_TRUTHS = 80, 6
 def accrual(page: Page, found: Findings, last_week: float) -> None:
     """Worked out from the truths, so it is drawn only where the allocation is known in advance."""
     design, weeks = found.design, np.linspace(0, last_week, _POINTS)
-    if design.queue or design.crossed or design.outcomes or design.looks_per_arm:
+    if design.adapts or design.queue or design.crossed or design.outcomes or design.looks_per_arm:
         return
     featured, left_out = found.featured(found.truths, _MOST_TRUTHS)
     parts = [
