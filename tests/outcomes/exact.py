@@ -11,6 +11,7 @@ from trialkit.arrays import select
 from trialkit.inference.draws import DrawsPosterior
 from trialkit.inference.posterior import Contrast
 from trialkit.outcomes.base import Rows, Setting
+from trialkit.outcomes.common.rows import RowModel
 from trialkit.spec.kinds import ModelSpec, OutcomeSpec
 
 
@@ -106,7 +107,8 @@ def answers(posterior, n_arms, scale="mean", margin=0.1, with_data=slice(None)):
 
 def assert_trials_stand_alone(model, stats, scale="mean"):
     n_arms, n_trials = model.setting.n_arms, next(iter(stats.values())).shape[-1]
-    with_data = model.informed(stats).all(axis=0)
+    # Only a model of rows may leave an empty arm undescribed, to spare a refit.
+    with_data = model.informed(stats).all(axis=0) | (not isinstance(model, RowModel))
     together = answers(model.fit(stats), n_arms, scale, with_data=with_data)
     for trials in (np.arange(n_trials)[::-1], np.array([n_trials // 2]), np.array([0, 0, 1])):
         apart = answers(model.fit(select(stats, trials)), n_arms, scale, with_data=with_data[trials])

@@ -82,16 +82,16 @@ def test_both_fits_agree_with_a_sum_over_a_grid(events, sizes, between_sd, share
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("better", "method"), [("higher", "exact"), ("lower", "fast")])
-def test_members_that_stand_apart_have_their_own_priors_also_in_nuts(better, method):
+@pytest.mark.parametrize("better", ["higher", "lower"])
+def test_members_that_stand_apart_have_their_own_priors_also_in_nuts(better):
     events, sizes, means = [8, 0, 1, 6, 2], [19, 10, 26, 14, 7], [-1.5, -3, -1.5, 0, -1.5]
     expected = np.array(by_quadrature(events, sizes, 1, 0.3, (means, 0.8)))
     model = {"borrow": {"exchangeable": 0.3, "apart_mean": {"d": 0, "b": -3}, "apart_sd": 0.8}}
     wanted = expected if better == "higher" else 1 - expected
     given = trial(BASKET, model=model, outcome={"better": better}, rules=None)
-    found = values(given, responses(events, sizes), method)
+    found = values(given, responses(events, sizes), "exact")
     assert found["fast"].tolist() == pytest.approx(wanted, abs=0.002)
-    assert (abs(found["value"] - wanted) < 0.002 + 4 * found["mcse"].fillna(0)).all()
+    assert (abs(found["value"] - wanted) < 0.001 + 4 * found["mcse"]).all()
 
 
 def normal_data(effects, size=20, unit=1.0, origin=0.0):
