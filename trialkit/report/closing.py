@@ -78,11 +78,8 @@ def _of_the_analysis(designs: Sequence[Findings]) -> Iterator[str]:
     design = designs[0].design
     if design.calibrate and design.calibrate.stops == "obeyed" and overruled_rules(design):
         yield "The threshold was calibrated with the stopping rules obeyed, which makes them binding."
-    if any(found.rows("missing_statistic")["estimate"].gt(0).any() for found in designs):
-        worst = max(
-            (row for found in designs for row in found.rows("missing_statistic").itertuples()),
-            key=lambda row: row.estimate,
-        )
+    missing = (row for found in designs for row in found.rows("missing_statistic").itertuples())
+    if worst := max((row for row in missing if row.estimate > 0), key=lambda row: row.estimate, default=None):
         yield (
             f"In up to {in_prose(worst)} of trials a statistic could not be computed at some look, for want "
             "of outcomes or events. No rule held on it there."

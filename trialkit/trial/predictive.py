@@ -130,11 +130,10 @@ class _Onward:
             completed = before.complete(
                 rng, self.future, 1 - planned_loss(design, "dropout")[self.arms], draws
             )
-        after = self._after(trials.repeat(draws), completed, lambda _, data: model.refit(data, before, draws))
-        verdicts, shares = (
-            self._verdicts(trials.repeat(draws), after, quantities.values(), self.completion.arm),
-            {},
-        )
+        repeated = trials.repeat(draws)
+        after = self._after(repeated, completed, lambda _, data: model.refit(data, before, draws))
+        verdicts = self._verdicts(repeated, after, quantities.values(), self.completion.arm)
+        shares = {}
         for name, quantity in quantities.items():
             holds, hoped = (
                 check(quantity.rule, quantity.of).reshape(-1, len(trials), draws)
@@ -169,8 +168,8 @@ class _Onward:
             added = np.zeros((len(more), len(trials)), int)
             added[own], added[others] = events, rivals
             completed = self.model.with_events(select(stats, trials), more[:, trials], added)
-            after = self._after(self.trials[some[trials]], completed)
-            verdicts = self._verdicts(self.trials[some[trials]], after, [quantity], arm)
+            asked = self.trials[some[trials]]
+            verdicts = self._verdicts(asked, self._after(asked, completed), [quantity], arm)
             return np.asarray(verdicts.condition(quantity.rule, quantity.of)[row] == rises)
 
         masses = [self.model.further_events(stats, each, more[each]) for each in (own, *others)]

@@ -80,10 +80,8 @@ def _tolerance(design: Design, quantity: Quantity, fit: str) -> float:
     if fit == "fast":
         return 0.005
     # Quadrature over several arms at once is coarser.
-    single, model = (
-        isinstance(quantity, Comparison) and len(quantity.comparators) < 2,
-        design.about(quantity).model,
-    )
+    single = isinstance(quantity, Comparison) and len(quantity.comparators) < 2
+    model = design.about(quantity).model
     return max(model.quadrature_error if model else 0, 0 if single else 0.002)
 
 

@@ -273,8 +273,9 @@ def shown_effects(analysis: AnalysedLook) -> pd.DataFrame:
             display_name(analysis.design, row.name),
             effect_name(analysis.design, row.name, row.arm, row.subgroup),
         )
-        of_log = analysis.design.scale(analysis.design.quantities[row.name]).power and write(row.sd)
-        sd = write(row.sd) + " (of its log)" * bool(of_log)
+        sd = write(row.sd)
+        if sd and analysis.design.scale(analysis.design.quantities[row.name]).power:
+            sd += " (of its log)"
         rows.append((name, effect, write(row.estimate), sd, _interval(row, write)))
     fitted = {view.model is not None for view in analysis.design.each_outcome().values()}
     spread = "SD or SE" if len(fitted) > 1 else "SD" if any(fitted) else "SE"
